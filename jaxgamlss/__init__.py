@@ -1,0 +1,1 @@
+"""Distributional regression (GAMLSS) on JAX."""

@@ -1,0 +1,64 @@
+"""What the engine takes and what it returns.
+
+Coefficients form one vector: each parameter's columns in turn, in the family's order.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from jaxgamlss.families._base import Family
+from jaxgamlss.families._links import Link
+
+AnyArray = Any  # a NumPy array on the host, a JAX array under tracing
+
+
+@dataclass(frozen=True)
+class Spec:
+    """The structure of a model. Compiled programs are keyed on it and on array shapes."""
+
+    family: Family
+    links: tuple[Link, ...]  # one for each parameter; the identity for a fixed or known one
+    method: str = "newton"  # or "bfgs"
+    criterion: str = "reml"  # or "aic" or "bic"
+    max_iter: int = 200
+
+
+class Penalties(NamedTuple):
+    """Diagonal penalties: the objective loses `(smoothing @ diagonals) @ coef**2 / 2`."""
+
+    diagonals: AnyArray  # (penalties, coefficients), not negative
+    smoothing: AnyArray  # (penalties,): a fixed positive value, or NaN to select it
+    target_edf: AnyArray  # (penalties,): edf wanted of the columns that it penalizes, or NaN
+
+
+class Data(NamedTuple):
+    """The rows of one or many data sets.
+
+    Without `bounds`, the designs are shared: `y`, `upper`, `weights` and each offset have shape
+    (rows,) or (data sets, rows). With `bounds`, all arrays are long, and data set i is rows
+    `bounds[i]:bounds[i + 1]`.
+    """
+
+    y: AnyArray  # if censored, the lower limit, which may be -inf
+    designs: Mapping[str, AnyArray]  # (rows, columns); an absent parameter is one constant
+    offsets: Mapping[str, AnyArray]  # a fixed parameter is an offset beside no columns
+    weights: AnyArray | None = None
+    upper: AnyArray | None = None  # censoring: y < Y <= upper, or Y = y where the two are equal
+    bounds: AnyArray | None = None
+
+
+class Estimates(NamedTuple):
+    """The result for one data set or, with a leading axis on every field, for many."""
+
+    coef: AnyArray  # 0 where aliased; NaN throughout if the data set could not be fitted
+    cov: AnyArray  # inverse of the penalized information, without aliased and edge directions
+    information: AnyArray  # minus the Hessian of the unpenalized log-likelihood
+    llf: AnyArray
+    edf: AnyArray  # of each coefficient: 1 if unpenalized, 0 if aliased
+    nobs: AnyArray
+    smoothing: AnyArray  # (penalties,)
+    aliased: AnyArray  # bool for each coefficient
+    unbounded: AnyArray  # bool for each coefficient: it runs off to an edge
+    status: AnyArray  # a value of Status
+    iterations: AnyArray  # evaluations of the Hessian, over all starts and smoothing parameters
