@@ -1,0 +1,40 @@
+"""The sizes beyond which a request is refused, before anything is allocated."""
+
+import os
+from functools import cache
+
+from jaxgamlss._errors import InputError
+
+# The Hessian is dense: at this size it takes 200 MB, and one factorization takes seconds.
+MAX_COLUMNS = 5000
+
+_FEWER_COLUMNS = (
+    "Use a smaller k, merge rare levels, drop an interaction, or convert a column of numbers "
+    "that is stored as text."
+)
+
+
+@cache
+def memory() -> int:
+    """The machine's memory in bytes, or 16 GB where the system does not tell."""
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):
+        return 16 * 10**9
+
+
+def check_size(label: str, rows: int, columns: int) -> None:
+    """Refuse a matrix that cannot be fitted. With `rows=0`, only the columns are checked."""
+    if columns > MAX_COLUMNS:
+        count = min(int(columns), 10**100)  # still convertible to a float
+        raise InputError(
+            f"{label} needs {count:,} columns, and the limit is {MAX_COLUMNS:,}: its Hessian "
+            f"alone would take {8 * count**2 / 1e9:,.1f} GB. {_FEWER_COLUMNS}"
+        )
+    size = 8 * int(rows) * int(columns)
+    if size > memory():
+        raise InputError(
+            f"{label} needs a matrix of {rows:,} rows and {columns:,} columns, "
+            f"{size / 1e9:,.1f} GB, and this machine has {memory() / 1e9:,.1f} GB. "
+            f"Use fewer rows at a time. {_FEWER_COLUMNS}"
+        )
