@@ -1,0 +1,1 @@
+"""Arrays in, estimates out. The engine knows no table and no family by name."""

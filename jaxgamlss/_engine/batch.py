@@ -1,0 +1,99 @@
+"""Fitting any number of data sets from NumPy arrays. A single fit is a batch of one."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from jaxgamlss._engine import chunks, slabs
+from jaxgamlss._engine.conclusion import conclude
+from jaxgamlss._engine.conditioning import condition, screen
+from jaxgamlss._engine.likelihood import Rows
+from jaxgamlss._engine.problem import Data, Estimates, Penalties, Spec
+from jaxgamlss._engine.status import Status
+from jaxgamlss._engine.workers import completed, progress_bar, resolve_devices, worker_count
+
+_CHUNKS_IN_A_SLAB = 8
+
+
+def fit_many(
+    spec: Spec,
+    data: Data,
+    penalties: Penalties,
+    *,
+    start: np.ndarray | None = None,
+    device: Any = None,
+    client: Any = None,
+    progress: bool | Callable[[int], object] | None = None,
+) -> Estimates:
+    """Estimates with a leading axis of data sets. One that cannot be fitted gets a status.
+
+    `start` holds coefficients to try first. `progress` is whether to show a bar, by default
+    only for a long batch, or a function that is told of each number of finished fits.
+    """
+    sizes = slabs.sizes_of(data)
+    count, size = len(sizes), penalties.diagonals.shape[1]
+    results = unfitted(count, size, len(penalties.smoothing))
+    layout = chunks.layout_for("cpu" if client else resolve_devices(device)[0].platform)
+    workers = worker_count(client)
+    most_rows = _CHUNKS_IN_A_SLAB * min(layout.chunk_rows, layout.chunk_numbers // (8 * size))
+    most_sets = min(-(-count // (4 * workers)), layout.chunk_numbers // size**2)
+    groups = list(slabs.partition(sizes, most_rows, count if layout.in_lockstep else most_sets))
+    task = partial(fit_slab, spec, penalties=penalties, start=start, device=device)
+    inputs = (slabs.gather(spec, data, group) for group in groups)
+    with progress_bar(count, progress) as advance:
+        for index, estimates in completed(task, inputs, min(workers, len(groups)), client):
+            fill(results, groups[index], estimates)
+            advance(len(groups[index]))
+    return results
+
+
+def fit_slab(
+    spec: Spec, rows: Rows, penalties: Penalties, start: np.ndarray | None, device: Any
+) -> Estimates:
+    unpenalized = ~penalties.diagonals.any(0)
+    results = unfitted(len(rows.y), rows.size, len(penalties.smoothing))
+    with np.errstate(all="ignore"):  # bad values become statuses
+        results.status[:] = screen(spec, rows, unpenalized)
+        results.nobs[:] = rows.weights.sum(1)
+        sound = results.status == Status.CONVERGED
+        if not sound.any():
+            return results
+        rows = slabs.merge_equal_rows(slabs.keep_sets(rows, sound))
+        rows, setups, transforms = condition(rows, unpenalized, start)
+        devices = resolve_devices(device)[: len(rows.y)]
+        maxima = chunks.run(spec, rows, setups, penalties, devices)
+        penalty = (maxima.smoothing @ penalties.diagonals)[..., None] * np.eye(rows.size)
+        fill(results, sound, conclude(maxima, setups, transforms, penalty))
+    never_started = results.status == Status.NO_FINITE_START
+    for field in (results.coef, results.cov, results.information, results.llf, results.edf):
+        field[never_started] = np.nan
+    results.unbounded[never_started] = False
+    return results
+
+
+def unfitted(count: int, size: int, penalties: int) -> Estimates:
+    """The estimates of data sets that have no fit."""
+
+    def unknown(*shape: int) -> np.ndarray:
+        return np.full((count, *shape), np.nan)
+
+    return Estimates(
+        coef=unknown(size),
+        cov=unknown(size, size),
+        information=unknown(size, size),
+        llf=unknown(),
+        edf=unknown(size),
+        nobs=np.zeros(count),
+        smoothing=unknown(penalties),
+        aliased=np.zeros((count, size), bool),
+        unbounded=np.zeros((count, size), bool),
+        status=np.full(count, Status.NO_ROWS, np.int32),
+        iterations=np.zeros(count, np.int32),
+    )
+
+
+def fill(results: Estimates, sets: np.ndarray | slice, part: Estimates) -> None:
+    for field, values in zip(results, part, strict=True):
+        field[sets] = values

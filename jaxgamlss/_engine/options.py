@@ -1,0 +1,68 @@
+"""Checking the options that every entry point shares."""
+
+import math
+from collections.abc import Iterable, Mapping
+from numbers import Integral
+from typing import Any
+
+from jaxgamlss._engine.problem import Spec
+from jaxgamlss._errors import InputError, unknown
+from jaxgamlss.families._base import Family, Parameter
+from jaxgamlss.families._links import get_link
+
+
+def make_spec(
+    family: Family,
+    links: Mapping[str, str] | None,
+    fixed: Mapping[str, Any] | None,
+    method: str,
+    criterion: str,
+    max_iter: int,
+) -> Spec:
+    links, fixed = by_parameter(family, links, "links"), by_parameter(family, fixed, "fixed")
+    held = [p.name for p in family.parameters if p.known or p.name in fixed]
+    if len(held) == len(family.parameters):
+        raise InputError("Every parameter is fixed, so there is nothing to estimate.")
+    if isinstance(max_iter, bool) or not isinstance(max_iter, Integral) or max_iter < 1:
+        raise InputError(f"max_iter must be a positive whole number, not {max_iter!r}.")
+    chosen = {p.name: get_link(links.get(p.name, p.link)) for p in family.parameters}
+    return Spec(
+        family,
+        tuple(get_link("identity") if name in held else link for name, link in chosen.items()),
+        _choice("method", method, ("newton", "bfgs")),
+        _choice("criterion", criterion, ("reml", "aic", "bic")),
+        min(int(max_iter), 10**6),
+    )
+
+
+def by_parameter(family: Family, values: Mapping[str, Any] | None, option: str) -> dict[str, Any]:
+    """An option that maps parameters to values, with its keys checked."""
+    if values is None:
+        return {}
+    names = [parameter.name for parameter in family.parameters]
+    if not isinstance(values, Mapping):
+        raise InputError(f"{option}= takes a dict by parameter name ({', '.join(names)}).")
+    for name in values:
+        if name not in names:
+            raise unknown(f"parameter of {family.name} in {option}=:", name, names)
+    return dict(values)
+
+
+def fixed_value(parameter: Parameter, value: Any) -> float:
+    """A number in the parameter's range. A probability may be exactly 0."""
+    try:
+        number = math.nan if isinstance(value, str) else float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not (parameter.lower < number < parameter.upper or (number, parameter.upper) == (0, 1)):
+        raise InputError(
+            f"The fixed value of {parameter.name!r} must be a number between "
+            f"{parameter.lower:g} and {parameter.upper:g}, not {value!r}."
+        )
+    return number
+
+
+def _choice(option: str, value: str, valid: Iterable[str]) -> str:
+    if not isinstance(value, str) or value.lower() not in valid:
+        raise unknown(option, value, valid)
+    return value.lower()

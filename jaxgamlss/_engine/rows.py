@@ -1,0 +1,96 @@
+"""Each row's log-likelihood and its derivatives in that row's few predictors."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxgamlss._engine.problem import Data, Spec
+from jaxgamlss.families._base import Family, Params
+
+RowFunction = Callable[[Sequence[Array]], Array]
+"""The rows' log-likelihoods as a function of some of their predictors."""
+
+
+class RowDerivatives(NamedTuple):
+    value: Array
+    first: list[Array]
+    second: dict[tuple[int, int], Array]  # the lower triangle
+
+
+def log_likelihood(spec: Spec, y: Array, upper: Array | None, etas: Sequence[Array]) -> Array:
+    """Each row's log-likelihood, given a predictor for every parameter."""
+    params, allowed = {}, []
+    for parameter, link, eta in zip(spec.family.parameters, spec.links, etas, strict=True):
+        value = params[parameter.name] = link.inverse(eta)
+        if link.lower < parameter.lower:
+            allowed.append(value >= parameter.lower)
+        if link.upper > parameter.upper:
+            allowed.append(value <= parameter.upper)
+    if upper is None:
+        result = spec.family.logpdf(y, params)
+    else:
+        result = _censored(spec.family, y, upper, params)
+    for inside in allowed:
+        result = jnp.where(inside, result, -jnp.inf)
+    return result
+
+
+def _censored(family: Family, lower: Array, upper: Array, params: Params) -> Array:
+    support = family.support
+    exact = lower == upper
+    has_mass_at_end = support.discrete or support.includes_lower
+    no_lower = (lower < support.lower) if has_mass_at_end else (lower <= support.lower)
+    no_upper = upper >= support.upper
+    inside = ~(exact | no_lower | no_upper)
+
+    def only(rows: Array, term: Callable[[Params], Array]) -> Array:
+        # Masking the parameters too keeps a NaN in another row's branch out of the gradient.
+        masked = {name: jnp.where(rows, p, jax.lax.stop_gradient(p)) for name, p in params.items()}
+        return jnp.where(rows, term(masked), 0.0)
+
+    # Rows of another kind get a harmless argument, so that iterative CDFs stay quick.
+    some = jnp.where(no_lower, jnp.where(no_upper, 1.0, upper), lower)
+    width = jnp.where(inside, upper - lower, 1.0)
+    return (
+        only(exact, lambda p: family.logpdf(jnp.where(exact, lower, some), p))
+        + only(~exact & no_lower & ~no_upper, lambda p: family.logcdf(some, p))
+        + only(~exact & no_upper & ~no_lower, lambda p: family.logsf(some, p))
+        + only(inside, lambda p: family.log_interval(some, width, p))
+    )
+
+
+def first_derivatives(function: RowFunction, etas: Sequence[Array]) -> tuple[list[Array], Array]:
+    """Rows are independent, so one reverse pass gives every row's score."""
+    value, pullback = jax.vjp(function, list(etas))
+    return pullback(jnp.ones_like(value))[0], value
+
+
+def derivatives(function: RowFunction, etas: Sequence[Array]) -> RowDerivatives:
+    """Value, scores and Hessians, at one cheap linear pass for each predictor."""
+    first, push, value = jax.linearize(
+        partial(first_derivatives, function), list(etas), has_aux=True
+    )
+    count = len(etas)
+    columns = [push([jnp.full_like(value, i == j) for i in range(count)]) for j in range(count)]
+    second = {(i, j): columns[j][i] for i in range(count) for j in range(i + 1)}
+    return RowDerivatives(value, first, second)
+
+
+@partial(jax.jit, static_argnums=0)
+def _scores(spec: Spec, y: Array, upper: Array | None, etas: list[Array]) -> list[Array]:
+    return first_derivatives(partial(log_likelihood, spec, y, upper), etas)[0]
+
+
+def row_scores(spec: Spec, data: Data, etas: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The unweighted derivative of each row's log-likelihood in each predictor."""
+    names = [parameter.name for parameter in spec.family.parameters]
+    y = np.asarray(data.y, float)
+    upper = None if data.upper is None else np.asarray(data.upper, float)
+    with jax.enable_x64(True):
+        scores = _scores(spec, y, upper, [np.broadcast_to(etas[name], y.shape) for name in names])
+        return {name: np.asarray(score) for name, score in zip(names, scores, strict=True)}

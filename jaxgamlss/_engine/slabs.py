@@ -1,0 +1,117 @@
+"""Cutting a batch into slabs: rectangular stacks of data sets that fit the cache."""
+
+from collections.abc import Iterator
+
+import jax
+import numpy as np
+
+from jaxgamlss._engine.likelihood import Rows
+from jaxgamlss._engine.problem import Data, Spec
+
+_WORTH_MERGING = 0.8  # the share of rows that merging may leave
+
+
+def sizes_of(data: Data) -> np.ndarray:
+    """The number of rows in each data set."""
+    if data.bounds is not None:
+        return np.diff(data.bounds)
+    arrays = [data.y, data.upper, data.weights, *data.offsets.values()]
+    shape = np.broadcast_shapes((1, 1), *(np.shape(x) for x in arrays if x is not None))
+    return np.full(shape[0], shape[1])
+
+
+def partition(sizes: np.ndarray, most_rows: int, most_sets: int) -> Iterator[np.ndarray]:
+    """Groups of data sets of similar size, largest first, so that little is padding."""
+    order = np.argsort(-sizes, kind="stable")
+    while len(order):
+        longest = max(int(sizes[order[0]]), 1)
+        group = order[: max(min(most_rows // longest, most_sets), 1)]
+        group = group[2 * sizes[group] + 64 >= longest]
+        yield group
+        order = order[len(group) :]
+
+
+def gather(spec: Spec, data: Data, sets: np.ndarray) -> Rows:
+    """Those data sets along a leading axis, padded with rows of weight 0."""
+    if data.bounds is None:
+        length = np.shape(data.y)[-1]
+        present = np.ones((len(sets), length), bool)
+
+        def column(x: np.ndarray) -> np.ndarray:
+            per_set = np.ndim(x) == 2 and len(x) > 1
+            return np.broadcast_to(np.asarray(x[sets] if per_set else x, float), present.shape)
+
+        def matrix(x: np.ndarray) -> np.ndarray:
+            return np.broadcast_to(x.T, (len(sets), *x.T.shape))
+    else:
+        first, end = data.bounds[sets, None], data.bounds[sets + 1, None]
+        index = first + np.arange(max((end - first).max(), 1))
+        present = index < end
+
+        def column(x: np.ndarray) -> np.ndarray:
+            return x.take(index, mode="clip").astype(float, copy=False)
+
+        def matrix(x: np.ndarray) -> np.ndarray:
+            return x.take(index, axis=0, mode="clip").mT
+
+    names = [parameter.name for parameter in spec.family.parameters]
+    return Rows(
+        y=column(data.y),
+        upper=None if data.upper is None else column(data.upper),
+        weights=np.where(present, 1.0 if data.weights is None else column(data.weights), 0.0),
+        designs=tuple(matrix(data.designs[n]) if n in data.designs else None for n in names),
+        offsets=tuple(column(data.offsets[n]) if n in data.offsets else None for n in names),
+    )
+
+
+def keep_sets(rows: Rows, kept: np.ndarray) -> Rows:
+    """Only those data sets, with zeros for whatever is not finite in their rows of weight 0."""
+    if not kept.all():
+        rows = jax.tree.map(lambda x: x[kept], rows)
+    if rows.weights.all():
+        return rows
+    designs, offsets = jax.tree.map(
+        lambda x: x if np.isfinite(x.sum()) else np.nan_to_num(x, posinf=0, neginf=0),
+        (rows.designs, rows.offsets),
+    )
+    return rows._replace(designs=designs, offsets=offsets)
+
+
+def merge_equal_rows(rows: Rows) -> Rows:
+    """Replace equal rows by one with their total weight, where that saves enough."""
+    sets, length = rows.y.shape
+    values = jax.tree.leaves(rows._replace(weights=None))
+    # Sorting by a random projection brings equal rows together. Comparing them keeps it exact.
+    random = np.random.default_rng(0)
+    key = np.zeros((sets, length))
+    for x in values:
+        if x.ndim == 3:
+            key += np.einsum("spn,p->sn", x, random.uniform(1, 2, x.shape[1]))
+        else:
+            key += random.uniform(1, 2) * np.where(np.isfinite(x), x, np.pi)
+    key[rows.weights == 0] = np.inf
+    ordered = np.sort(key, axis=1)
+    if (ordered[:, 1:] != ordered[:, :-1]).sum() > _WORTH_MERGING * key.size:
+        return rows
+
+    def pick(x: np.ndarray, index: np.ndarray) -> np.ndarray:
+        own = np.arange(sets)[:, None]
+        return x[own, index] if x.ndim == 2 else x.mT[own, index].mT
+
+    order = np.argsort(key, axis=1)
+    weights = pick(rows.weights, order)
+    is_new = np.zeros((sets, length), bool)
+    is_new[:, 0] = True
+    for x in values:
+        x = pick(x, order)
+        differs = x[..., 1:] != x[..., :-1]
+        is_new[:, 1:] |= differs if x.ndim == 2 else differs.any(1)
+    is_new &= weights > 0
+    slots = is_new.cumsum(1) - 1
+    width = int(slots[:, -1].max()) + 1
+    slots += width * np.arange(sets)[:, None]
+    chosen = np.repeat(order[:, 0], width)
+    chosen[slots[is_new]] = order[is_new]
+    merged = jax.tree.map(lambda x: pick(x, chosen.reshape(sets, width)), rows)
+    totals = np.bincount(slots.ravel(), weights.ravel(), sets * width)
+    return merged._replace(weights=totals.reshape(sets, width))

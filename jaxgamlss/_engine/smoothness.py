@@ -1,0 +1,105 @@
+"""The smoothing parameters that maximise a criterion, around the fit of the coefficients."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxgamlss._engine.coefficients import Coefficients
+from jaxgamlss._engine.criteria import Assessment, assess
+from jaxgamlss._engine.likelihood import Quadratic
+from jaxgamlss._engine.newton import Ascent, Tolerance, maximize, select, unevaluated
+from jaxgamlss._engine.problem import Penalties
+from jaxgamlss._engine.status import Status
+
+_TOLERANCE = Tolerance(decrement=1e-3, exact=1e-5, negligible=0.02, noise=1e-4, curvature=1e6)
+_RIDGE = 1e-7  # keeps a smoothing parameter finite where the criterion has stopped changing
+_EDF_TOLERANCE = 1e-4
+_MAX_ROUNDS = 40
+
+
+class _Trial(NamedTuple):
+    """The coefficients at some smoothing parameters."""
+
+    fit: Ascent
+    assessment: Assessment
+
+
+def first_guess(problem: Coefficients, penalties: Penalties) -> Array:
+    """Log smoothing parameters that shrink about half of each penalty's columns."""
+    touched = penalties.diagonals > 0
+    balance = jnp.log(problem.typical[None] / jnp.where(touched, penalties.diagonals, 1.0))
+    guess = jnp.where(touched, balance, 0.0).sum(1) / jnp.maximum(touched.sum(1), 1)
+    return jnp.where(jnp.isnan(penalties.smoothing), guess, jnp.log(penalties.smoothing))
+
+
+def restrict(criterion: Quadratic, free: Array, distance: Array) -> Quadratic:
+    """The criterion in the free log smoothing parameters, at `distance` from their first guess."""
+    pull = jnp.where(free, _RIDGE * distance, 0.0)
+    return Quadratic(
+        criterion.value - 0.5 * pull @ distance,
+        jnp.where(free, criterion.gradient, 0.0) - pull,
+        jnp.where(jnp.outer(free, free), criterion.information, 0.0)
+        + jnp.diag(jnp.where(free, _RIDGE, 1.0)),
+    )
+
+
+def select_smoothness(problem: Coefficients, penalties: Penalties) -> tuple[Ascent, Array]:
+    """The fit at the selected smoothing parameters, and their logarithms.
+
+    Each round maximises the criterion. Another follows while a term misses its target edf, and
+    for a family with several starts, whose best maximum can change with the smoothness.
+    """
+    targeted = ~jnp.isnan(penalties.target_edf)
+    free = jnp.isnan(penalties.smoothing) & ~targeted
+    guess = first_guess(problem, penalties)
+    spec = problem.likelihood.spec
+
+    def objective(rho: Array, best: Ascent) -> tuple[Quadratic, _Trial]:
+        parts = jnp.exp(rho)[:, None] * penalties.diagonals
+        last: _Trial = best.extra
+        # A coefficient that the penalty dominates moves as exp(-rho), not along a line.
+        warm = last.fit.x - jnp.expm1(-jnp.maximum(rho - best.x, 0)) @ last.assessment.drift
+        warm += jnp.maximum(jnp.minimum(rho - best.x, 0), -1) @ last.assessment.drift
+        fit = problem.maximize(parts.sum(0), warm, best.evaluations == 0, exact=False)
+        assessment = assess(problem, parts, fit.x, fit.extra)
+        criterion = restrict(assessment.criterion, free, rho - guess)
+        # A failed fit is no candidate, but as the first it is kept so as to report its status.
+        failed = Quadratic(jnp.array(-1e300), jnp.zeros_like(rho), jnp.eye(len(rho)))
+        usable = (fit.status == Status.CONVERGED) & jnp.isfinite(criterion.value)
+        fit = fit._replace(evaluations=fit.evaluations + last.fit.evaluations)
+        return select(usable, criterion, failed), _Trial(fit, assessment)
+
+    def miss(outer: Ascent) -> Array:
+        return jnp.where(targeted, outer.extra.assessment.edf - penalties.target_edf, 0.0)
+
+    def next_round(carry: tuple[Array, Ascent]) -> tuple[Array, Ascent]:
+        rounds, last = carry
+        slope = jnp.minimum(last.extra.assessment.edf_slope, -1e-9)
+        towards_target = jnp.where(rounds > 0, jnp.clip(-miss(last) / slope, -3, 3), 0.0)
+        # Where the first fit failed, stiffer smooths often have a maximum.
+        stiffer = jnp.where(free, 4.0, 0.0)
+        failed = (rounds > 0) & (last.extra.fit.status != Status.CONVERGED)
+        rho = last.x + jnp.where(failed, stiffer, towards_target)
+        start = unevaluated(rho, select(failed, blank, last.extra))
+        return rounds + 1, maximize(objective, start, jnp.ones_like(rho), _TOLERANCE, spec.max_iter)
+
+    def unfinished(carry: tuple[Array, Ascent]) -> Array:
+        rounds, last = carry
+        off_target = (abs(miss(last)) > _EDF_TOLERANCE).any()
+        needed = jnp.where(off_target, _MAX_ROUNDS, min(len(problem.starts), 2))
+        return rounds < jnp.where(last.extra.fit.status == Status.CONVERGED, needed, 4)
+
+    nothing, zeros = unevaluated(problem.setup.start, None), jnp.zeros_like(guess)
+    blank = _Trial(
+        nothing._replace(extra=nothing.at),
+        Assessment(unevaluated(guess, None).at, jnp.zeros_like(penalties.diagonals), zeros, zeros),
+    )
+    _, outer = jax.lax.while_loop(unfinished, next_round, (jnp.int32(0), unevaluated(guess, blank)))
+    fit: Ascent = outer.extra.fit
+    settled = (outer.status == Status.CONVERGED) & (outer.at.value > -1e300)
+    settled &= (abs(miss(outer)) <= _EDF_TOLERANCE).all()
+    unsettled = (fit.status == Status.CONVERGED) & ~settled
+    status = jnp.where(unsettled, jnp.int32(Status.SMOOTHNESS_UNSETTLED), fit.status)
+    return fit._replace(status=status), outer.x

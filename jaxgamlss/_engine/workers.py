@@ -1,0 +1,85 @@
+"""Where work runs: devices, this machine's cores or a Dask cluster."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import jax
+
+from jaxgamlss._errors import InputError
+
+Input, Output = TypeVar("Input"), TypeVar("Output")
+
+_SECONDS_BEFORE_BAR = 5
+
+
+def resolve_devices(device: Any) -> list[Any]:
+    """The devices meant by None (all of JAX's default backend), a platform, a device or several."""
+    if device is None:
+        device = jax.config.jax_default_device
+    if device is None or isinstance(device, str):
+        try:
+            return jax.local_devices(backend=device)
+        except RuntimeError as error:
+            raise InputError(
+                f"JAX has no {device!r} device here. It has: {jax.local_devices()}. "
+                "For an NVIDIA GPU, install the `cuda` extra."
+            ) from error
+    devices = list(device) if isinstance(device, list | tuple) else [device]
+    if not devices or not all(isinstance(each, jax.Device) for each in devices):
+        raise InputError(f"device= takes 'cpu', 'gpu', a JAX device or a list of them: {device!r}.")
+    return devices
+
+
+def worker_count(client: Any) -> int:
+    if client is not None:
+        if not hasattr(client, "get_executor"):
+            raise InputError(f"client= takes a dask.distributed.Client, not {client!r}.")
+        return max(sum(client.nthreads().values()), 1)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def completed(
+    task: Callable[[Input], Output], inputs: Iterable[Input], workers: int, client: Any = None
+) -> Iterator[tuple[int, Output]]:
+    """Each input's position and result, as they finish. Few inputs are in memory at a time."""
+    if client is None and workers <= 1:
+        yield from enumerate(map(task, inputs))
+        return
+    executor = ThreadPoolExecutor(workers) if client is None else client.get_executor(pure=False)
+    pending: dict[Future[Output], int] = {}
+
+    def drain(down_to: int) -> Iterator[tuple[int, Output]]:
+        while len(pending) > down_to:
+            for future in wait(pending, return_when=FIRST_COMPLETED).done:
+                yield pending.pop(future), future.result()
+
+    with executor:
+        try:
+            for position, item in enumerate(inputs):
+                pending[executor.submit(task, item)] = position
+                yield from drain(2 * workers - 1)
+            yield from drain(0)
+        finally:
+            for future in pending:
+                future.cancel()
+
+
+@contextmanager
+def progress_bar(
+    total: int, progress: bool | Callable[[int], object] | None
+) -> Iterator[Callable[[int], object]]:
+    """A function to call with each number of finished fits."""
+    if callable(progress):
+        yield progress
+    elif progress is False or (progress is None and total == 1):
+        yield lambda _: None
+    else:
+        from tqdm import tqdm
+
+        with tqdm(total=total, unit="fit", delay=0 if progress else _SECONDS_BEFORE_BAR) as bar:
+            yield bar.update
