@@ -6,10 +6,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxgamlss._errors import InputError
+from jaxgamlss.families._evaluate import Floats, Rows, log_complement
+from jaxgamlss.families._guess import guess_starts
+from jaxgamlss.families._moments import numerical_moments
+from jaxgamlss.families._quadrature import Tails, log_difference, log_narrow_integral
+from jaxgamlss.families._search import search_quantile
 from jaxgamlss.families._special import log1mexp
 
 Params = Mapping[str, Array]
@@ -23,7 +29,8 @@ Start = dict[str, ArrayLike]
 class Parameter:
     """A parameter, its default link and the range in which the density is defined.
 
-    A `known` parameter (binomial trials) comes from the data and is never estimated.
+    A `known` parameter (binomial trials) comes from the data and is never estimated. The
+    finite ends of a `closed` range are valid values too.
     """
 
     name: str
@@ -31,6 +38,7 @@ class Parameter:
     lower: float = 0.0
     upper: float = math.inf
     known: bool = False
+    closed: bool = False
 
 
 @dataclass(frozen=True)
@@ -50,10 +58,25 @@ class Support:
         inside = above & below & (abs(y) < math.inf)
         return inside & (y == y.round()) if self.discrete else inside
 
+    @property
+    def interior(self) -> float:
+        """A harmless value, to stand in for a masked one."""
+        if self.discrete:
+            return min(max(0.0, self.lower), self.upper)
+        if math.isinf(self.upper):
+            return 0.0 if math.isinf(self.lower) else self.lower + max(1.0, abs(self.lower))
+        if math.isinf(self.lower):
+            return self.upper - max(1.0, abs(self.upper))
+        return (self.lower + self.upper) / 2
+
 
 REAL = Support()
 POSITIVE = Support(0.0)
+UNIT = Support(0.0, 1.0)
 COUNTS = Support(0.0, discrete=True)
+
+# Added to a dispersion, so that the limit 0 can be evaluated. It changes no other value.
+TINY = 1e-100
 
 
 class Moments(NamedTuple):
@@ -66,12 +89,15 @@ class Moments(NamedTuple):
     log_var: Array
 
 
-@dataclass(frozen=True)
 class Family:
     """A parametric distribution. Families are values: equal ones share compiled code.
 
-    Methods are elementwise JAX functions of float64 arrays. `logpdf` may assume that `y` lies in
-    `support`; where the support moves with the parameters it returns -inf outside.
+    A subclass states `name`, `parameters`, `support` and `logpdf`, and for a CDF either `tails`
+    or `logcdf`. These are elementwise JAX functions of float64 arrays. `logpdf` may assume that
+    `y` lies in `support`; where the support moves with the parameters it returns -inf outside.
+
+    `quantile`, `sample` and `moments` work on NumPy vectors of one length. They are derived
+    from the CDF unless the subclass knows better.
     """
 
     @property
@@ -86,27 +112,105 @@ class Family:
     def support(self) -> Support:
         raise NotImplementedError
 
+    @property
+    def atoms(self) -> tuple[float, ...]:
+        """The points at which an otherwise continuous family has mass."""
+        return ()
+
+    @property
+    def has_cdf(self) -> bool:
+        return self._overrides("tails") or self._overrides("logcdf")
+
     def starts(self, y: Moments) -> list[Start]:
         """Starting points, the most promising first. The fit keeps the best maximum found."""
-        raise NotImplementedError
+        return list(guess_starts(self, y))
 
     def logpdf(self, y: Array, p: Params) -> Array:
         """The log density or, at a point that has mass, the log probability."""
         raise NotImplementedError
 
+    def tails(self, y: Array, p: Params) -> Tails:
+        """log P(Y <= y) and log P(Y > y), for `y` in the support and below its upper end."""
+        if not self._overrides("logcdf"):
+            raise self.missing_cdf()
+        below = self.logcdf(y, p)
+        return below, self.logsf(y, p) if self._overrides("logsf") else log1mexp(below)
+
+    def tails_anywhere(self, y: Array, p: Params) -> Tails:
+        """`tails` at any `y`, with finite derivatives."""
+        support = self.support
+        y = jnp.floor(y) if support.discrete else y
+        mass_at_lower = support.discrete or support.lower in self.atoms
+        before = (y < support.lower if mass_at_lower else y <= support.lower) | (y == -math.inf)
+        after = y >= support.upper
+        below, above = self.tails(jnp.where(before | after, support.interior, y), p)
+        return (
+            jnp.where(before, -math.inf, jnp.where(after, 0.0, below)),
+            jnp.where(after, -math.inf, jnp.where(before, 0.0, above)),
+        )
+
+    def logpdf_anywhere(self, y: Array, p: Params) -> Array:
+        """`logpdf` at any `y`, with finite derivatives."""
+        inside = self.support.contains(y)
+        return jnp.where(
+            inside, self.logpdf(jnp.where(inside, y, self.support.interior), p), -math.inf
+        )
+
     def logcdf(self, y: Array, p: Params) -> Array:
         """log P(Y <= y)."""
-        raise InputError(f"The family {self.name!r} has no CDF, which this operation needs.")
+        return self.tails_anywhere(y, p)[0]
 
     def logsf(self, y: Array, p: Params) -> Array:
         """log P(Y > y)."""
-        return log1mexp(self.logcdf(y, p))
+        return self.tails_anywhere(y, p)[1]
 
     def log_interval(self, lower: Array, width: ArrayLike, p: Params) -> Array:
         """log P(lower < Y <= lower + width), from whichever tail does not cancel."""
-        upper = lower + width
-        below, above = self.logcdf(upper, p), self.logsf(lower, p)
-        left = below < above
-        whole = jnp.where(left, below, above)
-        excess = jnp.where(left, self.logcdf(lower, p), self.logsf(upper, p))
-        return whole + log1mexp(excess - whole)
+        lower, width, *_ = jnp.broadcast_arrays(lower, width, *p.values())
+        below, above = self.tails_anywhere(jnp.stack([lower, lower + width]), p)
+        left = below[1] < above[0]
+        whole, excess = jnp.where(left, below[1], above[0]), jnp.where(left, below[0], above[1])
+        if self.support.discrete or self.atoms:
+            return log_difference(whole, excess)
+        return log_narrow_integral(
+            lambda y: self.logpdf_anywhere(y, p), lower, jnp.log(width), whole, excess
+        )
+
+    def log_positive(self, p: Params) -> Array:
+        """log P(Y > 0) of a count, which hurdle models need even where there is no CDF."""
+        return log1mexp(self.logpdf(jnp.zeros(()), p))
+
+    def quantile(self, below: Floats, above: Floats, p: Rows) -> Floats:
+        """The least y with log P(Y <= y) >= `below`. `above` is the log of the complement."""
+        return search_quantile(self, below, above, p)
+
+    def sample(self, rng: np.random.Generator, size: int, p: Rows) -> Floats:
+        """One draw for each row."""
+        above = -rng.standard_exponential(size)
+        return self.quantile(log_complement(above), above, p)
+
+    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+        """The mean and the variance."""
+        return numerical_moments(self, p)
+
+    def cautions(self, params: Rows) -> list[str]:
+        """What a user should know about a fit that ended at these parameters."""
+        return []
+
+    def missing_cdf(self) -> InputError:
+        return InputError(
+            f"The family {self.name!r} has no CDF, which this operation needs. "
+            "Give its definition a `cdf` or a `logcdf`."
+        )
+
+    def _overrides(self, method: str) -> bool:
+        return getattr(type(self), method) is not getattr(Family, method)
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and vars(other) == vars(self)
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
+    def __repr__(self) -> str:
+        return f"<family {self.name}>"

@@ -1,70 +1,166 @@
-"""Families made from other families."""
+"""Discretized and truncated families."""
 
+import math
 from dataclasses import dataclass, replace
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from jaxgamlss.families._base import Family, Moments, Parameter, Params, Start, Support
+from jaxgamlss._errors import InputError
+from jaxgamlss.families._base import Moments, Params, Start, Support
+from jaxgamlss.families._composed import Composed
+from jaxgamlss.families._evaluate import Floats, Rows, evaluate, log_complement, log_tails, take
+from jaxgamlss.families._extended import Extended
+from jaxgamlss.families._moments import floor_moments
+from jaxgamlss.families._quadrature import Tails, from_one_tail
+
+_REJECTION_ROUNDS = 20
 
 
-@dataclass(frozen=True)
-class Discretized(Family):
+@dataclass(frozen=True, repr=False)
+class Discretized(Composed):
     """The floor of a continuous variable."""
 
-    base: Family
+    combinator = "discretized"
 
-    @property
-    def name(self) -> str:
-        return f"discretized({self.base.name})"
-
-    @property
-    def parameters(self) -> tuple[Parameter, ...]:
-        return self.base.parameters
+    def __post_init__(self) -> None:
+        self.require_continuous()
+        if self.support.lower == self.support.upper:
+            raise self.unsuitable("all its values have the same floor")
 
     @property
     def support(self) -> Support:
-        return replace(self.base.support, discrete=True)
+        lower, upper = self.base.support.lower, self.base.support.upper
+        return Support(float(np.floor(lower)), float(np.ceil(upper) - 1), discrete=True)
 
     def starts(self, y: Moments) -> list[Start]:
-        return self.base.starts(y)
+        if isinstance(self.base, Extended) and self.base.is_pareto:
+            return self.base.starts(y)
+        mean, var = y.mean + 0.5, y.var + 1 / 12
+        log_var = jnp.log1p(var / mean**2)
+        log_mean = jnp.log(abs(mean)) - log_var / 2
+        return self.base.starts(y._replace(mean=mean, var=var, log_mean=log_mean, log_var=log_var))
 
     def logpdf(self, y: Array, p: Params) -> Array:
         return self.base.log_interval(y, 1.0, p)
 
-    def logcdf(self, y: Array, p: Params) -> Array:
-        return self.base.logcdf(y + 1, p)
+    def tails(self, y: Array, p: Params) -> Tails:
+        return self.base.tails(y + 1, p)
 
-    def logsf(self, y: Array, p: Params) -> Array:
-        return self.base.logsf(y + 1, p)
+    def log_positive(self, p: Params) -> Array:
+        return self.base.logsf(jnp.ones(()), p)
+
+    def quantile(self, below: Floats, above: Floats, p: Rows) -> Floats:
+        return np.maximum(np.ceil(self.base.quantile(below, above, p)) - 1, self.support.lower)
+
+    def sample(self, rng: np.random.Generator, size: int, p: Rows) -> Floats:
+        return np.floor(self.base.sample(rng, size, p))
+
+    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+        return floor_moments(self, self.base, p)
 
 
-@dataclass(frozen=True)
-class ZeroInflated(Family):
-    """Zero with probability `omega`, otherwise a draw from the base."""
+@dataclass(frozen=True, repr=False)
+class Truncated(Composed):
+    """The base, given that `lower < Y <= upper`."""
 
-    base: Family
+    lower: float = -math.inf
+    upper: float = math.inf
+    combinator = "truncated"
+
+    def __post_init__(self) -> None:
+        if not self.lower < self.upper:
+            raise InputError(f"truncated() needs lower < upper, not {self.lower}, {self.upper}.")
+        if not self.support.lower < self.support.upper:
+            raise self.unsuitable(
+                f"at most one of its values lies in ({self.lower:g}, {self.upper:g}]"
+            )
+        if not (self.base.has_cdf or self.removes_only_zero):
+            raise self.unsuitable("it has no CDF")
 
     @property
-    def name(self) -> str:
-        return f"zero_inflated({self.base.name})"
-
-    @property
-    def parameters(self) -> tuple[Parameter, ...]:
-        return (*self.base.parameters, Parameter("omega", "logit", 0.0, 1.0))
+    def options(self) -> dict[str, object]:
+        limits = {"lower": self.lower, "upper": self.upper}
+        return {key: limit for key, limit in limits.items() if math.isfinite(limit)}
 
     @property
     def support(self) -> Support:
-        return self.base.support
+        support = self.base.support
+        if self.lower >= support.lower > -math.inf or self.lower > support.lower:
+            # A density is defined at the threshold itself, where rounded data often lie.
+            first = math.floor(self.lower) + 1.0 if support.discrete else self.lower
+            closed = bool(support.contains(np.float64(first))) and first not in self.base.atoms
+            support = replace(support, lower=first, includes_lower=closed)
+        if self.upper < support.upper:
+            last = float(math.floor(self.upper)) if support.discrete else self.upper
+            support = replace(support, upper=last, includes_upper=True)
+        return support
+
+    @property
+    def atoms(self) -> tuple[float, ...]:
+        return tuple(atom for atom in self.base.atoms if self.lower < atom <= self.upper)
+
+    @property
+    def removes_only_zero(self) -> bool:
+        counts = self.base.support.discrete and self.base.support.lower == 0
+        return counts and 0 <= self.lower < 1 and self.upper == math.inf
 
     def starts(self, y: Moments) -> list[Start]:
-        # Zeros are explained by the inflation and by the base in turn.
-        return [
-            {**start, "omega": 0.05 if i % 2 else jnp.clip(0.7 * y.zeros, 0.02, 0.9)}
-            for i, start in enumerate(self.base.starts(y))
-        ]
+        # Truncation hides some of the spread, and a narrow start may find no mass in the range.
+        wider = y._replace(var=4 * y.var, log_var=4 * y.log_var)
+        return self.base.starts(y) + ([] if self.removes_only_zero else self.base.starts(wider)[:1])
+
+    def log_mass(self, _: Array, p: Params) -> Array:
+        """The base's log probability of the range."""
+        if self.removes_only_zero:
+            return self.base.log_positive(p)
+        if math.isinf(self.upper):
+            return self.base.tails_anywhere(jnp.asarray(self.lower), p)[1]
+        if math.isinf(self.lower):
+            return self.base.tails_anywhere(jnp.asarray(self.upper), p)[0]
+        return self._between(jnp.asarray(self.lower), jnp.asarray(self.upper), p)
+
+    def _between(self, lower: Array, upper: Array, p: Params) -> Array:
+        lower = jnp.maximum(
+            lower, self.base.support.lower - (self.base.support.discrete or bool(self.base.atoms))
+        )
+        return self.base.log_interval(lower, upper - lower, p)
 
     def logpdf(self, y: Array, p: Params) -> Array:
-        from_base = jnp.log1p(-p["omega"]) + self.base.logpdf(y, p)
-        at_zero = jnp.log(p["omega"] + jnp.exp(from_base))
-        return jnp.where(y == 0, at_zero, from_base)
+        mass = self.log_mass(y, p)
+        return jnp.where(mass == -math.inf, -math.inf, self.base.logpdf(y, p) - mass)
+
+    def tails(self, y: Array, p: Params) -> Tails:
+        below, above = self.base.tails(y, p)
+        if math.isfinite(self.lower):
+            below = self._between(jnp.asarray(self.lower), y, p)
+        if math.isfinite(self.upper):
+            above = self._between(y, jnp.asarray(self.upper), p)
+        lower = below < above
+        return from_one_tail(lower, jnp.where(lower, below, above) - self.log_mass(y, p))
+
+    def quantile(self, below: Floats, above: Floats, p: Rows) -> Floats:
+        if self.support.discrete:
+            return super().quantile(below, above, p)
+        mass = evaluate(self, "log_mass", 0.0, p)
+        before, after = (
+            log_tails(self.base, self.lower, p)[0],
+            log_tails(self.base, self.upper, p)[1],
+        )
+        below, above = np.logaddexp(before, mass + below), np.logaddexp(after, mass + above)
+        left = below < above
+        below, above = np.where(
+            left, [below, log_complement(below)], [log_complement(above), above]
+        )
+        return np.clip(self.base.quantile(below, above, p), self.lower, self.upper)
+
+    def sample(self, rng: np.random.Generator, size: int, p: Rows) -> Floats:
+        draws, missing = np.empty(size), np.arange(size)
+        for _ in range(_REJECTION_ROUNDS):
+            trial = draws[missing] = self.base.sample(rng, missing.size, take(p, missing))
+            missing = missing[(trial <= self.lower) | (trial > self.upper)]
+            if not missing.size:
+                return draws
+        draws[missing] = super().sample(rng, missing.size, take(p, missing))
+        return draws

@@ -28,7 +28,7 @@ def _from_derivatives(derivative: Callable[[int, Array], Array]) -> Elementwise:
 
     @cache
     def of_order(order: int) -> Elementwise:
-        function = jax.custom_jvp(jax.jit(lambda x: derivative(order, x)))
+        function = jax.custom_jvp(jax.jit(lambda x: derivative(order, x), inline=True))
         function.defjvps(lambda dx, _, x: dx * of_order(order + 1)(x))
         return function
 

@@ -1,0 +1,211 @@
+"""A family at given parameters, with the methods of a frozen scipy.stats distribution."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxgamlss._errors import InputError, unknown
+from jaxgamlss.families._base import Family, Parameter
+from jaxgamlss.families._evaluate import Floats, Rows, log_complement, log_pdf, log_tails
+from jaxgamlss.families._registry import get
+
+_CHUNK = 1 << 16
+
+
+def distribution(family: str | Family, /, **params: ArrayLike) -> "Distribution":
+    """The distribution of a family at the given parameters, which broadcast.
+
+    >>> float(distribution("nb", mu=2.0, alpha=0.5).pmf(0).round(6))
+    0.25
+    """
+    return Distribution(get(family), params)
+
+
+class Distribution:
+    """One distribution for each element of the broadcast parameters.
+
+    Methods take and return NumPy arrays, and give NaN where a parameter or an argument is NaN.
+    """
+
+    def __init__(self, family: Family, params: Mapping[str, ArrayLike]) -> None:
+        names = [parameter.name for parameter in family.parameters]
+        for name in params:
+            if name not in names:
+                raise unknown(f"{family.name} parameter", name, names)
+        if missing := [name for name in names if name not in params]:
+            raise InputError(f"The family {family.name!r} needs a value for {', '.join(missing)}.")
+        values = {one.name: _checked(one, params[one.name]) for one in family.parameters}
+        self.family = family
+        self.params = dict(zip(names, _broadcast(values), strict=True))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return next(iter(self.params.values())).shape
+
+    def logpdf(self, y: ArrayLike) -> Floats:
+        """The log density or, at a point that has mass, the log probability."""
+        return self._map(lambda y, p: log_pdf(self.family, y, p), y)
+
+    def pdf(self, y: ArrayLike) -> Floats:
+        """The density or, at a point that has mass, the probability."""
+        return np.exp(self.logpdf(y))
+
+    logpmf = logpdf
+    pmf = pdf
+
+    def logcdf(self, y: ArrayLike) -> Floats:
+        """log P(Y <= y)."""
+        return self._map(lambda y, p: log_tails(self.family, y, p)[0], y)
+
+    def cdf(self, y: ArrayLike) -> Floats:
+        """P(Y <= y)."""
+        return np.exp(self.logcdf(y))
+
+    def logsf(self, y: ArrayLike) -> Floats:
+        """log P(Y > y)."""
+        return self._map(lambda y, p: log_tails(self.family, y, p)[1], y)
+
+    def sf(self, y: ArrayLike) -> Floats:
+        """P(Y > y)."""
+        return np.exp(self.logsf(y))
+
+    def log_below(self, y: ArrayLike) -> Floats:
+        """log P(Y < y)."""
+        return self.logcdf(self._just_below(y))
+
+    def log_at_least(self, y: ArrayLike) -> Floats:
+        """log P(Y >= y)."""
+        return self.logsf(self._just_below(y))
+
+    def ppf(self, q: ArrayLike) -> Floats:
+        """The least y with P(Y <= y) >= q."""
+
+        def invert(q: Floats, p: Rows) -> Floats:
+            below = np.log(q) - np.where(q < 1, self._slack(q), 0.0)
+            return self.family.quantile(below, log_complement(below), p)
+
+        return self._map(invert, _probability(q))
+
+    def isf(self, q: ArrayLike) -> Floats:
+        """The least y with P(Y > y) <= q."""
+
+        def invert(q: Floats, p: Rows) -> Floats:
+            above = np.minimum(np.log(q) + np.where(q > 0, self._slack(q), 0.0), 0.0)
+            return self.family.quantile(log_complement(above), above, p)
+
+        return self._map(invert, _probability(q))
+
+    def median(self) -> Floats:
+        return self.ppf(0.5)
+
+    def interval(self, confidence: ArrayLike) -> tuple[Floats, Floats]:
+        """The interval that holds that much probability, with equal tails."""
+        tail = (1 - _probability(confidence)) / 2
+        return self.ppf(tail), self.isf(tail)
+
+    def mean(self) -> Floats:
+        """The mean, or inf where the tail is too heavy for one."""
+        return self._map(lambda _, p: self.family.moments(p)[0], 0.0)
+
+    def var(self) -> Floats:
+        """The variance, or inf where the tail is too heavy for one."""
+        return self._map(lambda _, p: self.family.moments(p)[1], 0.0)
+
+    def std(self) -> Floats:
+        return np.sqrt(self.var())
+
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
+        """Random draws of shape `size`, to which the parameters must broadcast.
+
+        Counts are integers, unless one is missing or too large for 64 bits.
+        """
+        try:
+            blank = np.broadcast_to(0.0, self.shape if size is None else size)
+            np.broadcast_to(np.broadcast_to(0.0, self.shape), blank.shape)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"size={size!r} must be a shape that ends in the parameters' shape {self.shape}."
+            ) from None
+        rng = np.random.default_rng(random_state)
+        draws = self._map(lambda rows, p: self.family.sample(rng, rows.size, p), blank)
+        whole = self.family.support.discrete and np.all(abs(draws) < 2.0**62)
+        return draws.astype(np.int64) if whole else draws
+
+    def __repr__(self) -> str:
+        return f"<Distribution {self.family.name}, shape {self.shape}>"
+
+    def _just_below(self, y: ArrayLike) -> Floats:
+        y = _numbers("y", y)
+        if self.family.support.discrete:
+            return np.ceil(y) - 1
+        # Not the neighbour of 0, which is subnormal and which XLA reads as 0.
+        before = np.where(y == 0, -1e-300, np.nextafter(y, -np.inf))
+        return np.where(np.isin(y, self.family.atoms), before, y)
+
+    def _slack(self, q: Floats) -> Floats | float:
+        """The rounding error in log(q), which must not carry a count's quantile a step on."""
+        return 1.2e-16 - 1e-13 * np.log(q) if self.family.support.discrete else 0.0
+
+    def _map(self, function: Callable[[Floats, Rows], Floats], argument: ArrayLike) -> Floats:
+        """Apply a function of vectors to the complete elements, a chunk at a time."""
+        arrays = _broadcast({"the argument": _numbers("The argument", argument), **self.params})
+        chunks = np.nditer(
+            [*arrays, None],
+            flags=["external_loop", "buffered", "zerosize_ok"],
+            order="C",
+            buffersize=_CHUNK,
+        )
+        with chunks, np.errstate(all="ignore"):
+            for *columns, out in chunks:
+                complete = ~np.any([np.isnan(column) for column in columns], axis=0)
+                out[...] = np.nan
+                if complete.any():
+                    x, *values = (column[complete] for column in columns)
+                    out[complete] = function(x, dict(zip(self.params, values, strict=True)))
+            return chunks.operands[-1][()]
+
+
+def _numbers(what: str, values: ArrayLike) -> Floats:
+    try:
+        if values is not None:
+            return np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{what} must be a number or an array of numbers, not {values!r:.60}.")
+
+
+def _broadcast(arrays: Mapping[str, Floats]) -> tuple[Floats, ...]:
+    try:
+        shape = np.broadcast_shapes(*(values.shape for values in arrays.values()))
+    except ValueError:
+        shapes = ", ".join(f"{name} {values.shape}" for name, values in arrays.items())
+        raise InputError(f"These shapes do not broadcast: {shapes}.") from None
+    return tuple(np.broadcast_to(values, shape) for values in arrays.values())
+
+
+def _checked(parameter: Parameter, given: ArrayLike) -> Floats:
+    values = _numbers(f"The parameter {parameter.name!r}", given).copy()
+    lower, upper = parameter.lower, parameter.upper
+    if parameter.closed:
+        bad = (values < lower) | (values > upper) | np.isinf(values)
+        allowed = f"[{lower:g}, {upper:g}{']' if np.isfinite(upper) else ')'}"
+    else:
+        bad, allowed = (values <= lower) | (values >= upper), f"({lower:g}, {upper:g})"
+    if parameter.name == "trials":
+        bad, allowed = bad | (np.floor(values) < values), f"the whole numbers of {allowed}"
+    if bad.any():
+        where = f" at position {np.flatnonzero(bad)[0]}" if values.ndim else ""
+        raise InputError(
+            f"The parameter {parameter.name!r} must lie in {allowed}, "
+            f"but is {values[bad][0]:g}{where}."
+        )
+    return values
+
+
+def _probability(q: ArrayLike) -> Floats:
+    q = _numbers("A probability", q)
+    if (bad := (q < 0) | (q > 1)).any():
+        raise InputError(f"A probability must lie in [0, 1], but one is {q[bad][0]:g}.")
+    return q
