@@ -1,0 +1,112 @@
+"""Users' tables as pandas: their columns, their missing values and the names of their rows."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxgamlss._errors import InputError, unknown
+
+_COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
+
+
+def as_table(data: Any) -> pd.DataFrame:
+    """Any supported table as a DataFrame whose column names are strings. Columns are shared."""
+    table = data if isinstance(data, pd.DataFrame) else _convert(data)
+    if table.columns.inferred_type not in ("string", "empty") or table.columns.hasnans:
+        table = table.copy(deep=False)
+        table.columns = [str(name) for name in table.columns]
+    return table
+
+
+def _convert(data: Any) -> pd.DataFrame:
+    try:
+        if isinstance(data, Mapping):
+            return _from_columns(data)
+        if isinstance(data, np.ndarray) and data.dtype.names:
+            return pd.DataFrame(data)
+        if isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data):
+            return pd.DataFrame(data)
+        if hasattr(data, "collect_schema") and hasattr(type(data), "collect"):
+            data = data.collect()  # a lazy polars frame
+        if hasattr(data, "to_pandas") and isinstance(table := _from_arrow(data), pd.DataFrame):
+            return table
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The data cannot be read as a table: {error}") from error
+    raise InputError(
+        "The data must be a pandas, polars or Arrow table, or a dict of columns, "
+        f"not {type(data).__name__}."
+    )
+
+
+def _from_columns(data: Mapping[Any, Any]) -> pd.DataFrame:
+    columns, lengths = {}, {}
+    for name, values in data.items():
+        if hasattr(values, "__array__") and not type(values).__module__.startswith("pandas"):
+            values = np.asanyarray(values)  # pandas would iterate over a JAX array
+        if getattr(values, "ndim", 1) > 1:
+            raise ValueError(f"column {name!r} has shape {values.shape}, and must be a vector.")
+        if pd.api.types.is_list_like(values):
+            lengths[name] = len(values)
+        columns[name] = values
+    if len(set(lengths.values())) > 1:
+        raise ValueError(f"its columns differ in length: {lengths}.")
+    return pd.DataFrame(columns, index=None if lengths or not columns else [0])
+
+
+def _from_arrow(data: Any) -> Any:
+    try:
+        table = data.to_pandas()
+    except ImportError:  # polars without pyarrow
+        return pd.DataFrame(data.to_dict(as_series=False))
+    if isinstance(table, pd.DataFrame):
+        for name, dtype in table.dtypes.items():
+            # Such categories come in order of appearance, which must not choose the reference.
+            if isinstance(dtype, pd.CategoricalDtype) and not dtype.ordered:
+                table[name] = table[name].cat.reorder_categories(
+                    sorted(dtype.categories, key=level_order)
+                )
+    return table
+
+
+def level_order(level: Any) -> Any:
+    """Sorts numbers by value and text as R does: alphabetically, then lower case first."""
+    return (level.casefold(), level.swapcase()) if isinstance(level, str) else level
+
+
+def column(table: pd.DataFrame, name: str) -> pd.Series:
+    try:
+        values = table[name]
+    except KeyError:
+        raise unknown("column", name, table.columns) from None
+    if values.ndim > 1:
+        raise InputError(f"The table has {values.shape[1]} columns named {name!r}. Rename one.")
+    return values
+
+
+def is_missing(values: pd.Series) -> np.ndarray:
+    if values.dtype.kind == "f":  # a nullable float can hold NaN beside its own missing value
+        plain = isinstance(values.dtype, np.dtype)
+        return np.isnan(values.to_numpy() if plain else values.to_numpy(float, na_value=np.nan))
+    return np.asarray(values.array.isna())
+
+
+def complete_rows(table: pd.DataFrame, names: Iterable[str]) -> np.ndarray:
+    """Whether each row has a value in all of these columns."""
+    missing = np.zeros(len(table), bool)
+    for name in names:
+        missing |= is_missing(column(table, name))
+    return ~missing
+
+
+def snapshot(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+    """These columns, safe from later edits of the table, and shared where pandas allows it."""
+    columns = {name: column(table, name) for name in names}
+    return pd.DataFrame(columns, index=table.index, copy=not _COPY_ON_WRITE)
+
+
+def row_name(index: pd.Index, position: int) -> str:
+    """A row as a message names it: by its label and, if that is ambiguous, its position."""
+    label = index[position : position + 1].tolist()[0]
+    return f"row {label!r}" + ("" if index.is_unique else f" (position {position})")
