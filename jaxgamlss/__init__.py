@@ -1,1 +1,58 @@
 """Distributional regression (GAMLSS) on JAX."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+if _TYPE_CHECKING:
+    from jaxgamlss import families, plots, sklearn, smooths, study  # noqa: F401
+    from jaxgamlss._api import fit, fit_batch
+    from jaxgamlss._cache import enable_compilation_cache
+    from jaxgamlss._engine.arrays import Solution, fit_arrays
+    from jaxgamlss._engine.status import Status
+    from jaxgamlss._errors import ConvergenceWarning, InputError, ModelWarning
+    from jaxgamlss._results import BatchFit, Fit, compare, load
+    from jaxgamlss.families import Distribution, distribution
+
+__version__ = "0.1.0"
+__all__ = [
+    "BatchFit",
+    "ConvergenceWarning",
+    "Distribution",
+    "Fit",
+    "InputError",
+    "ModelWarning",
+    "Solution",
+    "Status",
+    "compare",
+    "distribution",
+    "enable_compilation_cache",
+    "fit",
+    "fit_arrays",
+    "fit_batch",
+    "load",
+]
+
+# Names load on first use, so that `jaxgamlss --help` need not wait for JAX and pandas.
+_MODULES = ("families", "plots", "sklearn", "smooths", "study")
+_HOMES = {
+    "_api": ("fit", "fit_batch"),
+    "_cache": ("enable_compilation_cache",),
+    "_engine.arrays": ("Solution", "fit_arrays"),
+    "_engine.status": ("Status",),
+    "_errors": ("ConvergenceWarning", "InputError", "ModelWarning"),
+    "_results": ("BatchFit", "Fit", "compare", "load"),
+    "families": ("Distribution", "distribution"),
+}
+
+
+def __getattr__(name: str) -> object:
+    if name in _MODULES:
+        return _import_module(f"{__name__}.{name}")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(_import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_MODULES]

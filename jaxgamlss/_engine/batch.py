@@ -10,7 +10,7 @@ from jaxgamlss._engine import chunks, slabs
 from jaxgamlss._engine.conclusion import conclude
 from jaxgamlss._engine.conditioning import condition, screen
 from jaxgamlss._engine.likelihood import Rows
-from jaxgamlss._engine.problem import Data, Estimates, Penalties, Spec
+from jaxgamlss._engine.problem import Data, Estimates, Penalties, Source, Spec
 from jaxgamlss._engine.status import Status
 from jaxgamlss._engine.workers import completed, progress_bar, resolve_devices, worker_count
 
@@ -19,7 +19,7 @@ _CHUNKS_IN_A_SLAB = 8
 
 def fit_many(
     spec: Spec,
-    data: Data,
+    data: Data | Source,
     penalties: Penalties,
     *,
     start: np.ndarray | None = None,
@@ -32,7 +32,7 @@ def fit_many(
     `start` holds coefficients to try first. `progress` is whether to show a bar, by default
     only for a long batch, or a function that is told of each number of finished fits.
     """
-    sizes = slabs.sizes_of(data)
+    sizes = data.sizes if isinstance(data, Source) else slabs.sizes_of(data)
     count, size = len(sizes), penalties.diagonals.shape[1]
     results = unfitted(count, size, len(penalties.smoothing))
     layout = chunks.layout_for("cpu" if client else resolve_devices(device)[0].platform)

@@ -3,7 +3,7 @@
 Coefficients form one vector: each parameter's columns in turn, in the family's order.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -46,6 +46,13 @@ class Data(NamedTuple):
     weights: AnyArray | None = None
     upper: AnyArray | None = None  # censoring: y < Y <= upper, or Y = y where the two are equal
     bounds: AnyArray | None = None
+
+
+class Source(NamedTuple):
+    """Data sets whose arrays are made a few at a time, so that memory stays bounded."""
+
+    sizes: AnyArray  # the number of rows in each
+    load: Callable[[AnyArray], Data]  # the data sets at those positions
 
 
 class Estimates(NamedTuple):

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from jaxgamlss._engine.likelihood import Rows
-from jaxgamlss._engine.problem import Data, Spec
+from jaxgamlss._engine.problem import Data, Source, Spec
 
 _WORTH_MERGING = 0.8  # the share of rows that merging may leave
 
@@ -31,8 +31,10 @@ def partition(sizes: np.ndarray, most_rows: int, most_sets: int) -> Iterator[np.
         order = order[len(group) :]
 
 
-def gather(spec: Spec, data: Data, sets: np.ndarray) -> Rows:
+def gather(spec: Spec, data: Data | Source, sets: np.ndarray) -> Rows:
     """Those data sets along a leading axis, padded with rows of weight 0."""
+    if isinstance(data, Source):
+        data, sets = data.load(sets), np.arange(len(sets))
     if data.bounds is None:
         length = np.shape(data.y)[-1]
         present = np.ones((len(sets), length), bool)

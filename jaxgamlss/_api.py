@@ -1,0 +1,188 @@
+"""Fitting from a formula and a table."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxgamlss import families
+from jaxgamlss._data_sets import LongTable, SharedDesign, group_rows
+from jaxgamlss._design import Sample, as_table, build, sides
+from jaxgamlss._engine.batch import fit_many
+from jaxgamlss._engine.options import fixed_value, make_spec
+from jaxgamlss._engine.problem import Estimates, Spec
+from jaxgamlss._engine.status import Status
+from jaxgamlss._errors import InputError, unknown
+from jaxgamlss._fitting import Model
+from jaxgamlss._results import BatchFit, Fit
+from jaxgamlss._results.cautions import warn_about, warn_about_batch
+from jaxgamlss.families import Family
+
+
+def fit(
+    formula: str,
+    data: Any,
+    family: str | Family = "normal",
+    *,
+    weights: Any = None,
+    trials: Any = None,
+    links: Mapping[str, str] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    method: str = "newton",
+    criterion: str = "reml",
+    select: bool = False,
+    knots: Mapping[str, Sequence[float]] | None = None,
+    context: Mapping[str, Any] | None = None,
+    max_iter: int = 200,
+    device: Any = None,
+    **formulas: str,
+) -> Fit:
+    """Fit a distributional regression by penalized maximum likelihood.
+
+    Args:
+        formula: The response and the terms of the family's first parameter, like `"y ~ s(x) + g"`.
+        data: A pandas, polars or Arrow table, or a dict of columns.
+        family: A name from `jaxgamlss.families`, or a `Family`.
+        weights: Frequency weights, as a column name or an array.
+        trials: The number of binomial trials, as a column name, a number or an array.
+        links: Links that replace the defaults, like `{"gamma": "identity"}`.
+        fixed: Parameters to hold at a value, like `{"alpha": 1.0}`.
+        method: `"newton"` or `"bfgs"`.
+        criterion: How smoothness is selected: `"reml"`, `"aic"` or `"bic"`.
+        select: Whether a smooth term may shrink to zero.
+        knots: Knots for smooth terms, by variable.
+        context: Functions and constants that the formulas may use.
+        max_iter: The most steps in one climb to a maximum.
+        device: `"cpu"`, `"gpu"` or a JAX device. The default is JAX's own.
+        **formulas: Formulas of other parameters, like `sigma="~ x"`. The rest are constant.
+    """
+    spec = make_spec(families.get(family), links, fixed, method, criterion, max_iter)
+    left, rights = _read_formulas(spec, formula, formulas, fixed or {})
+    options = {"weights": weights, "trials": trials, "context": context, "knots": knots}
+    design, sample = build(left, rights, as_table(data), spec.family, select=select, **options)
+    model = Model(spec, design, _fixed_values(spec, fixed))
+    _check_enough_rows(model, sample)
+    found = fit_many(spec, model.data(sample), design.penalties, device=device, progress=False)
+    estimates = Estimates(*(field[0] for field in found))
+    if np.isnan(estimates.llf):
+        raise InputError(f"Cannot fit {design.response!r}. {Status(estimates.status).message}")
+    result = Fit(model, estimates, sample)
+    warn_about(result)
+    return result
+
+
+def fit_batch(
+    formula: str,
+    data: Any,
+    family: str | Family = "normal",
+    *,
+    by: str | Sequence[str] | None = None,
+    responses: Any = None,
+    weights: Any = None,
+    trials: Any = None,
+    links: Mapping[str, str] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    method: str = "newton",
+    criterion: str = "reml",
+    select: bool = False,
+    knots: Mapping[str, Sequence[float]] | None = None,
+    context: Mapping[str, Any] | None = None,
+    max_iter: int = 200,
+    device: Any = None,
+    client: Any = None,
+    progress: bool | None = None,
+    **formulas: str,
+) -> BatchFit:
+    """Fit one model to many data sets. One that cannot be fitted gets a status, not an error.
+
+    Args:
+        by: The column, or columns, that tell the data sets of a long table apart. Bases and
+            factor levels come from the pooled rows.
+        responses: Instead of `by`, an array (data sets × rows) over the one design in `data`.
+            NaN marks a missing value. The formula's left side is then only a label.
+        device: As in `fit`, or a list of devices to share the batch.
+        client: A `dask.distributed.Client` whose workers share the batch.
+        progress: Whether to show a progress bar. By default one appears for a long batch.
+
+    All other arguments are those of `fit`.
+    """
+    if (by is None) == (responses is None):
+        raise InputError(
+            "fit_batch takes either by=, the column that tells the data sets of a long table "
+            "apart, or responses=, an array of data sets × rows."
+        )
+    spec = make_spec(families.get(family), links, fixed, method, criterion, max_iter)
+    left, rights = _read_formulas(spec, formula, formulas, fixed or {}, responses is None)
+    table = as_table(data)
+    options = {"weights": weights, "trials": trials, "context": context, "knots": knots}
+    sets: LongTable | SharedDesign
+    if by is not None:
+        groups = group_rows(table, by)
+        options |= {"exclude": tuple(groups.keys.names), "keep": groups.has_key, "lenient": True}
+        design, sample = build(left, rights, table, spec.family, select=select, **options)
+        sets = LongTable(sample, groups)
+    else:
+        design, sample = build(
+            None, rights, table, spec.family, select=select, exclude=(left,), **options
+        )
+        design, sets = design.labelled(left or "y"), SharedDesign.of(sample, responses)
+    model = Model(spec, design, _fixed_values(spec, fixed))
+    estimates = fit_many(
+        spec, sets.source(model), design.penalties, device=device, client=client, progress=progress
+    )
+    result = BatchFit(model, estimates, sets.keys, sets)
+    warn_about_batch(result)
+    return result
+
+
+def _read_formulas(
+    spec: Spec,
+    formula: str,
+    others: Mapping[str, Any],
+    fixed: Mapping[str, float],
+    needs_response: bool = True,
+) -> tuple[str, dict[str, str]]:
+    """The response, and the right side of each estimated parameter."""
+    first, *rest = (p.name for p in spec.family.parameters if not p.known)
+    if not isinstance(formula, str):
+        raise InputError(f"The formula must be text like 'y ~ x', not {type(formula).__name__}.")
+    left, right = sides(formula)
+    if needs_response and not left:
+        raise InputError(f"The formula {formula!r} has no response. Write it like 'y ~ x'.")
+    rights = {first: right} | dict.fromkeys(rest, "1")
+    for name, text in others.items():
+        if name == first:
+            raise InputError(f"{name!r} is modelled by the main formula. Put its terms there.")
+        if name not in rest:
+            raise unknown(f"parameter of {spec.family.name}:", name, rights)
+        if text is None:
+            continue
+        if not isinstance(text, str):
+            raise InputError(
+                f"{name}= takes a formula like '~ x', not {text!r}. "
+                f"To hold it at a value, pass fixed={{{name!r}: value}}."
+            )
+        own_left, rights[name] = sides(text)
+        if own_left not in ("", left, name):
+            raise InputError(f"The formula of {name!r} takes no left side: '~ {rights[name]}'.")
+    for name in fixed:
+        if rights.pop(name, "1") != "1":
+            raise InputError(f"{name!r} is fixed, so its formula must be '~ 1'.")
+    return left, rights
+
+
+def _fixed_values(spec: Spec, fixed: Mapping[str, float] | None) -> dict[str, float]:
+    fixed = fixed or {}
+    return {p.name: fixed_value(p, fixed[p.name]) for p in spec.family.parameters if p.name in fixed}
+
+
+def _check_enough_rows(model: Model, sample: Sample) -> None:
+    """Random effects may outnumber the rows. As in mgcv, nothing else may."""
+    rows = len(sample.y) if sample.weights is None else max(len(sample.y), sample.weights.sum())
+    for name, predictor in model.design.predictors.items():
+        random = sum(len(term.columns) for term in predictor.smooths if term.is_random)
+        if (count := len(predictor.columns) - random) > rows:
+            raise InputError(
+                f"The formula of {name!r} has {count} coefficients, and there are only "
+                f"{rows:g} rows. Remove terms, lower k, or add rows."
+            )

@@ -1,0 +1,139 @@
+"""The two ways in which a table holds many data sets: stacked, or as responses over one design.
+
+Each gives the engine a few data sets at a time, and, when called, the rows of a single one.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxgamlss._design import Sample
+from jaxgamlss._design.tables import column, complete_rows
+from jaxgamlss._engine.problem import Data, Source
+from jaxgamlss._errors import InputError, warn
+from jaxgamlss._fitting import Model
+
+
+class Groups(NamedTuple):
+    """Data set i is the table's rows `order[bounds[i]:bounds[i + 1]]`."""
+
+    keys: pd.Index
+    order: np.ndarray | None  # None if the table is in that order already
+    bounds: np.ndarray
+    has_key: np.ndarray | None  # None if every row has
+
+    def positions(self, sets: np.ndarray) -> np.ndarray:
+        first, sizes = self.bounds[sets], self.bounds[sets + 1] - self.bounds[sets]
+        ranks = np.arange(sizes.sum()) + np.repeat(first - (sizes.cumsum() - sizes), sizes)
+        return ranks if self.order is None else self.order[ranks]
+
+
+def group_rows(table: pd.DataFrame, by: str | Sequence[str]) -> Groups:
+    """The data sets in the order of their keys."""
+    names = [by] if isinstance(by, str) else by
+    if not isinstance(names, list | tuple) or not names or any(type(n) is not str for n in names):
+        raise InputError(f"by= takes a column name or a list of them, not {type(by).__name__}.")
+    columns = [column(table, name) for name in dict.fromkeys(names)]
+    first = columns[0]
+    is_plain = isinstance(first.dtype, np.dtype) and first.dtype.kind in "iuf"
+    if len(columns) == 1 and len(table) and is_plain:
+        values = first.to_numpy()
+        if values[0] == values[0] and (values[1:] >= values[:-1]).all():  # needs no sorted copy
+            bounds = np.r_[0, np.flatnonzero(values[1:] != values[:-1]) + 1, len(values)]
+            return Groups(pd.Index(values[bounds[:-1]], name=first.name), None, bounds, None)
+
+    has_key = complete_rows(table, names)
+    if keyless := int((~has_key).sum()):
+        warn(f"{keyless:,} rows belong to no data set, as {' or '.join(names)} is missing there.")
+    try:
+        grouped = first.groupby([c.array for c in columns], observed=True, sort=True)
+        sizes, codes = grouped.size(), grouped.ngroup().to_numpy()
+    except TypeError as error:
+        raise InputError(f"The values of by={by!r} cannot serve as keys: {error}.") from error
+    order = np.argsort(codes, kind="stable")[: len(table) - keyless]  # NaN sorts last
+    keys = sizes.index.set_names([c.name for c in columns])
+    return Groups(keys, order, np.r_[0, sizes.cumsum()], has_key if keyless else None)
+
+
+@dataclass(frozen=True)
+class LongTable:
+    sample: Sample
+    groups: Groups
+
+    @property
+    def keys(self) -> pd.Index:
+        return self.groups.keys
+
+    def __call__(self, position: int) -> Sample:
+        rows = self.groups.positions(np.array([position]))
+        return self._take(rows).within(self.sample, rows)
+
+    def source(self, model: Model) -> Source:
+        order, bounds = self.groups.order, self.groups.bounds
+        sizes = np.diff(bounds)
+        if self._ranks is not None:
+            kept = self.sample.kept if order is None else self.sample.kept[order]
+            sizes = np.add.reduceat(kept, bounds[:-1], dtype=int)
+
+        def load(sets: np.ndarray) -> Data:
+            data = model.data(self._take(self.groups.positions(sets)))
+            return data._replace(bounds=np.r_[0, sizes[sets].cumsum()])
+
+        return Source(sizes, load)
+
+    @cached_property
+    def _ranks(self) -> np.ndarray | None:
+        """Where each of the table's rows lies in the sample, unless that is the same place."""
+        kept = self.sample.kept
+        return None if kept.all() else kept.cumsum(dtype=np.min_scalar_type(len(kept))) - kept
+
+    def _take(self, rows: np.ndarray) -> Sample:
+        if self._ranks is not None:
+            rows = self._ranks[rows[self.sample.kept[rows]]]
+        return self.sample.take(rows)
+
+
+@dataclass(frozen=True)
+class SharedDesign:
+    sample: Sample
+    responses: np.ndarray  # (data sets, the sample's rows)
+    keys: pd.Index
+
+    @classmethod
+    def of(cls, sample: Sample, responses: Any) -> "SharedDesign":
+        try:
+            values = np.asanyarray(responses)
+            if values.dtype.kind == "O":  # as pandas' nullable types give
+                values = np.where(pd.isna(values), np.nan, values).astype(float)
+            if np.ma.isMaskedArray(values):
+                values = np.ma.filled(values.astype(float), np.nan)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"responses= must be an array of numbers: {error}") from error
+        if values.dtype.kind not in "biuf":
+            raise InputError(f"responses= must hold numbers, not {values.dtype}.")
+        if values.ndim != 2 or values.shape[1] != len(sample.kept) or not len(values):
+            raise InputError(
+                f"responses= has shape {values.shape}. It needs one row for each data set, "
+                f"and one column for each of the table's {len(sample.kept):,} rows."
+            )
+        keys = responses.index if isinstance(responses, pd.DataFrame) else pd.RangeIndex(len(values))
+        if not keys.is_unique:
+            raise InputError("The index of responses= names the data sets, and so must be unique.")
+        return cls(sample, np.asarray(values).compress(sample.kept, axis=1), keys)
+
+    def __call__(self, position: int) -> Sample:
+        return self.sample.with_response(self.responses[position].astype(float))
+
+    def source(self, model: Model) -> Source:
+        shared = model.data(self.sample)
+        weights = 1.0 if shared.weights is None else shared.weights
+
+        def load(sets: np.ndarray) -> Data:
+            y = self.responses[sets].astype(float, copy=False)
+            return shared._replace(y=y, weights=np.where(np.isnan(y), 0.0, weights))
+
+        return Source(np.full(len(self.responses), self.responses.shape[1]), load)
