@@ -10,6 +10,7 @@ import pytest
 from jaxgamlss import families
 from jaxgamlss.families import distribution
 from jaxgamlss.families._links import get_link
+from tests.families import definitions
 from tests.families.exact import assert_derivatives
 
 COUNTS = [0, 1, 2, 7, 100, 1e4, 1e9]
@@ -27,32 +28,9 @@ PARAMETERS = [
 ]
 
 
-def log_degpd(k, sigma, gamma, alpha):
-    """log(H(k + 1)^alpha - H(k)^alpha), for probabilities below any fixed precision."""
-
-    def log_h(x):
-        return mp.log1p(-mp.exp(-(mp.log1p(gamma * x / sigma) / gamma if gamma else x / sigma)))
-
-    rest = mp.log(-mp.expm1(alpha * (log_h(k) - log_h(k + 1)))) if k else 0
-    return alpha * log_h(k + 1) + rest
-
-
-def log_zidegpd(k, sigma, gamma, alpha, omega):
-    return mp.log(omega * (k == 0) + (1 - omega) * mp.exp(log_degpd(k, sigma, gamma, alpha)))
-
-
-def log_nb(k, mu, alpha):
-    ways = mp.loggamma(k + 1 / alpha) - mp.loggamma(1 / alpha) - mp.loggamma(k + 1)
-    return ways + k * mp.log(alpha * mu) - (k + 1 / alpha) * mp.log1p(alpha * mu)
-
-
-def log_zinb(k, mu, alpha, omega):
-    return mp.log(omega * (k == 0) + (1 - omega) * mp.exp(log_nb(k, mu, alpha)))
-
-
-def assert_matches(name, exact, links, rows, rtol, atol):
+def assert_matches(name, links, rows, rtol, atol):
     """The value, the gradient and, through pairs of axes, the Hessian, on the link scale."""
-    family = families.get(name)
+    family, exact = families.get(name), getattr(definitions, name)
     names = [parameter.name for parameter in family.parameters]
     inverses = {"identity": lambda x: x, "log": mp.exp, "logit": lambda x: 1 / (1 + mp.exp(-x))}
 
@@ -71,30 +49,30 @@ def assert_matches(name, exact, links, rows, rtol, atol):
 
 def test_degpd_and_two_derivatives():
     rows = [(k, *np.log(p)) for k in COUNTS for p in PARAMETERS]
-    assert_matches("degpd", log_degpd, ["log"] * 3, rows, (1e-9, 1e-7, 1e-6), (1e-15, 1e-9, 1e-8))
+    assert_matches("degpd", ["log"] * 3, rows, (1e-9, 1e-7, 1e-6), (1e-15, 1e-9, 1e-8))
 
 
 def test_degpd_through_gamma_zero():
     rows = [(k, 0.7, gamma, 0.4) for k in COUNTS[:5] for gamma in (0, 1e-12, -1e-12, 1e-4, -1e-4)]
     links = ["log", "identity", "log"]
-    assert_matches("degpd", log_degpd, links, rows, (1e-9, 1e-7, 1e-6), (1e-15, 1e-9, 1e-8))
+    assert_matches("degpd", links, rows, (1e-9, 1e-7, 1e-6), (1e-15, 1e-9, 1e-8))
 
 
 def test_zidegpd_and_two_derivatives():
     rows = [(k, *np.log(p), w) for k in (0, 3, 1e9) for p in PARAMETERS[::2] for w in (-30, 0.5)]
     links = ["log", "log", "log", "logit"]
-    assert_matches("zidegpd", log_zidegpd, links, rows, (1e-9, 1e-7, 1e-6), (1e-15, 1e-9, 1e-8))
+    assert_matches("zidegpd", links, rows, (1e-9, 1e-7, 1e-6), (1e-15, 1e-9, 1e-8))
 
 
 def test_nb_down_to_the_poisson_limit():
     rows = list(itertools.product(COUNTS[:6], (-5, 1, 6), (-60, -25, -12, -3, 0, 5)))
-    assert_matches("nb", log_nb, ["log"] * 2, rows, (1e-10, 1e-9, 1e-8), (1e-12, 1e-10, 1e-10))
+    assert_matches("nb", ["log"] * 2, rows, (1e-10, 1e-9, 1e-8), (1e-12, 1e-10, 1e-10))
 
 
 def test_zinb_down_to_its_edges():
     rows = list(itertools.product((0, 1, 40), (1, 7), (-25, 0), (-30, 0.5, 8)))
     links = ["log", "log", "logit"]
-    assert_matches("zinb", log_zinb, links, rows, (1e-10, 1e-9, 1e-8), (1e-12, 1e-10, 1e-10))
+    assert_matches("zinb", links, rows, (1e-10, 1e-9, 1e-8), (1e-12, 1e-10, 1e-10))
 
 
 @pytest.mark.parametrize(("sigma", "gamma", "alpha"), PARAMETERS)
@@ -104,7 +82,7 @@ def test_distribution_far_in_the_tail(sigma, gamma, alpha):
         s, g, a = map(mp.mpf, (sigma, gamma, alpha))
         log_cdf = [a * mp.log1p(-((1 + g * (k + 1) / s) ** (-1 / g))) for k in COUNTS]
         log_sf = [float(mp.log(-mp.expm1(value))) for value in log_cdf]
-        log_pmf = [float(log_degpd(k, s, g, a)) for k in COUNTS]
+        log_pmf = [float(definitions.degpd(k, s, g, a)) for k in COUNTS]
     np.testing.assert_allclose(degpd.logpmf(COUNTS), log_pmf, rtol=1e-9)
     np.testing.assert_allclose(degpd.logcdf(COUNTS), np.array(log_cdf, float), rtol=1e-9)
     np.testing.assert_allclose(degpd.logsf(COUNTS), log_sf, rtol=1e-9, atol=1e-300)

@@ -1,0 +1,160 @@
+"""The properties that every family must have."""
+
+import pickle
+
+import jax
+import numpy as np
+import pytest
+from scipy.integrate import tanhsinh
+
+from jaxgamlss import families
+from jaxgamlss.families._registry import from_state, to_state
+from tests.families import definitions
+from tests.families.cases import ALL, CASES, COMPOSED, distributions, names, typical_values
+from tests.families.exact import assert_derivatives, autodiff
+
+every_family = names(CASES | COMPOSED)
+
+
+def pieces(distribution, function=lambda y: 1.0):
+    """Points that cut up the support, and the expectation of a function over each piece."""
+    family = distribution.family
+    if family.support.discrete:
+        y = np.arange(distribution.ppf(1e-15), distribution.isf(1e-15) + 1)
+        return y, distribution.pmf(y) * function(y)
+    tails = 10.0 ** -np.array([12, 9, 6, 4, 3, 2, 1, 0.5])
+    centre = [distribution.params["mu"]] if family.name == "bcpe" else []  # a cusp
+    y = np.unique([*distribution.ppf(tails), *centre, *distribution.isf(tails), *family.atoms])
+
+    def density(y):
+        return np.where(np.isin(y, family.atoms), 0.0, distribution.pdf(y)) * function(y)
+
+    areas = tanhsinh(density, y[:-1], y[1:], rtol=1e-11, atol=1e-14, minlevel=3, maxlevel=6)
+    atoms = np.where(np.isin(y, family.atoms), distribution.pdf(y) * function(y), 0.0)
+    return y, np.append(0.0, np.nan_to_num(areas.integral)) + atoms
+
+
+@every_family
+def test_mass_is_one_and_accumulates_to_the_cdf(name):
+    for distribution in distributions(name):
+        y, mass = pieces(distribution)
+        assert mass.sum() == pytest.approx(1, abs=1e-9)
+        np.testing.assert_allclose(distribution.cdf(y), mass.cumsum(), rtol=1e-8, atol=1e-11)
+        beyond = mass[:0:-1].cumsum()[::-1]
+        np.testing.assert_allclose(distribution.sf(y[:-1]), beyond, rtol=1e-8, atol=1e-11)
+
+
+@every_family
+def test_quantiles_invert_the_cdf(name):
+    q = np.array([1e-7, 1e-3, 0.1, 0.33, 0.5, 0.77, 0.999])
+    for distribution in distributions(name):
+        low, high = distribution.ppf(q), distribution.isf(q)
+        assert np.all(distribution.logcdf(low) >= np.log(q) - 1e-6)
+        assert np.all(distribution.log_below(low) <= np.log(q) + 1e-6)
+        assert np.all(distribution.logsf(high) <= np.log(q) + 1e-6)
+        assert np.all(distribution.log_at_least(high) >= np.log(q) - 1e-6)
+        y = typical_values(distribution)
+        if distribution.family.support.discrete:
+            y = y[distribution.sf(y) > 0]
+            np.testing.assert_array_equal(distribution.ppf(distribution.cdf(y)), y)
+            np.testing.assert_array_equal(distribution.isf(distribution.sf(y)), y)
+
+
+@every_family
+def test_ends_of_the_support(name):
+    for distribution in distributions(name):
+        first, last = distribution.ppf([0, 1])
+        assert first <= distribution.ppf(1e-9) <= distribution.isf(1e-9) <= last
+        outside = [-np.inf, first - 1, last + 1, np.inf]
+        np.testing.assert_array_equal(distribution.pdf(outside), 0)
+        np.testing.assert_array_equal(distribution.cdf(outside), [0, 0, 1, 1])
+        np.testing.assert_array_equal(distribution.sf(outside), [1, 1, 0, 0])
+
+
+@every_family
+def test_far_tails_are_ordered_and_never_nan(name):
+    powers = 10.0 ** np.array([-30, -9, -3, 0, 1, 2, 3, 5, 9, 15, 30])
+    y = np.concatenate([-powers[::-1], [0], powers])
+    for distribution in distributions(name):
+        below, above = distribution.logcdf(y), distribution.logsf(y)
+        assert np.all(distribution.logpdf(y) < np.inf)
+        assert np.all(below[1:] >= below[:-1] * (1 + 1e-9) - 1e-15)
+        assert np.all(above[:-1] >= above[1:] * (1 + 1e-9) - 1e-15)
+        np.testing.assert_allclose(np.logaddexp(below, above), 0, atol=1e-12)
+
+
+@every_family
+def test_moments_match_the_density_and_the_draws(name):
+    distribution = distributions(name)[0]
+    mean, variance = distribution.mean(), distribution.var()
+    assert pieces(distribution, lambda y: y)[1].sum() == pytest.approx(mean, rel=1e-7)
+    squares = pieces(distribution, lambda y: (y - mean) ** 2)[1]
+    assert squares.sum() == pytest.approx(variance, rel=1e-5)
+    draws = distribution.rvs(1000, random_state=1)
+    for values, expected in ((draws, mean), ((draws - mean) ** 2, variance)):
+        assert values.mean() == pytest.approx(expected, abs=4 * values.std() / np.sqrt(1000))
+
+
+@every_family
+def test_draws_follow_the_cdf(name):
+    for distribution in distributions(name):
+        draws, y = distribution.rvs(1000, random_state=2), typical_values(distribution)
+        assert np.isfinite(distribution.logpdf(draws)).all()
+        np.testing.assert_allclose((draws[:, None] <= y).mean(0), distribution.cdf(y), atol=0.055)
+
+
+def probes(name):
+    """Points (y, parameters), each with a random direction of moderate size in the parameters."""
+    rng, points, directions = np.random.default_rng(0), [], []
+    for distribution in distributions(name):
+        p = distribution.params
+        reach = []
+        for one in distribution.family.parameters:
+            room = min(p[one.name] - one.lower, one.upper - p[one.name])
+            unbounded = p["sigma"] if one.name == "mu" and np.isinf(room) else 0.3
+            reach.append(0.0 if one.known else room if np.isfinite(room) else unbounded)
+        for y in typical_values(distribution):
+            points.append([y, *p.values()])
+            directions.append([0, *(reach * rng.uniform(-1, 1, len(p)))])
+    return np.array(points, float), np.array(directions, float)
+
+
+def positional(name, method):
+    family = families.get(name)
+    keys = [parameter.name for parameter in family.parameters]
+    return lambda y, *p: getattr(family, method)(y, dict(zip(keys, p, strict=True)))
+
+
+@names(CASES, CASES)
+def test_three_derivatives_against_the_definition(name):
+    ours, exact = positional(name, "logpdf"), getattr(definitions, name)
+    assert_derivatives(ours, exact, *probes(name), (1e-10, 1e-8, 1e-7, 1e-6), (1e-10, *[1e-7] * 3))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["logpdf", "logcdf", "logsf"])
+@pytest.mark.parametrize("name", ALL)
+def test_each_derivative_is_the_slope_of_the_one_before(name, method):
+    (points, directions), step = probes(name), 1e-7
+    moved = np.concatenate([points + i * step * directions for i in (-1, 0, 1)])
+    found = autodiff(positional(name, method), moved, np.tile(directions, (3, 1)), 3)
+    before, at, after = (x[:, np.isfinite(found[0, : len(points)])] for x in np.split(found, 3, 1))
+    assert np.isfinite(at).all()
+    scale = 1 + abs(at).max(0)
+    np.testing.assert_allclose(
+        at[1:] / scale, (after - before)[:-1] / (2 * step) / scale, atol=1e-3
+    )
+    jax.clear_caches()
+
+
+@pytest.mark.parametrize("name", ALL)
+def test_family_survives_its_name_its_state_and_pickle(name):
+    family = families.get(name)
+    for copy in (
+        families.get(family.name),
+        from_state(to_state(family)),
+        pickle.loads(pickle.dumps(family)),
+    ):
+        assert copy == family
+        assert hash(copy) == hash(family)
+    assert [other for other in ALL if families.get(other) == family] == [name]
