@@ -1,0 +1,97 @@
+"""Reading a call of `s`, `te`, `ti` or `pb` in a formula."""
+
+import ast
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxgamlss._design.rows import Rows
+from jaxgamlss._design.syntax import called, parse, spelling
+from jaxgamlss._design.values import Basis, Factor
+from jaxgamlss._errors import InputError
+from jaxgamlss.smooths._recipe import OPTIONS, Recipe, check_options, read_pb, read_recipe
+
+_SMOOTHNESS = ("sp", "fx", "edf")
+_GAMLSS_SMOOTHNESS = ("df", "lambda")
+
+
+class Call(NamedTuple):
+    recipe: Recipe
+    variables: tuple[str, ...]  # expressions
+    by: str | None
+    knots: tuple[Any, ...]  # of each variable, or None
+    smoothness: dict[str, Any]  # those of sp, fx, edf, df and lambda that are given
+
+
+def is_smooth(text: str) -> bool:
+    return called(parse(text).tree) in OPTIONS
+
+
+def expressions(text: str) -> tuple[str, ...]:
+    """What the call reads from the table: its variables, then `by`."""
+    variables, by, _ = _parts(text)
+    return variables if by is None else (*variables, by)
+
+
+def name_of(expression: str) -> str:
+    return parse(expression).label
+
+
+def read_call(text: str, rows: Rows, knots: Mapping[str, Any] | None) -> Call:
+    kind = str(called(parse(text).tree))
+    variables, by, nodes = _parts(text)
+    names = [name_of(variable) for variable in variables]
+    label = f"{kind}({','.join(names)})"
+    if len(set(names)) < len(names):
+        raise InputError(f"{label} has the same variable twice.")
+    extra = _GAMLSS_SMOOTHNESS if kind == "pb" else (*_SMOOTHNESS, "knots")
+    check_options(label, nodes, OPTIONS[kind], ("by", *extra))
+    with rows.reading(text):
+        options = {name: _constant(node, rows) for name, node in nodes.items()}
+    options = {name: value for name, value in options.items() if value is not None}
+    own = {name: options.pop(name) for name in extra if name in options}
+    if "knots" not in own:
+        shared = {} if knots is None or kind == "pb" else knots
+        given = tuple(
+            shared.get(name, shared.get(v)) for name, v in zip(names, variables, strict=True)
+        )
+    elif len(names) == 1:
+        given = (own.pop("knots"),)
+    else:
+        raise InputError(f"Give the knots of {label} by variable, as knots={{'x': [...]}} of fit.")
+    if kind == "pb":
+        return Call(read_pb(label, len(names), **options), variables, by, given, own)
+    return Call(read_recipe(kind, label, len(names), **options), variables, by, given, own)
+
+
+def _parts(text: str) -> tuple[tuple[str, ...], str | None, dict[str, ast.expr]]:
+    tree = parse(text).tree
+    assert isinstance(tree, ast.Call)
+    keywords = list(tree.keywords)
+    for control in [k for k in keywords if k.arg == "control"]:
+        if isinstance(control.value, ast.Call) and called(control.value) == "pb.control":
+            keywords += control.value.keywords
+            keywords.remove(control)
+    nodes = {str(keyword.arg): keyword.value for keyword in keywords}
+    if len(nodes) < len(keywords):
+        raise InputError(f"{text[:200]} has the same option twice.")
+    for node in tree.args:
+        if isinstance(node, ast.Constant | ast.List | ast.Tuple):
+            raise InputError(
+                f"In {text[:200]}, {spelling(node)} is not a column. Options need their names, "
+                "as in s(x, k=10) or pb(x, df=3)."
+            )
+    by = spelling(nodes.pop("by")) if "by" in nodes else "NULL"
+    return tuple(map(spelling, tree.args)), None if by in ("NULL", "None", "NA") else by, nodes
+
+
+def _constant(node: ast.expr, rows: Rows) -> Any:
+    """An option's value. Unlike `c()`, a list may hold lists, as in `m=list(c(2, 1), 2)`."""
+    match node:
+        case ast.List(items) | ast.Tuple(items) | ast.Call(ast.Name("list"), items, []):
+            return tuple(_constant(item, rows) for item in items)
+    value = rows.value(node)
+    if isinstance(value, np.ndarray | Factor | Basis):
+        raise TypeError(f"{spelling(node)} is a column, and a constant is needed")
+    return value

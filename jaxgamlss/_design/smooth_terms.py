@@ -1,0 +1,142 @@
+"""A smooth term of a predictor, and the same term on new rows."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from jaxgamlss._design.rows import Rows
+from jaxgamlss._design.smooth_calls import expressions, is_smooth, name_of
+from jaxgamlss._design.smooth_learning import Draft, Levels, draft_all, read_variable
+from jaxgamlss._design.smooth_penalties import settle
+from jaxgamlss._design.values import Level
+from jaxgamlss._errors import InputError
+from jaxgamlss.smooths._smooth import Smooth
+from jaxgamlss.smooths._storage import pack, unpack
+
+__all__ = ["SmoothTerm", "expressions", "is_smooth", "learn"]
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothTerm:
+    label: str
+    columns: tuple[str, ...]
+    variables: tuple[str, ...]  # expressions
+    levels: tuple[Levels, ...]  # of each variable; None for a number
+    ranges: tuple[tuple[float, float], ...]  # of each numeric variable
+    by: str | None
+    by_levels: Levels
+    level: Level | None  # the one that this term belongs to
+    is_random: bool
+    smooth: Smooth
+    smoothing: np.ndarray  # (penalties,): NaN to select
+    target_edf: np.ndarray  # (penalties,): NaN for none
+
+    @property
+    def diagonals(self) -> np.ndarray:
+        return self.smooth.diagonals
+
+    def matrix(self, rows: Rows) -> np.ndarray:
+        pairs = zip(self.variables, self.levels, strict=True)
+        x = [read_variable(rows, text, levels, strict=False) for text, levels in pairs]
+        if self.by is None:
+            return self.smooth.matrix(*x)
+        by = read_variable(rows, self.by, self.by_levels, strict=True)
+        if self.by_levels is None:
+            values = self.smooth.matrix(*x)
+            values *= by[:, None]
+        else:
+            own = np.flatnonzero(by == self.by_levels.index(self.level))
+            values = np.zeros((len(rows), len(self.columns)))
+            values[own] = self.smooth.matrix(*(column[own] for column in x))
+        return values
+
+    def to_state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        basis, arrays = pack(self.smooth)
+        state = {name: getattr(self, name) for name in _PLAIN} | {"basis": basis}
+        return state, arrays | {"smoothing": self.smoothing, "target_edf": self.target_edf}
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> "SmoothTerm":
+        try:
+            arrays = dict(arrays)
+            settings = {name: arrays.pop(name) for name in ("smoothing", "target_edf")}
+            plain = {name: _frozen(state[name]) for name in _PLAIN}
+            term = cls(smooth=unpack(state["basis"], arrays), **plain, **settings)
+            term._check()
+        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+            raise InputError(f"A smooth term in the file is damaged: {error}.") from error
+        return term
+
+    def _check(self) -> None:
+        self.smooth.matrix(*([] for _ in zip(self.variables, self.levels, strict=True)))
+        shapes = {(*own.shape, len(self.columns)) for own in (self.smoothing, self.target_edf)}
+        texts = (self.label, *self.columns, *self.variables, self.by or "")
+        if shapes != {self.diagonals.shape} or not all(isinstance(text, str) for text in texts):
+            raise ValueError("its parts do not belong together")
+        if np.array(self.ranges, float).size != 2 * self.levels.count(None):
+            raise ValueError("its ranges do not belong to its variables")
+        if self.by_levels is not None and self.level not in self.by_levels:
+            raise ValueError("its level is unknown")
+
+
+_PLAIN = (
+    "label",
+    "columns",
+    "variables",
+    "levels",
+    "ranges",
+    "by",
+    "by_levels",
+    "level",
+    "is_random",
+)
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list | tuple) else value
+
+
+def learn(
+    texts: Sequence[str],
+    rows: Rows,
+    *,
+    knots: Mapping[str, Any] | None = None,
+    select: bool = False,
+    intercept: bool = True,
+) -> tuple[SmoothTerm, ...]:
+    """All smooth terms of one predictor. A factor in `by` gives a term for each level."""
+    terms: dict[str, SmoothTerm] = {}
+    for draft in draft_all(texts, rows, knots, intercept):
+        call = draft.call
+        smooth, smoothing, target_edf = settle(call, draft.smooth, select)
+        for level in draft.term_levels:
+            label = call.recipe.label + ("" if call.by is None else f":{name_of(call.by)}")
+            label += "" if level is None else f"[{level}]"
+            while label in terms:  # such as a trend and a cycle in one variable
+                label += "'"
+            terms[label] = SmoothTerm(
+                label=label,
+                columns=tuple(label + end for end in _endings(draft, smooth.diagonals.shape[1])),
+                variables=call.variables,
+                levels=draft.levels,
+                ranges=draft.ranges,
+                by=call.by,
+                by_levels=draft.by_levels,
+                level=level,
+                is_random=draft.is_random,
+                smooth=smooth,
+                smoothing=smoothing,
+                target_edf=target_edf,
+            )
+    return tuple(terms.values())
+
+
+def _endings(draft: Draft, count: int) -> list[str]:
+    """Columns are numbered, but those of a random effect are named by their levels."""
+    factors = [levels for levels in draft.levels if levels is not None]
+    if not (draft.is_random and factors):
+        return [f".{number}" for number in range(1, count + 1)]
+    return [f"[{','.join(map(str, cell[::-1]))}]" for cell in product(*factors[::-1])]

@@ -1,0 +1,120 @@
+"""From bases to a smooth: mgcv's scaling, a rotation to diagonal penalties, and centring.
+
+Every change of coefficients here is orthogonal or leaves the penalties as they are, so the fit is
+the one that mgcv's constrained basis gives.
+"""
+
+from collections.abc import Sequence
+from functools import reduce
+from math import prod
+
+import numpy as np
+
+from jaxgamlss.smooths._basis import Basis, Request, check_dimension
+from jaxgamlss.smooths._functions import Functions, Indicators, Product, blocks
+from jaxgamlss.smooths._points import Points
+from jaxgamlss.smooths._smooth import Smooth, recombined
+
+
+def single(basis: Basis, points: Points, centred: bool) -> Smooth:
+    """The term `s()`."""
+    if isinstance(basis.functions, Indicators):  # diagonal already, and perhaps very wide
+        heights = np.where(basis.functions.levels > 0, 1.0, points.x).prod(1)
+        scale = abs(heights).max() ** 2 or 1.0
+        return Smooth(basis.functions, np.full((1, basis.rank), scale))
+    mean, widest = _survey(basis.functions, points)
+    scale = widest**2 / _column_norm(basis) if basis.rescaled else 1.0
+    if centred and basis.centred:
+        basis = _constrained(basis, mean)
+    axes, penalty = _eigenbasis(basis)
+    return Smooth(basis.functions.times(axes), scale * penalty[None])
+
+
+def tensor(
+    margins: Sequence[tuple[Basis, Request]], points: Points, centred: bool, pure: Sequence[bool]
+) -> Smooth:
+    """The term `te()`, or `ti()`, whose `pure` margins are centred one by one."""
+    check_dimension(margins[0][1].label, prod(basis.functions.size for basis, _ in margins))
+    bases = []
+    for (basis, request), alone in zip(margins, pure, strict=True):
+        if alone and basis.centred:
+            basis = _constrained(basis, _survey(basis.functions, request.points)[0])
+        bases.append(_by_values(basis, request.points))
+    mean, widest = _survey(Product(tuple(basis.functions for basis in bases)), points)
+
+    # In the margins' eigenbases, each Kronecker product of a penalty with identities is diagonal.
+    axes, penalties = zip(*map(_eigenbasis, bases), strict=True)
+    scaled = [widest**2 / _column_norm(b) * own for b, own in zip(bases, penalties, strict=True)]
+    diagonals = np.stack(np.meshgrid(*scaled, indexing="ij")).reshape(len(bases), -1)
+    rotated = (basis.functions.times(own) for basis, own in zip(bases, axes, strict=True))
+    smooth = Smooth(Product(tuple(rotated)), diagonals)
+    return _centred(smooth, mean @ reduce(np.kron, axes)) if centred else smooth
+
+
+def _survey(functions: Functions, points: Points) -> tuple[np.ndarray, float]:
+    """The mean of each function over the data, and the largest absolute row sum."""
+    mean, widest, shares = np.zeros(functions.size), 0.0, points.shares
+    for rows in blocks(len(shares), functions.size):
+        values = functions(points.x[rows])
+        mean += shares[rows] @ values
+        widest = max(widest, (abs(values) @ np.ones(functions.size)).max())
+    return mean, widest or 1.0
+
+
+def _root(basis: Basis) -> np.ndarray:
+    return np.eye(basis.rank) if basis.root is None else basis.root
+
+
+def _column_norm(basis: Basis) -> float:
+    return abs(_root(basis).T @ _root(basis)).sum(0).max()
+
+
+def _changed(basis: Basis, matrix: np.ndarray) -> Basis:
+    return basis._replace(
+        functions=basis.functions.times(matrix),
+        root=_root(basis) @ matrix,
+        rank=min(basis.rank, matrix.shape[1]),
+    )
+
+
+def _complement(vector: np.ndarray) -> np.ndarray:
+    """An orthonormal basis of the vectors that are orthogonal to this one."""
+    return np.linalg.qr(vector[:, None], "complete")[0][:, 1:]
+
+
+def _constrained(basis: Basis, mean: np.ndarray) -> Basis:
+    return _changed(basis, _complement(mean))
+
+
+def _eigenbasis(basis: Basis) -> tuple[np.ndarray, np.ndarray]:
+    """The penalty's eigenvectors and eigenvalues, from the roughest function to the null space."""
+    _, singular, axes = np.linalg.svd(_root(basis))
+    penalty = np.zeros(len(axes))
+    penalty[: basis.rank] = singular[: basis.rank].clip(1e-16 * singular[0]) ** 2
+    # Signs are fixed so that rounding, as from a change of units, cannot flip a coefficient.
+    signs = np.copysign(1, axes @ np.sqrt(np.arange(1, len(axes) + 1)))
+    return axes.T * signs, penalty
+
+
+def _by_values(basis: Basis, points: Points) -> Basis:
+    """With the values at even steps as coefficients, which is how a tensor penalty reads them."""
+    if basis.plain or basis.functions.arity > 1:
+        return basis
+    values = basis.functions(np.linspace(points.x[0], points.x[-1], basis.functions.size))
+    if np.linalg.cond(values) > np.finfo(float).eps ** -0.66:  # such as both ends of a cycle
+        return basis
+    return _changed(basis, np.linalg.inv(values))
+
+
+def _centred(smooth: Smooth, mean: np.ndarray) -> Smooth:
+    """Summing to zero. The unpenalized functions absorb the constraint, and lose one of theirs.
+
+    Where every function is penalized, the least penalized ones take their place.
+    """
+    diagonals = smooth.diagonals
+    absorbs = (diagonals == diagonals.min(1, keepdims=True)).all(0)
+    pivot, identity = np.where(absorbs, mean, 0.0), np.eye(len(mean))
+    shifted = (identity - np.outer(pivot, mean) / (pivot @ pivot))[:, ~absorbs]
+    remaining = identity[:, absorbs] @ _complement(mean[absorbs])
+    kept = np.hstack([diagonals[:, ~absorbs], diagonals[:, absorbs][:, 1:]])
+    return recombined(smooth, np.hstack([shifted, remaining]), kept)

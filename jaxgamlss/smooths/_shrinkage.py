@@ -1,0 +1,23 @@
+"""`cs` and `ts`: `cr` and `tp` with a weak penalty on the null space, so that they can vanish."""
+
+import numpy as np
+
+from jaxgamlss.smooths._basis import Basis, Request
+from jaxgamlss.smooths._cubic import cubic
+from jaxgamlss.smooths._thin_plate import thin_plate
+
+
+def shrinking_cubic(request: Request) -> Basis:
+    return _shrinking(cubic(request), np.array([0.1, 0.01]))
+
+
+def shrinking_thin_plate(request: Request) -> Basis:
+    return _shrinking(thin_plate(request), 0.1)
+
+
+def _shrinking(basis: Basis, shares: np.ndarray | float) -> Basis:
+    """The null space gets these shares of the penalty's least positive eigenvalue."""
+    assert basis.root is not None
+    _, singular, axes = np.linalg.svd(basis.root)
+    null = singular[basis.rank - 1] * np.sqrt(shares) * axes[basis.rank :].T
+    return basis._replace(root=np.vstack([basis.root, null.T]), rank=len(axes))
