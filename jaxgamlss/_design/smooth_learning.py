@@ -70,27 +70,33 @@ def read_variable(rows: Rows, text: str, levels: Levels, *, strict: bool) -> np.
 
 
 def draft_all(
-    texts: Sequence[str], rows: Rows, knots: Mapping[str, Any] | None, intercept: bool
+    texts: Sequence[str],
+    rows: Rows,
+    knots: Mapping[str, Any] | None,
+    intercept: bool,
+    parametric: int,
 ) -> list[Draft]:
+    """Default values of k are lowered until there are no more coefficients than rows."""
     calls = [read_call(text, rows, knots) for text in texts]
     drafts = [_draft(call, rows, intercept) for call in calls]
     weights = rows.own_weights
     count = len(rows) if weights is None else max(np.count_nonzero(weights), weights.sum())
-    for shrink in np.linspace(1, 0, 11):
+    has_default = any(m.k is None and m.bs != "re" for call in calls for m in call.recipe.margins)
+    for shrink in np.linspace(1, 0, 11 if has_default else 1):
         notes: list[str] = []
         for draft in drafts:
             draft.build(shrink, notes)
             check_size(draft.call.recipe.label, 0, draft.width)
         splines = [draft for draft in drafts if not draft.is_random]
         _separate(splines, rows)
-        needed = intercept + sum(draft.width for draft in splines)
-        if needed <= count:
+        needed = parametric + sum(draft.width for draft in splines)
+        if needed <= count or not splines:
             for note in notes:
                 warn(note)
             return drafts
     raise InputError(
         f"With {' + '.join(draft.call.recipe.label for draft in splines)}, the model has "
-        f"{needed:,} coefficients or more, but only {count:g} rows. Use a smaller k or fewer terms."
+        f"{needed:,} coefficients, but only {count:g} rows. Use a smaller k or fewer terms."
     )
 
 

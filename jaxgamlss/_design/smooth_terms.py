@@ -62,9 +62,9 @@ class SmoothTerm:
     def from_state(cls, state: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> "SmoothTerm":
         try:
             arrays = dict(arrays)
-            settings = {name: arrays.pop(name) for name in ("smoothing", "target_edf")}
-            plain = {name: _frozen(state[name]) for name in _PLAIN}
-            term = cls(smooth=unpack(state["basis"], arrays), **plain, **settings)
+            values = {name: _frozen(state[name]) for name in _PLAIN}
+            values |= {name: arrays.pop(name) for name in ("smoothing", "target_edf")}
+            term = cls(smooth=unpack(state["basis"], arrays), **values)
             term._check()
         except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
             raise InputError(f"A smooth term in the file is damaged: {error}.") from error
@@ -106,10 +106,14 @@ def learn(
     knots: Mapping[str, Any] | None = None,
     select: bool = False,
     intercept: bool = True,
+    parametric: int = 0,
 ) -> tuple[SmoothTerm, ...]:
-    """All smooth terms of one predictor. A factor in `by` gives a term for each level."""
+    """All smooth terms of one predictor. A factor in `by` gives a term for each level.
+
+    `parametric` counts the predictor's other columns, for which the rows must suffice too.
+    """
     terms: dict[str, SmoothTerm] = {}
-    for draft in draft_all(texts, rows, knots, intercept):
+    for draft in draft_all(texts, rows, knots, intercept, max(parametric, intercept)):
         call = draft.call
         smooth, smoothing, target_edf = settle(call, draft.smooth, select)
         for level in draft.term_levels:

@@ -84,7 +84,7 @@ class Request:
         if self.knots is not None and (self.knots[0], self.knots[-1]) != (ends[0], ends[-1]):
             raise self.error("the outer knots must be the ends of the period.")
         # Rounding merges the phases of different cycles, which differ in their last digits.
-        return start, length, np.unique(((x - start) / length).round(10) % 1 + 1) - 1
+        return start, length, np.unique(((x - start) / length % 1).round(10) % 1)
 
     def dimension(self, default: int, least: int, most: int, option: str = "k") -> int:
         """The user's k, or the default as far as the data allow."""

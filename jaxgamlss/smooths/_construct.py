@@ -27,7 +27,10 @@ def single(basis: Basis, points: Points, centred: bool) -> Smooth:
     if centred and basis.centred:
         basis = _constrained(basis, mean)
     axes, penalty = _eigenbasis(basis)
-    return Smooth(basis.functions.times(axes), scale * penalty[None])
+    sample = points.thinned(1000)
+    sizes = np.sqrt(sample.shares @ (basis.functions(sample.x) @ axes) ** 2)
+    sizes = np.where(penalty > 0, sizes.clip(1e-8), 1.0)  # select=True reads the others' scale
+    return Smooth(basis.functions.times(axes / sizes), scale * penalty[None] / sizes**2)
 
 
 def tensor(
@@ -112,7 +115,7 @@ def _centred(smooth: Smooth, mean: np.ndarray) -> Smooth:
     Where every function is penalized, the least penalized ones take their place.
     """
     diagonals = smooth.diagonals
-    absorbs = (diagonals == diagonals.min(1, keepdims=True)).all(0)
+    absorbs = (diagonals <= (1 + 1e-6) * diagonals.min(1, keepdims=True)).all(0)
     pivot, identity = np.where(absorbs, mean, 0.0), np.eye(len(mean))
     shifted = (identity - np.outer(pivot, mean) / (pivot @ pivot))[:, ~absorbs]
     remaining = identity[:, absorbs] @ _complement(mean[absorbs])

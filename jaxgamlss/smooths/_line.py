@@ -38,8 +38,10 @@ class Line:
         for degree, row in enumerate(polynomial):
             for j in range(degree + 1):
                 pieces[:, j] += np.outer(comb(degree, j) * shifted ** (degree - j), row)
-        exact = _coarsened(self.knots, pieces[:-1])
-        return replace(exact, origin=self.origin, unit=self.unit)
+        splines = _coarsened(self.knots, pieces[:-1])
+        if self.power == 1:  # a penalty on the slope leaves none beyond the knots
+            splines.coef[[0, -1], 1] = 0
+        return replace(splines, origin=self.origin, unit=self.unit)
 
 
 def _coarsened(knots: np.ndarray, pieces: np.ndarray) -> Piecewise:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from math import prod
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +22,7 @@ OPTIONS = {
     "ti": (*_COMMON, "d", "mc"),
     "pb": ("inter", "degree", "order"),
 }
+_NUMBER: Any = (int, float, np.integer, np.floating)
 _MAX_ORDER = 8  # beyond it, polynomial pieces lose their digits
 
 
@@ -58,6 +58,23 @@ class Recipe:
         shrink: float = 1.0,
     ) -> Smooth:
         """The smooth for these data. What deserves a warning is added to `notes`."""
+        try:
+            with np.errstate(all="raise", under="ignore"):
+                return self._build(variables, points, notes, centred, shrink)
+        except (FloatingPointError, RuntimeError, np.linalg.LinAlgError) as error:
+            raise InputError(
+                f"Cannot set up {self.label} ({error}). Rescale its variables, take their "
+                "logarithms, or use a smaller k."
+            ) from error
+
+    def _build(
+        self,
+        variables: Sequence[Variable],
+        points: Points,
+        notes: list[str],
+        centred: bool,
+        shrink: float,
+    ) -> Smooth:
         is_tensor, built = self.kind in ("te", "ti"), []
         for margin in self.margins:
             own = tuple(variables[margin.variables])
@@ -156,11 +173,11 @@ def spread(label: str, name: str, value: Any, count: int, each: str) -> tuple[An
 
 def is_default(value: Any) -> bool:
     """None, or NA or -1, with which mgcv asks for the default."""
-    return value is None or (isinstance(value, Real) and (value == -1 or value != value))
+    return value is None or (isinstance(value, _NUMBER) and (value == -1 or value != value))
 
 
 def whole(label: str, name: str, value: Any, least: int, most: float = np.inf) -> int:
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    is_number = isinstance(value, _NUMBER) and not isinstance(value, bool)
     if not (is_number and least <= value <= most and value != np.inf and value % 1 == 0):
         limits = f"{least} or more" if most == np.inf else f"from {least} to {most}"
         raise InputError(f"In {label}, {name} must be a whole number, {limits}, not {value!r}.")
@@ -168,14 +185,14 @@ def whole(label: str, name: str, value: Any, least: int, most: float = np.inf) -
 
 
 def flag(label: str, name: str, value: Any) -> bool:
-    if not isinstance(value, Real | np.bool_) or value not in (0, 1):
+    if not isinstance(value, (*_NUMBER, np.bool_)) or value not in (0, 1):
         raise InputError(f"In {label}, {name} must be TRUE or FALSE, not {value!r}.")
     return bool(value)
 
 
 def finite_numbers(label: str, name: str, value: Any) -> np.ndarray:
     values = as_tuple(value)
-    if not values or not all(isinstance(v, Real) and abs(v) < 1e300 for v in values):
+    if not values or not all(isinstance(v, _NUMBER) and abs(v) < 1e300 for v in values):
         raise InputError(f"In {label}, {name} must be finite numbers, not {value!r:.200}.")
     return np.array(values, float)
 

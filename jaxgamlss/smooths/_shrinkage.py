@@ -8,16 +8,16 @@ from jaxgamlss.smooths._thin_plate import thin_plate
 
 
 def shrinking_cubic(request: Request) -> Basis:
-    return _shrinking(cubic(request), np.array([0.1, 0.01]))
+    return _shrinking(cubic(request))
 
 
 def shrinking_thin_plate(request: Request) -> Basis:
-    return _shrinking(thin_plate(request), 0.1)
+    return _shrinking(thin_plate(request))
 
 
-def _shrinking(basis: Basis, shares: np.ndarray | float) -> Basis:
-    """The null space gets these shares of the penalty's least positive eigenvalue."""
+def _shrinking(basis: Basis) -> Basis:
+    """The null space gets a tenth of the penalty's least positive eigenvalue."""
     assert basis.root is not None
     _, singular, axes = np.linalg.svd(basis.root)
-    null = singular[basis.rank - 1] * np.sqrt(shares) * axes[basis.rank :].T
-    return basis._replace(root=np.vstack([basis.root, null.T]), rank=len(axes))
+    null = singular[basis.rank - 1] * np.sqrt(0.1) * axes[basis.rank :]
+    return basis._replace(root=np.vstack([basis.root, null]), rank=len(axes))

@@ -30,17 +30,16 @@ def thin_plate(request: Request) -> Basis:
     centre, power = request.points.shares @ request.points.x, 2 * order - variables
     exponents = _exponents(variables, order)
 
+    kernel: Callable[[np.ndarray], np.ndarray]
     if variables == 1:
         line = Line(knots[:, 0], power)
-        values, vectors = _leading(line.apply, len(knots), k)
+        kernel = line.apply
     else:
-        kernel = radial_kernel(knots - centre, knots - centre, power)
-        values, vectors = _leading(kernel.__matmul__, len(knots), k)
-    # This sign makes the energy positive. The order and the reflections below are those that give
-    # mgcv's coefficients, on which its smoothing parameters, te() and select=True depend.
-    sign = (-1) ** (power // 2 + 1)
-    descending = np.argsort(-sign * values)
-    values, vectors = sign * values[descending], vectors[:, descending]
+        kernel = radial_kernel(knots - centre, knots - centre, power).__matmul__
+    sign = (-1) ** (power // 2 + 1)  # makes the energy positive
+    vectors, energy = _truncated(lambda weights: sign * kernel(weights), len(knots), k)
+    # The order of the vectors and of these reflections gives mgcv's coefficients, on which its
+    # smoothing parameters, te() and select=True depend.
     polynomial = monomials((knots - centre) / np.ptp(request.points.x, axis=0), exponents)
     free = np.linalg.qr((vectors.T @ polynomial)[::-1], "complete")[0][::-1, : null - 1 : -1]
     coef = np.block(
@@ -55,12 +54,12 @@ def thin_plate(request: Request) -> Basis:
         else Radial(knots - centre, centre, power, exponents, coef)
     )
 
-    energies, axes = np.linalg.eigh(free.T @ (values[:, None] * free))
-    least = 1e-16 * abs(values).max()
+    energies, axes = np.linalg.eigh(free.T @ energy @ free)
+    least = 1e-16 * abs(energy).max()
     if energies[0] < 10 * least:
         request.notes.append(
             f"{request.label} is inexact, since the values of {request.names} are spread too "
-            "unevenly for this k. Take a logarithm, use a smaller k, or use bs='cr'."
+            "unevenly for this k. Take a logarithm, use a smaller k, or use bs='cr' or te()."
         )
     root = np.pad((axes * np.sqrt(energies.clip(least))).T, [(0, 0), (0, null)])
     sample = request.points.thinned(MAX_KNOTS)
@@ -98,17 +97,20 @@ def _exponents(variables: int, order: int) -> np.ndarray:
     return found[np.lexsort(found.T)]
 
 
-def _leading(
+def _truncated(
     apply: Callable[[np.ndarray], np.ndarray], size: int, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The eigenvalues of a symmetric operator that are largest in size, and their vectors."""
+    """The eigenvectors with the eigenvalues largest in size, and the operator in their basis."""
     from scipy.sparse.linalg import LinearOperator, eigsh
 
+    if count == size:
+        return np.eye(size), apply(np.eye(size))
     generic = np.random.default_rng(0).standard_normal(size)
     if size <= 6 * count:
         values, vectors = np.linalg.eigh(apply(np.eye(size)))
     else:
-        operator = LinearOperator((size, size), apply, dtype=float)
-        values, vectors = eigsh(operator, count, v0=generic)
+        values, vectors = eigsh(LinearOperator((size, size), apply, dtype=float), count, v0=generic)
     largest = np.argsort(-abs(values))[:count]
-    return values[largest], vectors[:, largest] * np.copysign(1, generic @ vectors[:, largest])
+    largest = largest[np.argsort(-values[largest])]
+    signs = np.copysign(1, generic @ vectors[:, largest])
+    return vectors[:, largest] * signs, np.diag(values[largest])
