@@ -1,5 +1,6 @@
 """A formula's two sides, and the terms of its right side. formulaic does the algebra."""
 
+import re
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -51,7 +52,7 @@ def expand(right: str, others: tuple[str, ...] = ()) -> Terms:
         raise InputError("A formula has nothing after its '~'. Write '~ 1' for a constant.")
     skeleton, expressions = _skeleton(right, others)
     try:
-        products = [[factor.expr for factor in term.factors] for term in _multiply_out(skeleton)]
+        products = _multiply_out(skeleton)
     except InputError as error:
         raise InputError(f"The formula {right!r} {error}") from None
     except Exception as error:  # formulaic's own message would show the placeholders
@@ -118,7 +119,10 @@ def _ends_operand(token: Token) -> bool:
 
 def _advice(token: Token) -> str:
     if token.text in ("|", "||"):
-        return "A random intercept is written s(group, bs='re'), and a parameter's formula as its own argument, like omega='~ x'."
+        return (
+            "A random intercept is written s(group, bs='re'), and a parameter's formula as its "
+            "own argument, like omega='~ x'."
+        )
     return "An expression goes inside I(), and an odd column name in backticks, like `my column`."
 
 
@@ -129,8 +133,11 @@ def _closing(tokens: list[Token], opening: int, right: str) -> int:
     raise InputError(f"A bracket is never closed in the formula {right!r}.")
 
 
-def _multiply_out(skeleton: str) -> Any:
+def _multiply_out(skeleton: str) -> list[list[str]]:
     """formulaic's terms. Its tree is walked here so as to refuse a step that is too large."""
+    if re.fullmatch(r"v\d+( \+ v\d+)*", skeleton):  # a plain sum is spared the slow import
+        return [["1"], *([name] for name in dict.fromkeys(skeleton.split(" + ")))]
+
     from formulaic.parser import DefaultFormulaParser
     from formulaic.parser.types import ASTNode
 
@@ -148,7 +155,7 @@ def _multiply_out(skeleton: str) -> Any:
             results.append(node.to_terms())
         if len(results[-1]) > MAX_COLUMNS:
             raise InputError(f"has more than {MAX_COLUMNS:,} terms. Use fewer interactions.")
-    return results[0]
+    return [[factor.expr for factor in term.factors] for term in results[0]]
 
 
 def _check_step(symbol: str, operands: list[Any]) -> None:

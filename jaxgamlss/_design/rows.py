@@ -14,7 +14,7 @@ import pandas as pd
 from jaxgamlss._design import functions, tables
 from jaxgamlss._design.factors import FACTOR_FUNCTIONS
 from jaxgamlss._design.functions import CONSTANTS, FUNCTIONS, OPERATORS
-from jaxgamlss._design.syntax import called, parse, spelling, value_names
+from jaxgamlss._design.syntax import called, columns_in, parse, spelling, value_names
 from jaxgamlss._design.transforms import TRANSFORMS, State
 from jaxgamlss._design.values import BadRows, Basis, Factor, as_kind, kind_of, numbers, read_vector
 from jaxgamlss._errors import InputError, unknown
@@ -23,6 +23,7 @@ T = TypeVar("T")
 
 KNOWN_FUNCTIONS = (*FACTOR_FUNCTIONS, *TRANSFORMS, *FUNCTIONS)
 _WHOLE_TERMS = ("s", "te", "ti", "pb", "offset", "Surv", "cbind")
+_MAX_CACHED_ROWS = 2**21  # a pooled table is too long to keep a copy of each column
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,7 @@ class Memory:
 
     def columns(self, expressions: Iterable[str]) -> tuple[str, ...]:
         """The columns that these expressions read."""
-        names = (name for text in expressions for name in value_names(parse(text).tree))
-        return tuple(dict.fromkeys(name for name in names if name in self.kinds))
+        return columns_in(expressions, self.kinds)
 
 
 @dataclass(frozen=True)
@@ -61,9 +61,11 @@ class Rows:
 
     @property
     def own_weights(self) -> np.ndarray | None:
-        return (
-            self.weights if self.weights is None or self.mask is None else self.weights[self.mask]
-        )
+        return None if self.weights is None else self.select(self.weights)
+
+    def select(self, values: np.ndarray) -> np.ndarray:
+        """Values for the whole table, as values for these rows."""
+        return values if self.mask is None else values[self.mask]
 
     def only(self, keep: np.ndarray) -> "Rows":
         """Those of these rows where `keep` is true."""
@@ -73,14 +75,16 @@ class Rows:
         """Values for these rows, as values for the whole table."""
         if self.mask is None:
             return values
-        whole = np.full(len(self.table), fill, np.result_type(values, fill))
+        shape = (len(self.table), *values.shape[1:])
+        whole = np.full(shape, fill, np.result_type(values, fill))
         whole[self.mask] = values
         return whole
 
-    def error(self, message: str, bad: np.ndarray) -> BadRows:
+    def error(self, message: str, bad: np.ndarray, fatal: bool = False) -> BadRows:
         """The error for some of these rows, with the first in place of `{row}`."""
         position = int(self.spread(bad, False).argmax())
-        return BadRows(message.replace("{row}", tables.row_name(self.table.index, position)), bad)
+        row = tables.row_name(self.table.index, position)
+        return BadRows(message.replace("{row}", row), bad, fatal)
 
     @contextmanager
     def reading(self, text: str) -> Iterator[None]:
@@ -91,7 +95,7 @@ class Rows:
         except BadRows as error:
             if error.rows is None or "{row}" not in str(error):
                 raise
-            raise self.error(str(error), error.rows) from None
+            raise self.error(str(error), error.rows, error.fatal) from None
         except InputError:
             raise
         except Exception as error:
@@ -156,13 +160,20 @@ class Rows:
         raise unknown("name", name, [*self.table.columns, *(self.context or ())])
 
     def _column(self, name: str) -> Any:
-        if name not in self._columns:
-            series = tables.column(self.table, name)
-            value = read_vector(series if self.mask is None else series[self.mask], repr(name))
-            if self.learning:
-                self.memory.kinds.setdefault(name, kind_of(value))
-            self._columns[name] = as_kind(value, self.memory.kinds[name], repr(name))
-        return self._columns[name]
+        if name in self._columns:
+            return self._columns[name]
+        series = tables.column(self.table, name)
+        if self.mask is not None:  # without the index, which would be copied too
+            plain = isinstance(series.dtype, np.dtype)
+            values = (series.to_numpy() if plain else series.array)[self.mask]
+            series = pd.Series(values, dtype=series.dtype, copy=False)
+        value = read_vector(series, repr(name))
+        if self.learning:
+            self.memory.kinds.setdefault(name, kind_of(value))
+        value = as_kind(value, self.memory.kinds[name], repr(name))
+        if len(series) <= _MAX_CACHED_ROWS:
+            self._columns[name] = value
+        return value
 
     def _call(self, node: ast.Call) -> Any:
         name, text = called(node) or "", spelling(node)
@@ -192,7 +203,7 @@ class Rows:
             return
         if not (finite := np.isfinite(value)).all():
             first = int(finite.argmin())
-            columns = {name: self._columns.get(name) for name in value_names(node)}
+            columns = {n: self._column(n) for n in value_names(node) if n in self.memory.kinds}
             inputs = ", ".join(
                 f"{name!r} is {column[first]:g}"
                 for name, column in columns.items()
@@ -202,13 +213,18 @@ class Rows:
             raise self.error(f"{spelling(node)} is not finite in {{row}}{where}.", ~finite)
 
 
-def skipping_bad_rows(rows: Rows, work: Callable[[Rows], T]) -> tuple[T | None, Rows]:
-    """The result of `work` on the rows that it can use, and those rows. None if none is left."""
-    while len(rows):
+def check_context(context: Any) -> Mapping[str, Any]:
+    if context is not None and not isinstance(context, Mapping):
+        raise InputError("context= takes a dict of functions and constants, like {'f': f}.")
+    return {} if context is None else context
+
+
+def skipping_bad_rows(rows: Rows, work: Callable[[Rows], T]) -> tuple[T, Rows]:
+    """The result of `work` on the rows that it can use, and those rows."""
+    while True:
         try:
             return work(rows), rows
         except BadRows as error:
-            if error.rows is None or error.fatal:
+            if error.rows is None or error.fatal or error.rows.all() or not error.rows.any():
                 raise
             rows = rows.only(~error.rows)
-    return None, rows

@@ -2,7 +2,7 @@
 
 import ast
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -74,6 +74,12 @@ def value_names(node: ast.AST) -> Iterator[str]:
     for child in ast.iter_child_nodes(node):
         if not (isinstance(node, ast.Call) and child is node.func):
             yield from value_names(child)
+
+
+def columns_in(expressions: Iterable[str], columns: Container[str]) -> tuple[str, ...]:
+    """Those of the columns that the expressions read."""
+    names = (name for text in expressions for name in value_names(parse(text).tree))
+    return tuple(dict.fromkeys(name for name in names if name in columns))
 
 
 @lru_cache(maxsize=4096)

@@ -85,6 +85,18 @@ def column(table: pd.DataFrame, name: str) -> pd.Series:
     return values
 
 
+def require(table: pd.DataFrame, names: Iterable[str]) -> None:
+    for name in names:
+        if name not in table.columns:
+            found = ", ".join(table.columns[:40]) or "none"
+            raise InputError(f"The model needs the column {name!r}. The new table has: {found}.")
+
+
+def positions_of(mask: np.ndarray) -> np.ndarray:
+    """`np.flatnonzero` in half the memory."""
+    return np.arange(len(mask), dtype=np.int32 if len(mask) < 2**31 else np.int64)[mask]
+
+
 def is_missing(values: pd.Series) -> np.ndarray:
     if values.dtype.kind == "f":  # a nullable float can hold NaN beside its own missing value
         plain = isinstance(values.dtype, np.dtype)

@@ -24,11 +24,14 @@ _MAX_NUMBERED_LEVELS = 12  # grades and months are factors; beyond that, a misre
 
 
 class BadRows(InputError):
-    """Some rows cannot be used. `{row}` in the message stands for the first of them."""
+    """Some rows cannot be used. `{row}` in the message stands for the first of them.
 
-    def __init__(self, message: str, rows: np.ndarray | None = None) -> None:
+    It is `fatal` if the whole column is at fault, so that a batch cannot go on without them.
+    """
+
+    def __init__(self, message: str, rows: np.ndarray | None = None, fatal: bool = False) -> None:
         super().__init__(message)
-        self.rows = rows
+        self.rows, self.fatal = rows, fatal
 
 
 @dataclass(frozen=True)
@@ -115,6 +118,8 @@ def read_vector(values: pd.Series, name: str) -> np.ndarray | Factor:
         raise InputError(f"Column {name} holds complex numbers.")
     if content == "boolean" and not values.hasnans:
         return values.to_numpy(bool)
+    if dtype.kind in "iu" and not values.hasnans:  # so that its levels are named 2, not 2.0
+        return values.to_numpy(f"{dtype.kind}8")
     if dtype.kind in "biuf" or content in _NUMERIC or content == "boolean" or values.isna().all():
         return values.to_numpy(float, na_value=np.nan)
     try:
@@ -199,6 +204,7 @@ def not_numbers(factor: Factor, advice: str = "") -> BadRows:
         f"are needed: {factor.levels[factor.codes[bad.argmax()]]!r} in {{row}}. Convert it with "
         f"pd.to_numeric, or read the file with the right decimal= and na_values=.{advice}",
         bad,
+        fatal=True,
     )
 
 

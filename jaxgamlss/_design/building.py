@@ -1,0 +1,180 @@
+"""Choosing the rows to fit, and learning a design from them."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jaxgamlss._design import support, tables
+from jaxgamlss._design.design import Design
+from jaxgamlss._design.functions import CONSTANTS
+from jaxgamlss._design.limits import check_size
+from jaxgamlss._design.predictor import Plan, Predictor, make_plan
+from jaxgamlss._design.response import Response
+from jaxgamlss._design.row_options import read_known, read_weights
+from jaxgamlss._design.rows import Memory, Rows, check_context, skipping_bad_rows
+from jaxgamlss._design.sample import Sample
+from jaxgamlss._design.syntax import columns_in, parse, value_names
+from jaxgamlss._errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from jaxgamlss.families import Family
+
+_Learnt = tuple[Design, np.ndarray, np.ndarray | None]  # with the response and its upper limit
+
+
+def build(
+    left: str | None,
+    formulas: Mapping[str, str],
+    table: pd.DataFrame,
+    family: "Family",
+    *,
+    weights: Any = None,
+    trials: Any = None,
+    context: Mapping[str, Any] | None = None,
+    knots: Mapping[str, Any] | None = None,
+    select: bool = False,
+    exclude: Iterable[str] = (),
+    keep: np.ndarray | None = None,
+    lenient: bool = False,
+) -> tuple[Design, Sample]:
+    """The design of each parameter's formula, and the rows to fit.
+
+    `exclude` names columns that a dot does not stand for, and `keep` the rows to consider. If
+    `lenient`, a row with a bad value is no error: it stays in the sample with a NaN response.
+    """
+    table, context = tables.as_table(table), check_context(context)
+    response = Response() if left is None else Response.parse(left)
+    if response.is_censored and not family.has_cdf:
+        raise family.missing_cdf()
+    if not len(table):
+        raise InputError(f"The table has no rows, so {response.label or 'it'} cannot be fitted.")
+    table, known = read_known(table, trials, response, family)
+    frequencies = read_weights(table, weights)
+    given = columns_in([*response.parts, *known.values()], table.columns)
+    reserved = {*given, *exclude, weights if isinstance(weights, str) else None}
+    plans = {name: _plan(right, table, reserved) for name, right in formulas.items()}
+    _check_names(response, plans.values(), table, context, knots)
+
+    expressions = [*known.values(), *(text for plan in plans.values() for text in plan.expressions)]
+    needed = columns_in(expressions, table.columns)
+    incomplete = ~(tables.complete_rows(table, needed) & response.present(table, table.columns))
+    counted = np.ones(len(table), bool) if keep is None else keep
+    if frequencies is not None:
+        incomplete |= np.isnan(frequencies)
+        counted = counted & (frequencies != 0)
+    incomplete &= counted
+    kept = counted & ~incomplete
+    if not kept.any():
+        raise _no_rows(table, (*given, *needed), counted)
+
+    def learn(rows: Rows) -> _Learnt:
+        rows = replace(rows, memory=Memory())  # a second try must not recall the bad rows
+        _check_weights(rows, weights)
+        own = response.learn(rows, binary="trials" in known)
+        y, upper = _read_response(own, known, rows, family, lenient)
+        predictors = {name: Predictor.learn(p, rows, knots, select) for name, p in plans.items()}
+        width = sum(len(predictor.columns) for predictor in predictors.values())
+        check_size("The model", 0 if lenient else len(rows), width)  # a batch comes in chunks
+        return Design(own, predictors, known, rows.memory), y, upper
+
+    rows = Rows(table, Memory(), None, context, frequencies).only(kept)
+    (design, y, upper), usable = skipping_bad_rows(rows, learn) if lenient else (learn(rows), rows)
+    positions = None if rows.mask is None else tables.positions_of(kept)
+    if usable is not rows:
+        # A good row stands in for each bad one, so that the arrays of its data set can be made.
+        assert usable.mask is not None
+        positions = tables.positions_of(kept) if positions is None else positions
+        good = rows.select(usable.mask)
+        positions[~good] = usable.mask.argmax()
+        y, upper = _widen(y, good), None if upper is None else _widen(upper, good)
+    source = tables.snapshot(table, dict.fromkeys((*given, *needed)))
+    sample = Sample(source, positions, y, upper, rows.own_weights, table.index, kept, incomplete)
+    return design, sample
+
+
+def _plan(right: str, table: pd.DataFrame, reserved: set[str | None]) -> Plan:
+    others = (name for name in table.columns if name not in reserved) if "." in right else ()
+    return make_plan(right, tuple(others))
+
+
+def _check_names(
+    response: Response,
+    plans: Iterable[Plan],
+    table: pd.DataFrame,
+    context: Mapping[str, Any],
+    knots: Mapping[str, Any] | None,
+) -> None:
+    """Misspellings, also where they would otherwise pass unnoticed."""
+    texts = [text for plan in plans for text in (*plan.expressions, *plan.removed)]
+    for text in (*response.parts, *texts):
+        tree, label = parse(text)
+        for name in value_names(tree):
+            is_constant = name in context or (name in CONSTANTS and name != label)
+            if name not in table.columns and not is_constant:
+                raise unknown("column", name, [*table.columns, *context])
+    if response.parts and not columns_in(response.parts, table.columns):
+        raise InputError(f"The response {response.label!r} uses no column of the table.")
+    if knots is not None:
+        if not isinstance(knots, Mapping):
+            raise InputError("knots= takes a dict by variable, like {'x': [0, 1, 2, 3]}.")
+        names = {name: None for text in texts for name in (text, parse(text).label)}
+        for name in knots.keys() - names:
+            raise unknown("variable in knots:", name, names)
+
+
+def _no_rows(table: pd.DataFrame, columns: Iterable[str], counted: np.ndarray) -> InputError:
+    if not counted.any():
+        return InputError("No rows are left to fit: each has a weight of 0 or no data set.")
+    counts = {name: int(tables.is_missing(table[name]).sum()) for name in columns}
+    listed = ", ".join(f"{count:,} in {name!r}" for name, count in counts.items() if count)
+    return InputError(
+        f"No rows are left to fit: all {len(table):,} have a missing value "
+        f"({listed or 'in the weights'})."
+    )
+
+
+def _check_weights(rows: Rows, option: Any) -> None:
+    weights = rows.own_weights
+    if weights is not None and (bad := (weights < 0) | np.isinf(weights)).any():
+        name = f" {option!r}" if isinstance(option, str) else ""
+        raise rows.error(
+            f"The weight{name} is {weights[bad.argmax()]:g} in {{row}}. "
+            "Weights count rows, and must be finite and not negative.",
+            bad,
+        )
+
+
+def _read_response(
+    response: Response, known: Mapping[str, str], rows: Rows, family: "Family", lenient: bool
+) -> tuple[np.ndarray, np.ndarray | None]:
+    invalid = np.zeros(len(rows), bool)
+
+    def refuse(bad: np.ndarray, message: Callable[[int], str]) -> None:
+        if bad.any():
+            if not lenient:
+                raise rows.error(message(int(bad.argmax())), bad)
+            invalid[bad] = True
+
+    y, upper = np.zeros(len(rows)), None
+    if response.parts:
+        y, upper = response.read(rows, refuse)
+        support.check_response(response.label, y, upper, family, refuse)
+    for parameter in (p for p in family.parameters if p.name in known):
+        text = known[parameter.name]
+        values = rows.numbers(text, finite=False).astype(float, copy=False)
+        support.check_known(parameter, parse(text).label, values, refuse)
+        if parameter.name == "trials":
+            support.check_successes(response.label, y, upper, values, refuse)
+    if upper is not None and ((y == upper) | invalid).all():
+        upper = None  # the plain likelihood is quicker
+    y[invalid] = np.nan
+    return y, upper
+
+
+def _widen(values: np.ndarray, good: np.ndarray) -> np.ndarray:
+    whole = np.full(len(good), np.nan)
+    whole[good] = values
+    return whole

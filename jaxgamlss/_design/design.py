@@ -1,0 +1,119 @@
+"""A fitted model's recipe for turning any table into arrays."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxgamlss._design import storage
+from jaxgamlss._design.limits import check_size
+from jaxgamlss._design.predictor import Predictor
+from jaxgamlss._design.response import Response
+from jaxgamlss._design.rows import Memory, Rows
+from jaxgamlss._design.syntax import quote
+from jaxgamlss._design.tables import as_table, complete_rows, require
+from jaxgamlss._engine.problem import Penalties
+from jaxgamlss._errors import InputError
+
+
+class Arrays(NamedTuple):
+    """One entry for each row of a table. Rows with a missing value hold zeros."""
+
+    designs: dict[str, np.ndarray]  # absent for a parameter that has only an intercept
+    offsets: dict[str, np.ndarray]  # also a known parameter, NaN in rows that lack it
+    complete: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    left: Response
+    predictors: dict[str, Predictor]
+    known: dict[str, str]  # the expression of a parameter that the table gives, such as trials
+    memory: Memory
+
+    @property
+    def response(self) -> str:
+        return self.left.label
+
+    @cached_property
+    def columns(self) -> tuple[str, ...]:
+        """Those that a prediction needs."""
+        return self.memory.columns(t for p in self.predictors.values() for t in p.expressions)
+
+    @cached_property
+    def penalties(self) -> Penalties:
+        smooths = [smooth for p in self.predictors.values() for smooth in p.smooths]
+        width = sum(len(predictor.columns) for predictor in self.predictors.values())
+        diagonals = np.zeros((sum(len(smooth.diagonals) for smooth in smooths), width))
+        row = start = 0
+        for predictor in self.predictors.values():
+            for smooth, own in zip(predictor.smooths, predictor.smooth_slices, strict=True):
+                diagonals[row : row + len(smooth.diagonals), start:][:, own] = smooth.diagonals
+                row += len(smooth.diagonals)
+            start += len(predictor.columns)
+        return Penalties(
+            diagonals,
+            np.concatenate([[], *(smooth.smoothing for smooth in smooths)]),
+            np.concatenate([[], *(smooth.target_edf for smooth in smooths)]),
+        )
+
+    def labelled(self, label: str) -> "Design":
+        """For a response that did not come from the table. New rows may hold it in `label`."""
+        memory = replace(self.memory, kinds={label: "number"} | self.memory.kinds)
+        return replace(self, left=Response(label, parts=(quote(label),)), memory=memory)
+
+    def arrays(self, table: pd.DataFrame) -> Arrays:
+        table = as_table(table)
+        require(table, self.columns)
+        width = sum(len(p.columns) for p in self.predictors.values() if not p.is_constant)
+        check_size("The model", len(table), width)
+        complete = complete_rows(table, self.columns)
+        rows = Rows(table, self.memory).only(complete)
+        designs, offsets = {}, {}
+        for name, predictor in self.predictors.items():
+            if not predictor.is_constant:
+                designs[name] = rows.spread(predictor.matrix(rows), 0.0)
+            if predictor.offsets:
+                offsets[name] = rows.spread(predictor.offset(rows), 0.0)
+        for name, text in self.known.items():
+            if all(column in table.columns for column in self.memory.columns([text])):
+                given = self._rows_with(table, [text])
+                values = given.numbers(text, finite=False) if len(given) else np.empty(0)
+                offsets[name] = given.spread(values.astype(float), np.nan)
+        return Arrays(designs, offsets, complete)
+
+    def response_of(self, table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray | None]:
+        """The response and, if it is censored, its upper limit. NaN where it is missing."""
+        table = as_table(table)
+        if not self.left.parts:
+            raise InputError("The model's formula has no response to read.")
+        require(table, self.memory.columns(self.left.parts))
+        rows = Rows(table, self.memory).only(self.left.present(table, self.memory.kinds))
+
+        def refuse(bad: np.ndarray, message: Callable[[int], str]) -> None:
+            if bad.any():
+                raise rows.error(message(int(bad.argmax())), bad)
+
+        nothing = np.empty(0), np.empty(0) if self.left.is_censored else None
+        y, upper = self.left.read(rows, refuse) if len(rows) else nothing
+        refuse(np.isnan(y), lambda _: f"The response {self.response!r} is not a number in {{row}}.")
+        return rows.spread(y, np.nan), None if upper is None else rows.spread(upper, np.nan)
+
+    def to_state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        return storage.pack(self.left, self.predictors, self.known, self.memory)
+
+    @classmethod
+    def from_state(
+        cls,
+        state: Mapping[str, Any],
+        arrays: Mapping[str, np.ndarray],
+        context: Mapping[str, Any] | None = None,
+    ) -> "Design":
+        """Runs nothing from the state. The user's own functions come from `context`."""
+        return cls(*storage.unpack(state, arrays, context))
+
+    def _rows_with(self, table: pd.DataFrame, expressions: Iterable[str]) -> Rows:
+        return Rows(table, self.memory).only(complete_rows(table, self.memory.columns(expressions)))

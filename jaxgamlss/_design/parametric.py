@@ -1,0 +1,159 @@
+"""The columns of unpenalized terms: numbers, factors, bases and their interactions."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from itertools import combinations, product
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxgamlss._design import contrasts
+from jaxgamlss._design.limits import check_size
+from jaxgamlss._design.rows import Rows
+from jaxgamlss._design.syntax import parse
+from jaxgamlss._design.values import Basis, Factor, Level, check_is_factor, factorize
+
+Reader = Callable[[slice], np.ndarray]  # from some rows to (columns, rows)
+Coding = tuple[tuple[str, bool], ...]  # some factors, and whether each keeps all its columns
+
+_BLOCK = 2**21  # values made at a time
+
+
+class Variable(NamedTuple):
+    """An expression as the fit found it."""
+
+    text: str
+    kind: str = "number"  # or "basis" or "factor"
+    size: int = 1
+    spans_intercept: bool = False
+    levels: tuple[Level, ...] = ()
+    contrast: str = "treatment"
+    reference: int = 0
+
+    def names(self, full: bool) -> list[str]:
+        label = parse(self.text).label
+        if self.kind == "number":
+            return [label]
+        endings: Sequence[Level]
+        if self.kind == "basis":
+            endings = range(
+                1 - (full and self.spans_intercept), self.size + 1 - self.spans_intercept
+            )
+        elif self.width(full) == self.size:
+            endings = self.levels
+        else:
+            endings = contrasts.column_names(self.contrast, self.levels, self.reference)
+        return [f"{label}[{ending}]" for ending in endings]
+
+    def width(self, full: bool) -> int:
+        """A factor of one level keeps its column, so that the fit names it as aliased."""
+        return max(self.size - (self.spans_intercept and not full), 1)
+
+    def reader(self, rows: Rows, full: bool) -> Reader:
+        if self.kind == "number":
+            x = rows.numbers(self.text)
+            return lambda part: x[None, part].astype(float, copy=False)
+        value, dropped = rows.evaluate(self.text), self.size - self.width(full)
+        if self.kind == "basis":
+            if not isinstance(value, Basis) or value.size != self.size:
+                raise ValueError(f"it had {self.size} columns in the fit")
+            return lambda part: value.at(part).T[dropped:]
+        factor = value if isinstance(value, Factor) else factorize(value, self.text)
+        codes = factor.codes_among(self.levels)
+        if dropped and self.contrast != "treatment":
+            coding = contrasts.MATRICES[self.contrast](self.size).T
+            return lambda part: coding[:, codes[part]]
+        own = np.array([[c] for c in range(self.size) if not dropped or c != self.reference])
+        return lambda part: own == codes[part]
+
+
+class Term(NamedTuple):
+    """A product of variables. Each block codes some of them, in full or without one column."""
+
+    variables: tuple[Variable, ...]
+    blocks: tuple[tuple[tuple[int, bool], ...], ...]
+
+    @property
+    def label(self) -> str:
+        return ":".join(parse(variable.text).label for variable in self.variables)
+
+    @property
+    def width(self) -> int:
+        return sum(math.prod(v.width(full) for v, full in parts) for parts in self._parts())
+
+    def names(self) -> list[str]:
+        """The first variable varies fastest, as in R."""
+        return [
+            ":".join(reversed(cell))
+            for parts in self._parts()
+            for cell in product(*(variable.names(full) for variable, full in reversed(parts)))
+        ]
+
+    def fill(self, out: np.ndarray, rows: Rows) -> None:
+        """Write the term's columns as the rows of `out`."""
+        step, start = max(_BLOCK // max(len(out), 1), 1), 0
+        with rows.reading(self.label):
+            for parts in self._parts():
+                first, *others = (variable.reader(rows, full) for variable, full in parts)
+                for part in (slice(at, at + step) for at in range(0, out.shape[1], step)):
+                    values = first(part)
+                    for other in others:
+                        values = (other(part)[:, None] * values).reshape(-1, values.shape[1])
+                    out[start : start + len(values), part] = values
+                start += len(values)
+
+    def _parts(self) -> Iterator[list[tuple[Variable, bool]]]:
+        return ([(self.variables[at], full) for at, full in block] for block in self.blocks)
+
+
+def learn_terms(products: Sequence[Sequence[str]], rows: Rows, intercept: bool) -> tuple[Term, ...]:
+    """Code each term so that it adds just what the earlier ones lack.
+
+    A term in factors f and g is the sum of four effects: a constant, f, g and f by g, each
+    times the term's numbers. This agrees with R wherever R's matrix has full rank.
+    """
+    texts = dict.fromkeys(text for product in products for text in product)
+    known = {text: _learn_variable(text, rows) for text in texts}
+    spanned: set[frozenset[str]] = {frozenset()} if intercept else set()
+    terms, width = [], 0
+    for own in products:
+        factors = [text for text in own if known[text].spans_intercept]
+        numbers = {text: True for text in own if text not in factors}
+        effects = (c for size in range(len(factors) + 1) for c in combinations(factors, size))
+        new = [effect for effect in effects if frozenset((*effect, *numbers)) not in spanned]
+        spanned.update(frozenset((*effect, *numbers)) for effect in new)
+        codings = (dict(coding) | numbers for coding in _merged(new, factors))
+        blocks = (tuple((at, c[text]) for at, text in enumerate(own) if text in c) for c in codings)
+        terms.append(Term(tuple(known[text] for text in own), tuple(blocks)))
+        width += terms[-1].width
+        check_size(f"With {terms[-1].label}, the formula", 0, width)
+    return tuple(terms)
+
+
+def _merged(effects: list[tuple[str, ...]], factors: list[str]) -> list[Coding]:
+    """An effect and that effect by a factor's contrasts make the effect by all its levels."""
+    codings: list[Coding] = [tuple((text, False) for text in effect) for effect in effects]
+    for factor in factors:
+        present = set(codings)
+        margins = {c: tuple(part for part in c if part != (factor, False)) for c in codings}
+        pairs = {c: margin for c, margin in margins.items() if margin != c and margin in present}
+        absorbed = set(pairs.values())
+        codings = [
+            tuple((text, full or (text == factor and coding in pairs)) for text, full in coding)
+            for coding in codings
+            if coding not in absorbed
+        ]
+    return codings
+
+
+def _learn_variable(text: str, rows: Rows) -> Variable:
+    value = rows.evaluate(text)
+    if isinstance(value, Basis):
+        return Variable(text, "basis", value.size, value.spans_intercept)
+    if not isinstance(value, Factor):
+        return Variable(text)
+    with rows.reading(text):
+        check_is_factor(value)
+    levels = value.levels
+    reference = levels.index(value.reference) if value.reference in levels else 0
+    return Variable(text, "factor", len(levels), True, levels, value.contrast, reference)

@@ -1,0 +1,146 @@
+"""One parameter's formula: its terms, the names of its coefficients, and its matrix."""
+
+import ast
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxgamlss._design import smooth_terms
+from jaxgamlss._design.formula import expand
+from jaxgamlss._design.parametric import Term, learn_terms
+from jaxgamlss._design.rows import Rows
+from jaxgamlss._design.smooth_terms import SmoothTerm
+from jaxgamlss._design.syntax import called, parse, spelling
+from jaxgamlss._errors import InputError
+
+
+class Plan(NamedTuple):
+    """A right side, sorted into its kinds of term, before it has seen any rows."""
+
+    formula: str
+    intercept: bool
+    products: tuple[tuple[str, ...], ...]
+    smooths: tuple[str, ...]
+    offsets: tuple[str, ...]
+    removed: tuple[str, ...]
+
+    @property
+    def expressions(self) -> Iterator[str]:
+        yield from (text for product in self.products for text in product)
+        yield from (text for call in self.smooths for text in smooth_terms.expressions(call))
+        yield from self.offsets
+
+
+@lru_cache(maxsize=1024)
+def make_plan(formula: str, others: tuple[str, ...]) -> Plan:
+    """`others` are the columns that a dot stands for."""
+    intercept, terms, removed = expand(formula, others)
+    products, smooths, offsets = [], [], []
+    for term in terms:
+        tree = parse(term[0]).tree
+        if len(term) == 1 and smooth_terms.is_smooth(term[0]):
+            smooths.append(term[0])
+        elif len(term) == 1 and isinstance(tree, ast.Call) and called(tree) == "offset":
+            if len(tree.args) != 1 or tree.keywords:
+                raise InputError(f"{term[0]} must have one argument, like offset(log(t)).")
+            offsets.append(spelling(tree.args[0]))
+        else:
+            products.append(term)
+    for text in removed:
+        if called(parse(text).tree) == "offset":
+            raise InputError(f"{text} cannot be subtracted. Put the sign inside: + offset(-x).")
+    return Plan(formula, intercept, tuple(products), tuple(smooths), tuple(offsets), removed)
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """The columns are the intercept, the parametric terms, then the smooths."""
+
+    formula: str
+    intercept: bool
+    parametric: tuple[Term, ...]
+    smooths: tuple[SmoothTerm, ...]
+    offsets: tuple[str, ...]  # expressions
+
+    @classmethod
+    def learn(
+        cls, plan: Plan, rows: Rows, knots: Mapping[str, Any] | None, select: bool
+    ) -> "Predictor":
+        parametric = learn_terms(plan.products, rows, plan.intercept)
+        for text in plan.offsets:
+            rows.numbers(text)
+        smooths: tuple[SmoothTerm, ...] = ()
+        if plan.smooths:
+            # All the levels of a factor hold the constant as well as an intercept does.
+            constant = plan.intercept or any(
+                all(variable.spans_intercept for variable in term.variables) for term in parametric
+            )
+            smooths = smooth_terms.learn(
+                plan.smooths, rows, knots=knots, select=select, intercept=constant
+            )
+        return cls(plan.formula, plan.intercept, parametric, smooths, plan.offsets)
+
+    @cached_property
+    def columns(self) -> tuple[str, ...]:
+        names = ["Intercept"] * self.intercept
+        names += (name for term in self.parametric for name in term.names())
+        return _distinct(names + [name for term in self.smooths for name in term.columns])
+
+    @cached_property
+    def terms(self) -> dict[str, slice]:
+        widths = [("Intercept", 1)] * self.intercept
+        widths += ((term.label, term.width) for term in self.parametric)
+        widths += ((term.label, len(term.columns)) for term in self.smooths)
+        ends = [0, *accumulate(width for _, width in widths)]
+        labels = _distinct(label for label, _ in widths)
+        return {label: slice(ends[at], ends[at + 1]) for at, label in enumerate(labels)}
+
+    @property
+    def smooth_slices(self) -> list[slice]:
+        return list(self.terms.values())[len(self.terms) - len(self.smooths) :]
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether the intercept is the only column."""
+        return self.intercept and len(self.columns) == 1
+
+    @property
+    def expressions(self) -> Iterator[str]:
+        yield from (variable.text for term in self.parametric for variable in term.variables)
+        for smooth in self.smooths:
+            yield from smooth.variables if smooth.by is None else (*smooth.variables, smooth.by)
+        yield from self.offsets
+
+    def matrix(self, rows: Rows) -> np.ndarray:
+        """(rows, columns), with each column contiguous."""
+        out = np.empty((len(self.columns), len(rows)))
+        if len(rows):
+            out[: self.intercept] = 1.0
+            slices = list(self.terms.values())[self.intercept :]
+            for term, own in zip(self.parametric, slices, strict=False):
+                term.fill(out[own], rows)
+            for smooth, own in zip(self.smooths, self.smooth_slices, strict=True):
+                with rows.reading(smooth.label):
+                    out[own] = smooth.matrix(rows).T
+        return out.T
+
+    def offset(self, rows: Rows) -> np.ndarray:
+        total = np.zeros(len(rows))
+        for text in self.offsets if len(rows) else ():
+            with rows.reading(text):
+                total += rows.numbers(text)
+        return total
+
+
+def _distinct(names: Iterable[str]) -> tuple[str, ...]:
+    """A column may be called `Intercept` or `x:z`. A name that is taken gets a prime."""
+    taken: dict[str, None] = {}
+    for name in names:
+        while name in taken:
+            name += "'"
+        taken[name] = None
+    return tuple(taken)

@@ -1,0 +1,84 @@
+"""The options that give a number for each row: `weights=` and `trials=`."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jaxgamlss._design import tables
+from jaxgamlss._design.response import Response
+from jaxgamlss._design.rows import Memory, Rows
+from jaxgamlss._design.syntax import quote
+from jaxgamlss._errors import InputError
+
+if TYPE_CHECKING:
+    from jaxgamlss.families import Family
+
+
+def read_weights(table: pd.DataFrame, weights: Any) -> np.ndarray | None:
+    """A new array, with NaN where a weight is missing."""
+    if weights is None:
+        return None
+    if isinstance(weights, str):
+        name, values = weights, tables.column(table, weights)
+    else:
+        name, values = "weights", _as_column(table, weights, "weights")
+    own = values.to_frame(name)
+    rows = Rows(own, Memory(), context={}).only(tables.complete_rows(own, [name]))
+    found = rows.numbers(quote(name), finite=False) if len(rows) else np.empty(0)
+    return rows.spread(np.array(found, float), np.nan)
+
+
+def read_known(
+    table: pd.DataFrame, trials: Any, response: Response, family: "Family"
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The expression of the family's known parameter. An array becomes a column of the table."""
+    names = [parameter.name for parameter in family.parameters if parameter.known]
+    if not names:
+        if trials is not None or response.kind == "cbind":
+            given = response.label if trials is None else "trials="
+            raise InputError(
+                f"{given} is for 'binomial' and 'betabinomial'; {family.name!r} has no trials."
+            )
+        return table, {}
+    name, *others = names
+    if others:
+        raise InputError(f"The family {family.name!r} has more than one known parameter.")
+    if response.kind == "cbind":
+        if trials is not None:
+            raise InputError(f"{response.label} gives the trials already. Leave out trials=.")
+        return table, {name: "({}) + ({})".format(*response.parts)}
+    if trials is None:
+        if name != "trials":
+            raise InputError(f"The family {family.name!r} needs its {name!r}. Pass it as trials=.")
+        return table, {name: "1"}
+    if isinstance(trials, str):
+        tables.column(table, trials)
+        return table, {name: quote(trials)}
+    if isinstance(trials, int | float | np.integer | np.floating):
+        if not math.isfinite(trials):
+            raise InputError(f"trials= must be finite, not {trials}.")
+        return table, {name: repr(float(trials))}
+    label = name
+    while label in table.columns:
+        label = f"({label})"
+    extended = table.copy(deep=False)
+    extended[label] = _as_column(table, trials, "trials").array.copy()
+    return extended, {name: quote(label)}
+
+
+def _as_column(table: pd.DataFrame, values: Any, option: str) -> pd.Series:
+    """By position, except that a Series with the table's own labels is matched by label."""
+    if isinstance(values, pd.Series) and not values.index.equals(table.index):
+        labels = values.index
+        if labels.is_unique and table.index.is_unique and table.index.isin(labels).all():
+            values = values.reindex(table.index)
+    is_vector = hasattr(values, "__len__") and getattr(values, "ndim", 1) == 1
+    if not is_vector or isinstance(values, dict | set | bytes) or len(values) != len(table):
+        found = getattr(values, "shape", len(values) if is_vector else type(values).__name__)
+        raise InputError(
+            f"{option}= takes a column name, or one number for each of the table's "
+            f"{len(table):,} rows, not {found}."
+        )
+    return tables.as_table({option: values})[option].set_axis(table.index)
