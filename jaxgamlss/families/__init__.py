@@ -4,6 +4,7 @@ from jaxgamlss.families._base import Family, Moments, Parameter, Support
 from jaxgamlss.families._check import check
 from jaxgamlss.families._custom import define
 from jaxgamlss.families._distribution import Distribution, distribution
+from jaxgamlss.families._incomplete import log_incomplete_beta, log_incomplete_gamma
 from jaxgamlss.families._registry import (
     discretized,
     extended,
@@ -75,6 +76,8 @@ __all__ = [
     "hurdle_poisson",
     "invgauss",
     "jsu",
+    "log_incomplete_beta",
+    "log_incomplete_gamma",
     "logistic",
     "lognormal",
     "nb",

@@ -11,7 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxgamlss._errors import InputError
-from jaxgamlss.families._evaluate import Floats, Rows, log_complement
+from jaxgamlss.families._evaluate import Floats, Rows, evaluate, log_complement
 from jaxgamlss.families._guess import guess_starts
 from jaxgamlss.families._moments import numerical_moments
 from jaxgamlss.families._quadrature import Tails, log_difference, log_narrow_integral
@@ -121,6 +121,11 @@ class Family:
     def has_cdf(self) -> bool:
         return self._overrides("tails") or self._overrides("logcdf")
 
+    @property
+    def has_closed_moments(self) -> bool:
+        """Whether `moments` is a formula, which can then guide the search for a quantile."""
+        return False
+
     def starts(self, y: Moments) -> list[Start]:
         """Starting points, the most promising first. The fit keeps the best maximum found."""
         return list(guess_starts(self, y))
@@ -179,6 +184,10 @@ class Family:
     def log_positive(self, p: Params) -> Array:
         """log P(Y > 0) of a count, which hurdle models need even where there is no CDF."""
         return log1mexp(self.logpdf(jnp.zeros(()), p))
+
+    def log_tails(self, y: Floats | float, p: Rows) -> Floats:
+        """`tails_anywhere` for NumPy vectors, stacked."""
+        return evaluate(self, "tails_anywhere", y, p)
 
     def quantile(self, below: Floats, above: Floats, p: Rows) -> Floats:
         """The least y with log P(Y <= y) >= `below`. `above` is the log of the complement."""

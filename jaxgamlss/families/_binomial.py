@@ -24,6 +24,7 @@ class Binomial(Family):
     name = "binomial"
     parameters: tuple[Parameter, ...] = (_CHANCE, _TRIALS)
     support = COUNTS
+    has_closed_moments = True
 
     def starts(self, y: Moments) -> list[Start]:
         return [{"mu": 0.5}]

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxgamlss.families._base import POSITIVE, Family, Moments, Parameter, Params, Start
-from jaxgamlss.families._evaluate import Floats, Rows, log_pdf, log_tails
+from jaxgamlss.families._evaluate import Floats, Rows, log_pdf
 from jaxgamlss.families._normal import SKEW_TAIL
 from jaxgamlss.families._quadrature import Tails, from_one_tail, log_narrow_integral
 from jaxgamlss.families._special import expm1_ratio
@@ -67,7 +67,7 @@ class BoxCox(Family):
     def quantile(self, below: Floats, above: Floats, p: Rows) -> Floats:
         core, mirrored = _standard(p, np.zeros_like(below)), p["nu"] > 0
         slope = np.maximum(abs(p["sigma"] * p["nu"]), _FLAT)
-        kept, cut = log_tails(self.core, 1 / slope, core)
+        kept, cut = self.core.log_tails(1 / slope, core)
         inner, outer = kept + np.where(mirrored, [above, below], [below, above])
         z = self.core.quantile(inner, np.logaddexp(cut, outer), core)
         # Next to the cut 1 - slope z cancels, and the gap comes from the density instead.

@@ -10,7 +10,7 @@ from jax import Array
 from jaxgamlss._errors import InputError
 from jaxgamlss.families._base import Moments, Params, Start, Support
 from jaxgamlss.families._composed import Composed
-from jaxgamlss.families._evaluate import Floats, Rows, evaluate, log_complement, log_tails, take
+from jaxgamlss.families._evaluate import Floats, Rows, evaluate, log_complement, take
 from jaxgamlss.families._extended import Extended
 from jaxgamlss.families._moments import floor_moments
 from jaxgamlss.families._quadrature import Tails, from_one_tail
@@ -106,6 +106,10 @@ class Truncated(Composed):
         counts = self.base.support.discrete and self.base.support.lower == 0
         return counts and 0 <= self.lower < 1 and self.upper == math.inf
 
+    @property
+    def has_closed_moments(self) -> bool:
+        return self.lower == 0 and self.removes_only_zero and self.base.has_closed_moments
+
     def starts(self, y: Moments) -> list[Start]:
         # Truncation hides some of the spread, and a narrow start may find no mass in the range.
         wider = y._replace(var=4 * y.var, log_var=4 * y.log_var)
@@ -145,8 +149,8 @@ class Truncated(Composed):
             return super().quantile(below, above, p)
         mass = evaluate(self, "log_mass", 0.0, p)
         before, after = (
-            log_tails(self.base, self.lower, p)[0],
-            log_tails(self.base, self.upper, p)[1],
+            self.base.log_tails(self.lower, p)[0],
+            self.base.log_tails(self.upper, p)[1],
         )
         below, above = np.logaddexp(before, mass + below), np.logaddexp(after, mass + above)
         left = below < above
@@ -164,3 +168,13 @@ class Truncated(Composed):
                 return draws
         draws[missing] = super().sample(rng, missing.size, take(p, missing))
         return draws
+
+    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+        if self.lower != 0 or self.upper < math.inf or self.base.support.lower < 0:
+            return super().moments(p)
+        # Zeros add nothing to either raw moment.
+        mean, variance = self.base.moments(p)
+        log_mass = evaluate(self, "log_mass", 0.0, p)
+        mean, variance = mean / np.exp(log_mass), variance / np.exp(log_mass)
+        spread = np.maximum(variance + np.expm1(log_mass) * mean**2, 0.0)
+        return mean, np.where(np.isinf(variance), math.inf, spread)

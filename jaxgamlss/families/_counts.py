@@ -30,6 +30,7 @@ class Poisson(Family):
     name = "poisson"
     parameters = (Parameter("mu"),)
     support = COUNTS
+    has_closed_moments = True
 
     def starts(self, y: Moments) -> list[Start]:
         return [{"mu": y.mean}]
@@ -56,6 +57,7 @@ class NegativeBinomial(Family):
     name = "nb"
     parameters = (Parameter("mu"), Parameter("alpha", closed=True))
     support = COUNTS
+    has_closed_moments = True
 
     def starts(self, y: Moments) -> list[Start]:
         return [{"mu": y.mean, "alpha": overdispersion(y)}]

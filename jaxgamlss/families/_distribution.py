@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from jaxgamlss._errors import InputError, unknown
 from jaxgamlss.families._base import Family, Parameter
-from jaxgamlss.families._evaluate import Floats, Rows, log_complement, log_pdf, log_tails
+from jaxgamlss.families._evaluate import Floats, Rows, log_complement, log_pdf
 from jaxgamlss.families._registry import get
 
 _CHUNK = 1 << 16
@@ -57,7 +57,7 @@ class Distribution:
 
     def logcdf(self, y: ArrayLike) -> Floats:
         """log P(Y <= y)."""
-        return self._map(lambda y, p: log_tails(self.family, y, p)[0], y)
+        return self._map(lambda y, p: self.family.log_tails(y, p)[0], y)
 
     def cdf(self, y: ArrayLike) -> Floats:
         """P(Y <= y)."""
@@ -65,7 +65,7 @@ class Distribution:
 
     def logsf(self, y: ArrayLike) -> Floats:
         """log P(Y > y)."""
-        return self._map(lambda y, p: log_tails(self.family, y, p)[1], y)
+        return self._map(lambda y, p: self.family.log_tails(y, p)[1], y)
 
     def sf(self, y: ArrayLike) -> Floats:
         """P(Y > y)."""
@@ -99,6 +99,10 @@ class Distribution:
 
     def median(self) -> Floats:
         return self.ppf(0.5)
+
+    def support(self) -> tuple[Floats, Floats]:
+        """The least and the greatest possible value."""
+        return self.ppf(0.0), self.ppf(1.0)
 
     def interval(self, confidence: ArrayLike) -> tuple[Floats, Floats]:
         """The interval that holds that much probability, with equal tails."""

@@ -1,11 +1,13 @@
-"""Run a family's JAX methods on NumPy vectors of any length, with few compilations."""
+"""Run a family's JAX methods on NumPy vectors of any length, with one compilation."""
 
 from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from numpy.typing import ArrayLike, NDArray
 
 if TYPE_CHECKING:
@@ -15,17 +17,12 @@ Floats = NDArray[np.float64]
 Rows = Mapping[str, Floats]
 """Parameters by name, as NumPy vectors of one length."""
 
-_SMALL, _LARGE = 128, 4096  # the only two lengths that are compiled
+_BLOCK, _BLOCKS = 128, 32  # the one shape that is compiled
 
 
 def log_pdf(family: "Family", y: ArrayLike, p: Rows) -> Floats:
     """The log density at any `y`, which broadcasts against the parameters."""
     return evaluate(family, "logpdf_anywhere", y, p)
-
-
-def log_tails(family: "Family", y: ArrayLike, p: Rows) -> Floats:
-    """log P(Y <= y) and log P(Y > y) at any `y`, stacked."""
-    return evaluate(family, "tails_anywhere", y, p)
 
 
 def log_complement(log_p: Floats) -> Floats:
@@ -38,22 +35,36 @@ def take(p: Rows, rows: Any) -> Rows:
     return {name: values[rows] for name, values in p.items()}
 
 
-@partial(jax.jit, static_argnums=(0, 1))
-def _run(family: "Family", method: str, y: jax.Array, p: dict[str, jax.Array]) -> Any:
-    return getattr(family, method)(y, p)
-
-
 def evaluate(family: "Family", method: str, y: ArrayLike, p: Rows) -> Floats:
-    arrays = np.broadcast_arrays(np.asarray(y, dtype=float), *p.values())
-    shape, size = arrays[0].shape, arrays[0].size
-    step = _SMALL if size <= 8 * _SMALL else _LARGE
+    """An elementwise JAX method of the family. If it has several results they are stacked."""
+    arrays = np.broadcast_arrays(y, *(p[parameter.name] for parameter in family.parameters))
+    shape, size, step = arrays[0].shape, arrays[0].size, _BLOCKS * _BLOCK
     table = np.ones((len(arrays), max(step, -(-size // step) * step)))
     for row, values in zip(table, arrays, strict=True):
         row[:size].reshape(shape)[...] = values
     with jax.enable_x64(True):
         parts = [
-            _run(family, method, chunk[0], dict(zip(p, chunk[1:], strict=True)))
-            for chunk in np.split(table, table.shape[1] // step, axis=1)
+            _run(family, method, table[:, start : start + step], min(step, size - start))
+            for start in range(0, table.shape[1], step)
         ]
         result = np.concatenate([np.asarray(part) for part in parts], axis=-1)
     return result[..., :size].reshape(result.shape[:-1] + shape)
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _run(family: "Family", method: str, table: jax.Array, size: int) -> jax.Array:
+    """Only the blocks that hold the first `size` columns are computed, so padding is free."""
+    names = [parameter.name for parameter in family.parameters]
+
+    @jax.jit
+    def of_block(block: jax.Array) -> jax.Array:
+        y, *values = block
+        result = jnp.asarray(getattr(family, method)(y, dict(zip(names, values, strict=True))))
+        return jnp.broadcast_to(result, result.shape[:-1] + y.shape)
+
+    def fill(index: jax.Array, results: jax.Array) -> jax.Array:
+        block = lax.dynamic_slice_in_dim(table, index * _BLOCK, _BLOCK, -1)
+        return lax.dynamic_update_slice_in_dim(results, of_block(block), index * _BLOCK, -1)
+
+    stack = jax.eval_shape(of_block, table[:, :_BLOCK]).shape[:-1]
+    return lax.fori_loop(0, -(-size // _BLOCK), fill, jnp.zeros(stack + table.shape[1:]))

@@ -19,7 +19,7 @@ from jaxgamlss.families._search import search_quantile
 from jaxgamlss.families._special import log1mexp
 from jaxgamlss.families._symmetric import Logistic
 
-# Below this log probability u, 1 - (1 - u)^alpha equals alpha u to all digits.
+# Below this log survival probability, an interval's probability is proportional to it.
 _LINEAR_BELOW = -150.0
 
 
@@ -87,14 +87,15 @@ class Extended(Composed):
         )
 
     def log_interval(self, lower: Array, width: ArrayLike, p: Params) -> Array:
-        if self.carrier != "power" or not self.is_pareto:
+        if self.carrier != "power" or not isinstance(self.base, GeneralizedPareto):
             return super().log_interval(lower, width, p)
-        # H(b)^alpha - H(a)^alpha = H(b)^alpha (1 - (1 - u)^alpha), with u = 1 - H(a) / H(b).
-        log_top = self.base.logcdf(lower + width, p)
-        at_bottom = lower <= self.support.lower
-        log_u = jnp.where(at_bottom, -1.0, self.base.log_interval(lower, width, p) - log_top)
-        rest = jnp.where(at_bottom, 0.0, _log_power_complement(log_u, p["alpha"]))
-        return p["alpha"] * log_top + rest
+        # H(b)^alpha - H(a)^alpha = H(b)^alpha (1 - (1 + q)^-alpha), with q = H(b) / H(a) - 1.
+        beyond, further = self.base.logsf(lower, p), self.base.excess_logsf(lower, width, p)
+        at_bottom, far = lower <= self.support.lower, beyond < _LINEAR_BELOW
+        held = jnp.where(at_bottom | far, _LINEAR_BELOW, beyond)
+        q = -jnp.expm1(further) / jnp.expm1(-held)
+        rest = log1mexp(-p["alpha"] * jnp.log1p(q)) + jnp.where(far, beyond - _LINEAR_BELOW, 0.0)
+        return p["alpha"] * log1mexp(beyond + further) + jnp.where(at_bottom, 0.0, rest)
 
     def quantile(self, below: Floats, above: Floats, p: Rows) -> Floats:
         if self.carrier == "power":
@@ -108,10 +109,3 @@ class Extended(Composed):
             logit = search_quantile(Extended(Logistic(), self.carrier), below, above, standard)
             log_u, log_v = -np.logaddexp(0, -logit), -np.logaddexp(0, logit)
         return self.base.quantile(log_u, log_v, p)
-
-
-def _log_power_complement(log_u: Array, alpha: Array) -> Array:
-    """log(1 - (1 - u)^alpha), also where u underflows."""
-    linear = log_u < _LINEAR_BELOW
-    clipped = jnp.where(linear, _LINEAR_BELOW, log_u)
-    return log1mexp(alpha * log1mexp(clipped)) + jnp.where(linear, log_u - _LINEAR_BELOW, 0.0)

@@ -38,10 +38,12 @@ class GeneralizedPareto(Family):
         return log1mexp(self.logsf(y, p))
 
     def log_interval(self, lower: Array, width: ArrayLike, p: Params) -> Array:
-        # The excess over `lower` is generalized Pareto again, so nothing needs to cancel.
+        return self.logsf(lower, p) + log1mexp(self.excess_logsf(lower, width, p))
+
+    def excess_logsf(self, lower: Array, width: ArrayLike, p: Params) -> Array:
+        """log P(Y > lower + width | Y > lower). The excess is generalized Pareto again."""
         scale = p["sigma"] + p["gamma"] * lower
-        excess = {**p, "sigma": jnp.where(scale > 0, scale, 1.0)}
-        return self.logsf(lower, p) + self.logcdf(jnp.asarray(width), excess)
+        return self.logsf(jnp.asarray(width), {**p, "sigma": jnp.where(scale > 0, scale, 1.0)})
 
     def quantile(self, below: Floats, above: Floats, p: Rows) -> Floats:
         return p["sigma"] * _from_hazard(abs(above), p["gamma"])

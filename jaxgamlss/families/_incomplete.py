@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from jaxgamlss.families._quadrature import Tails, from_one_tail, log_integral
 from jaxgamlss.families._special import HALF_LOG_2PI, log1mexp, log_rising, stirling_error
@@ -15,6 +16,24 @@ _SMALL_SHAPE = 1e-3
 _LOG_HUGE = 500.0
 _MILLS_FROM = 12.0
 _MILLS_SERIES = [(-1.0) ** k * math.prod(range(1, 2 * k, 2)) for k in range(15, -1, -1)]
+
+
+def log_incomplete_gamma(a: ArrayLike, x: ArrayLike) -> Tails:
+    """The logs of the regularised incomplete gamma function and of its complement, for x > 0.
+
+    Unlike JAX's own, it has derivatives of every order in `a`.
+    """
+    a, x = jnp.asarray(a, float), jnp.asarray(x, float)
+    return gamma_tails(a, jnp.log(x) - jnp.log(a))
+
+
+def log_incomplete_beta(a: ArrayLike, b: ArrayLike, x: ArrayLike) -> Tails:
+    """The logs of the regularised incomplete beta function and of its complement, for 0 < x < 1.
+
+    Unlike JAX's own, it has derivatives of every order in `a` and `b`.
+    """
+    a, b, x = (jnp.asarray(value, float) for value in (a, b, x))
+    return beta_tails(a, b, jnp.log(x) - jnp.log1p(-x))
 
 
 def gamma_kernel(a: Array, log_ratio: Array) -> Array:

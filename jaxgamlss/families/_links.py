@@ -32,9 +32,9 @@ class Link:
 
 
 def _saturate(eta: Array, lower: float, upper: float) -> Array:
-    """`clip` with smaller derivative programs."""
-    inside = (eta > lower) & (eta < upper)
-    return jnp.where(inside, eta, jax.lax.stop_gradient(jnp.clip(eta, lower, upper)))
+    """`clip` with slope 1, so that a predictor beyond a limit still feels which way to go."""
+    fixed = jax.lax.stop_gradient(eta)
+    return jax.lax.clamp(lower, fixed, upper) + (eta - fixed)
 
 
 _LINKS = {
@@ -70,6 +70,14 @@ _LINKS = {
             lambda eta: -jnp.expm1(-jnp.exp(_saturate(eta, -_LOG_LIMIT, 3.58))),
             lower=0.0,
             upper=1.0,
+            unitless=True,
+        ),
+        Link(
+            "shifted_logit",
+            lambda x: jnp.log(x - 1) - jnp.log(2 - x),
+            lambda eta: 1 + jax.lax.logistic(_saturate(eta, -25.0, 25.0)),
+            lower=1.0,
+            upper=2.0,
             unitless=True,
         ),
         Link("inverse", lambda x: 1 / x, lambda eta: 1 / eta),

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxgamlss.families._evaluate import Floats, Rows, log_complement, log_pdf, log_tails, take
+from jaxgamlss.families._evaluate import Floats, Rows, log_complement, log_pdf, take
 
 if TYPE_CHECKING:
     from jaxgamlss.families._base import Family
@@ -37,7 +37,7 @@ def floor_moments(family: "Family", base: "Family", p: Rows) -> tuple[Floats, Fl
         ends = [(1, first + _BLOCK, mass[-4:])] + ([] if bounded else [(-1, first, mass[:4])])
         for side, edge, near in ends:
             # Beyond the block, floor(X) is X - 1/2 but for the Euler-Maclaurin terms at its edge.
-            tails = log_tails(family, edge - 1, p)
+            tails = family.log_tails(edge - 1, p)
             total += _beyond(base.quantile, side, tails, median + 0.5, p)
             shift = (71 * (near[1] + near[2]) - 11 * (near[0] + near[3])) / 1440
             spread = 2 * (edge - 0.5 - median) * shift - (near[2] - near[1]) / 120
@@ -71,17 +71,17 @@ def _integrated(family: "Family", median: Floats, p: Rows) -> Floats:
 
 def _summed(family: "Family", median: Floats, p: Rows) -> Floats:
     first = np.maximum(_first_count(family, p), median - _BLOCK * _MAX_BLOCKS // 2)
-    total = _beyond(family.quantile, -1, log_tails(family, first - 1, p), median, p)
+    total = _beyond(family.quantile, -1, family.log_tails(first - 1, p), median, p)
     rows = np.arange(median.size)
     for _ in range(_MAX_BLOCKS):
         counts, active = first[rows] + np.arange(_BLOCK)[:, None], take(p, rows)
         total[:, rows] += _powers(counts - median[rows], np.exp(log_pdf(family, counts, active)))
         first[rows] += _BLOCK
-        rows = rows[log_tails(family, counts[-1], active)[1] > _NEGLIGIBLE]
+        rows = rows[family.log_tails(counts[-1], active)[1] > _NEGLIGIBLE]
         if not rows.size:
             return total
     active = take(p, rows)
-    tails = log_tails(family, first[rows] - 1, active)
+    tails = family.log_tails(first[rows] - 1, active)
     total[:, rows] += _beyond(family.quantile, 1, tails, median[rows], active)
     return total
 

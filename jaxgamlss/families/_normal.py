@@ -11,6 +11,7 @@ from jaxgamlss.families._base import POSITIVE, REAL, Family, Moments, Parameter,
 from jaxgamlss.families._evaluate import Floats, Rows
 from jaxgamlss.families._incomplete import normal_tails
 from jaxgamlss.families._quadrature import Tails
+from jaxgamlss.families._search import normal_quantile
 from jaxgamlss.families._special import HALF_LOG_2PI
 
 LOCATION_SCALE = (Parameter("mu", "identity", -inf), Parameter("sigma"))
@@ -36,9 +37,7 @@ class Transformed(Family):
         return normal_tails(self.score(y, p)[0])
 
     def quantile(self, below: Floats, above: Floats, p: Rows) -> Floats:
-        from scipy.special import ndtri_exp
-
-        return self.response(np.copysign(ndtri_exp(np.minimum(below, above)), below - above), p)
+        return self.response(normal_quantile(below, above), p)
 
     def sample(self, rng: np.random.Generator, size: int, p: Rows) -> Floats:
         return self.response(rng.standard_normal(size), p)

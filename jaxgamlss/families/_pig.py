@@ -25,6 +25,7 @@ class PoissonInverseGaussian(Family):
     name = "pig"
     parameters = (Parameter("mu"), Parameter("sigma", closed=True))
     support = COUNTS
+    has_closed_moments = True
 
     def starts(self, y: Moments) -> list[Start]:
         return [{"mu": y.mean, "sigma": overdispersion(y)}]

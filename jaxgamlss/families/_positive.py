@@ -98,6 +98,7 @@ class InverseGaussian(Family):
     name = "invgauss"
     parameters = _MU_SIGMA
     support = POSITIVE
+    has_closed_moments = True
 
     def starts(self, y: Moments) -> list[Start]:
         return [{"mu": y.mean, "sigma": jnp.sqrt(y.var / y.mean) / y.mean}]
@@ -129,6 +130,7 @@ class Beta(Family):
     name = "beta"
     parameters = (Parameter("mu", "logit", 0.0, 1.0), Parameter("sigma", "logit", 0.0, 1.0))
     support = UNIT
+    has_closed_moments = True
 
     def starts(self, y: Moments) -> list[Start]:
         mean = jnp.clip(y.mean, 1e-12, 1 - 1e-12)

@@ -9,24 +9,12 @@ from jax import Array, lax
 
 from jaxgamlss.families._base import Family, Moments, Parameter, Params, Start, Support
 from jaxgamlss.families._counts import draw_poisson
-from jaxgamlss.families._evaluate import Floats, Rows
+from jaxgamlss.families._evaluate import Floats, Rows, take
 from jaxgamlss.families._incomplete import gamma_kernel, gamma_tails, hazard_tails
-from jaxgamlss.families._links import _LINKS, Link, get_link
 from jaxgamlss.families._positive import SMALLEST
 from jaxgamlss.families._quadrature import Tails, from_one_tail
 
-_MARGIN = 1e-10  # keeps 1 + a small share from rounding to 1
-_LINKS.setdefault(
-    "shifted_logit",
-    Link(
-        "shifted_logit",
-        lambda x: get_link("logit").forward(x - 1),
-        lambda eta: 1 + _MARGIN + (1 - 2 * _MARGIN) * get_link("logit").inverse(eta),
-        lower=1.0,
-        upper=2.0,
-        unitless=True,
-    ),
-)
+_UNDERFLOW = 1e-250
 
 
 class _Claims(NamedTuple):
@@ -44,6 +32,7 @@ class Tweedie(Family):
     parameters = (Parameter("mu"), Parameter("phi"), Parameter("power", "shifted_logit", 1.0, 2.0))
     support = Support(0.0, includes_lower=True)
     atoms = (0.0,)
+    has_closed_moments = True
 
     def starts(self, y: Moments) -> list[Start]:
         return [{"mu": y.mean, "phi": y.var / y.mean**1.5, "power": 1.5}]
@@ -70,15 +59,53 @@ class Tweedie(Family):
         tail = jnp.where(lower, jnp.logaddexp(none, tail), tail)
         return from_one_tail(lower, jnp.where(y > 0, tail, jnp.where(lower, none, some)))
 
+    def log_tails(self, y: Floats | float, p: Rows) -> Floats:
+        # `tails` must take a fixed number of terms. Taking only those that matter is far quicker.
+        y = np.broadcast_to(y, p["mu"].shape)
+        lower, tail = _lesser_tail(np.clip(y, 0.0, 1e300), p)
+        both = np.stack([np.log(tail), np.log1p(-tail)])
+        both = np.where(y < 0, [[-np.inf], [0.0]], np.where(lower, both, both[::-1]))
+        both[:, np.isposinf(y)] = [[0.0], [-np.inf]]
+        if (far := ~(tail > _UNDERFLOW) & (y >= 0) & (y < np.inf)).any():
+            both[:, far] = super().log_tails(y[far], take(p, far))
+        return both
+
     def sample(self, rng: np.random.Generator, size: int, p: Rows) -> Floats:
-        mu, power = p["mu"], p["power"]
-        rate, shape = mu ** (2 - power) / (p["phi"] * (2 - power)), (2 - power) / (power - 1)
+        rate, shape = _rate_and_shape(p)
         count = draw_poisson(rng, rate)
-        total = rng.gamma(count * shape, mu / (rate * shape))
+        total = rng.gamma(count * shape, p["mu"] / (rate * shape))
         return np.where(count > 0, np.maximum(total, SMALLEST), 0.0)
 
     def moments(self, p: Rows) -> tuple[Floats, Floats]:
         return p["mu"], p["phi"] * p["mu"] ** p["power"]
+
+
+def _rate_and_shape(p: Rows) -> tuple[Floats, Floats]:
+    rest = 2 - p["power"]
+    return p["mu"] ** rest / (p["phi"] * rest), rest / (p["power"] - 1)
+
+
+def _lesser_tail(y: Floats, p: Rows) -> tuple[np.ndarray, Floats]:
+    """Whether that is the lower tail, and its probability, summed outwards over the claims."""
+    from scipy.special import gammainc, gammaincc, gammaln
+
+    rate, shape = _rate_and_shape(p)
+    x, lower = y / p["mu"] * rate * shape, (y < p["mu"]) & (rate > 1)
+    likeliest = np.maximum(np.round(rate * (y / p["mu"]) ** (2 - p["power"])), 1.0)
+    smooth = np.floor(np.sqrt(likeliest * (p["power"] - 1)) / 4)
+    stride = np.maximum(smooth, np.ceil(np.sqrt(likeliest) / 100))
+    total = np.where(lower, np.exp(-rate), np.where(y > 0, 0.0, -np.expm1(-rate)))
+    for count, step in ((likeliest.copy(), stride), (likeliest - stride, -stride)):
+        rows = np.flatnonzero(y > 0)
+        while (rows := rows[count[rows] >= 1]).size:
+            n, left = count[rows], lower[rows]
+            term = stride[rows] * np.exp(n * np.log(rate[rows]) - rate[rows] - gammaln(n + 1))
+            for side, tail in ((left, gammainc), (~left, gammaincc)):
+                term[side] *= tail(n[side] * shape[rows[side]], x[rows[side]])
+            total[rows] += term
+            count[rows] += step[rows]
+            rows = rows[term > 1e-17 * total[rows]]
+    return lower, np.minimum(total, 1.0)
 
 
 def _claims(y: Array, p: Params) -> _Claims:

@@ -63,7 +63,7 @@ def test_quantiles_invert_the_cdf(name):
 @every_family
 def test_ends_of_the_support(name):
     for distribution in distributions(name):
-        first, last = distribution.ppf([0, 1])
+        first, last = distribution.support()
         assert first <= distribution.ppf(1e-9) <= distribution.isf(1e-9) <= last
         outside = [-np.inf, first - 1, last + 1, np.inf]
         np.testing.assert_array_equal(distribution.pdf(outside), 0)
