@@ -16,7 +16,8 @@ from jaxgamlss._design.response import Response
 from jaxgamlss._design.row_options import read_known, read_weights
 from jaxgamlss._design.rows import Memory, Rows, check_context, skipping_bad_rows
 from jaxgamlss._design.sample import Sample
-from jaxgamlss._design.syntax import columns_in, parse, value_names
+from jaxgamlss._design.smooth_terms import expressions
+from jaxgamlss._design.syntax import columns_in, names_in, parse
 from jaxgamlss._errors import InputError, unknown
 
 if TYPE_CHECKING:
@@ -56,11 +57,13 @@ def build(
     given = columns_in([*response.parts, *known.values()], table.columns)
     reserved = {*given, *exclude, weights if isinstance(weights, str) else None}
     plans = {name: _plan(right, table, reserved) for name, right in formulas.items()}
-    _check_names(response, plans.values(), table, context, knots)
+    _check_names(response, plans.values(), table, context)
+    _check_knots(knots, plans.values())
 
-    expressions = [*known.values(), *(text for plan in plans.values() for text in plan.expressions)]
-    needed = columns_in(expressions, table.columns)
-    incomplete = ~(tables.complete_rows(table, needed) & response.present(table, table.columns))
+    texts = [*known.values(), *(text for plan in plans.values() for text in plan.expressions)]
+    needed = columns_in(texts, table.columns)
+    whole = Rows(table, Memory(), None, context, frequencies)
+    incomplete = ~(whole.complete(needed) & response.present(whole))
     counted = np.ones(len(table), bool) if keep is None else keep
     if frequencies is not None:
         incomplete |= np.isnan(frequencies)
@@ -80,7 +83,7 @@ def build(
         check_size("The model", 0 if lenient else len(rows), width)  # a batch comes in chunks
         return Design(own, predictors, known, rows.memory), y, upper
 
-    rows = Rows(table, Memory(), None, context, frequencies).only(kept)
+    rows = whole.only(kept)
     (design, y, upper), usable = skipping_bad_rows(rows, learn) if lenient else (learn(rows), rows)
     positions = None if rows.mask is None else tables.positions_of(kept)
     if usable is not rows:
@@ -90,7 +93,7 @@ def build(
         good = rows.select(usable.mask)
         positions[~good] = usable.mask.argmax()
         y, upper = _widen(y, good), None if upper is None else _widen(upper, good)
-    source = tables.snapshot(table, dict.fromkeys((*given, *needed)))
+    source = tables.snapshot({name: whole.series(name) for name in (*given, *needed)}, table.index)
     sample = Sample(source, positions, y, upper, rows.own_weights, table.index, kept, incomplete)
     return design, sample
 
@@ -105,24 +108,28 @@ def _check_names(
     plans: Iterable[Plan],
     table: pd.DataFrame,
     context: Mapping[str, Any],
-    knots: Mapping[str, Any] | None,
 ) -> None:
     """Misspellings, also where they would otherwise pass unnoticed."""
     texts = [text for plan in plans for text in (*plan.expressions, *plan.removed)]
     for text in (*response.parts, *texts):
-        tree, label = parse(text)
-        for name in value_names(tree):
+        label = parse(text).label
+        for name in names_in(text):
             is_constant = name in context or (name in CONSTANTS and name != label)
             if name not in table.columns and not is_constant:
                 raise unknown("column", name, [*table.columns, *context])
     if response.parts and not columns_in(response.parts, table.columns):
         raise InputError(f"The response {response.label!r} uses no column of the table.")
-    if knots is not None:
-        if not isinstance(knots, Mapping):
-            raise InputError("knots= takes a dict by variable, like {'x': [0, 1, 2, 3]}.")
-        names = {name: None for text in texts for name in (text, parse(text).label)}
-        for name in knots.keys() - names:
-            raise unknown("variable in knots:", name, names)
+
+
+def _check_knots(knots: Any, plans: Iterable[Plan]) -> None:
+    if knots is None:
+        return
+    if not isinstance(knots, Mapping):
+        raise InputError("knots= takes a dict by variable, like {'x': [0, 1, 2, 3]}.")
+    texts = (text for plan in plans for call in plan.smooths for text in expressions(call))
+    names = {name: None for text in texts for name in (text, parse(text).label)}
+    for name in knots.keys() - names:
+        raise unknown("variable of a smooth in knots=:", name, names)
 
 
 def _no_rows(table: pd.DataFrame, columns: Iterable[str], counted: np.ndarray) -> InputError:
@@ -153,10 +160,9 @@ def _read_response(
     invalid = np.zeros(len(rows), bool)
 
     def refuse(bad: np.ndarray, message: Callable[[int], str]) -> None:
-        if bad.any():
-            if not lenient:
-                raise rows.error(message(int(bad.argmax())), bad)
-            invalid[bad] = True
+        if not lenient:
+            rows.refuse(bad, message)
+        invalid[bad] = True
 
     y, upper = np.zeros(len(rows)), None
     if response.parts:

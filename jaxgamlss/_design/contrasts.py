@@ -6,6 +6,8 @@ import numpy as np
 
 from jaxgamlss._design.values import Level
 
+_MAX_POLYNOMIAL_LEVELS = 100
+
 
 def _sum(count: int) -> np.ndarray:
     return np.vstack([np.eye(count - 1), -np.ones(count - 1)])
@@ -23,6 +25,8 @@ def _difference(count: int) -> np.ndarray:
 
 def _polynomial(count: int) -> np.ndarray:
     """Orthonormal in the levels' ranks. Raw powers would lose the higher degrees."""
+    if count > _MAX_POLYNOMIAL_LEVELS:
+        raise ValueError(f"polynomial contrasts take at most {_MAX_POLYNOMIAL_LEVELS} levels")
     ranks = np.linspace(-1, 1, count)
     basis = np.full((count, count), count**-0.5)
     for degree in range(1, count):

@@ -1,6 +1,6 @@
 """A fitted model's recipe for turning any table into arrays."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ from jaxgamlss._design.predictor import Predictor
 from jaxgamlss._design.response import Response
 from jaxgamlss._design.rows import Memory, Rows
 from jaxgamlss._design.syntax import quote
-from jaxgamlss._design.tables import as_table, complete_rows, require
+from jaxgamlss._design.tables import as_table, require
 from jaxgamlss._engine.problem import Penalties
 from jaxgamlss._errors import InputError
 
@@ -70,8 +70,9 @@ class Design:
         require(table, self.columns)
         width = sum(len(p.columns) for p in self.predictors.values() if not p.is_constant)
         check_size("The model", len(table), width)
-        complete = complete_rows(table, self.columns)
-        rows = Rows(table, self.memory).only(complete)
+        whole = Rows(table, self.memory)
+        complete = whole.complete(self.columns)
+        rows = whole.only(complete)
         designs, offsets = {}, {}
         for name, predictor in self.predictors.items():
             if not predictor.is_constant:
@@ -79,8 +80,9 @@ class Design:
             if predictor.offsets:
                 offsets[name] = rows.spread(predictor.offset(rows), 0.0)
         for name, text in self.known.items():
-            if all(column in table.columns for column in self.memory.columns([text])):
-                given = self._rows_with(table, [text])
+            needed = self.memory.columns([text])
+            if all(column in table.columns for column in needed):
+                given = whole.only(whole.complete(needed))
                 values = given.numbers(text, finite=False) if len(given) else np.empty(0)
                 offsets[name] = given.spread(values.astype(float), np.nan)
         return Arrays(designs, offsets, complete)
@@ -91,15 +93,11 @@ class Design:
         if not self.left.parts:
             raise InputError("The model's formula has no response to read.")
         require(table, self.memory.columns(self.left.parts))
-        rows = Rows(table, self.memory).only(self.left.present(table, self.memory.kinds))
-
-        def refuse(bad: np.ndarray, message: Callable[[int], str]) -> None:
-            if bad.any():
-                raise rows.error(message(int(bad.argmax())), bad)
-
+        rows = Rows(table, self.memory)
+        rows = rows.only(self.left.present(rows))
         nothing = np.empty(0), np.empty(0) if self.left.is_censored else None
-        y, upper = self.left.read(rows, refuse) if len(rows) else nothing
-        refuse(np.isnan(y), lambda _: f"The response {self.response!r} is not a number in {{row}}.")
+        y, upper = self.left.read(rows, rows.refuse) if len(rows) else nothing
+        rows.refuse(np.isnan(y), lambda _: f"{self.response} is not a number in {{row}}.")
         return rows.spread(y, np.nan), None if upper is None else rows.spread(upper, np.nan)
 
     def to_state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
@@ -114,6 +112,3 @@ class Design:
     ) -> "Design":
         """Runs nothing from the state. The user's own functions come from `context`."""
         return cls(*storage.unpack(state, arrays, context))
-
-    def _rows_with(self, table: pd.DataFrame, expressions: Iterable[str]) -> Rows:
-        return Rows(table, self.memory).only(complete_rows(table, self.memory.columns(expressions)))

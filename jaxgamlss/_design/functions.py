@@ -11,6 +11,7 @@ import pandas as pd
 
 from jaxgamlss._design.factors import CONTRAST_NAMES
 from jaxgamlss._design.values import (
+    BadRows,
     Basis,
     Factor,
     factorize,
@@ -149,6 +150,8 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{f"a{name[3:]}": _NUMPY[name] for name in _NUMPY if name.startswith("arc")},
     "log": lambda x, base=math.e: np.log(numbers(x)) / np.log(numbers(base)),
     "exp10": lambda x: 10 ** numbers(x),
+    "plogis": lambda x: 1 / (1 + np.exp(-numbers(x))),
+    "qlogis": lambda p: np.log(numbers(p)) - np.log1p(-numbers(p)),
     "ceiling": _NUMPY["ceil"],
     "pmin": lambda *values: reduce(np.minimum, map(numbers, values)),
     "pmax": lambda *values: reduce(np.maximum, map(numbers, values)),
@@ -196,7 +199,10 @@ def call_user_function(
             )
     if whole.ndim == 1:
         return read_vector(pd.Series(result), name)
-    return Basis(whole.shape[1], whole.astype(float).__getitem__)
+    whole = whole.astype(float)
+    if (bad := ~np.isfinite(whole).all(1)).any():
+        raise BadRows(f"{name} is not finite in {{row}}.", bad)
+    return Basis(whole.shape[1], whole.__getitem__)
 
 
 def _for_user(value: Any, rows: slice) -> Any:

@@ -1,12 +1,15 @@
 """The sizes beyond which a request is refused, before anything is allocated."""
 
 import os
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 
 from jaxgamlss._errors import InputError
 
 # The Hessian is dense: at this size it takes 200 MB, and one factorization takes seconds.
 MAX_COLUMNS = 5000
+_COPIES = 3  # of the design matrix during a fit
 
 _FEWER_COLUMNS = (
     "Use a smaller k, merge rare levels, drop an interaction, or convert a column of numbers "
@@ -16,11 +19,13 @@ _FEWER_COLUMNS = (
 
 @cache
 def memory() -> int:
-    """The machine's memory in bytes, or 16 GB where the system does not tell."""
-    try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):
-        return 16 * 10**9
+    """The machine's or container's memory in bytes, or 16 GB where the system does not tell."""
+    size = 16 * 10**9
+    with suppress(AttributeError, ValueError, OSError):
+        size = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    with suppress(ValueError, OSError):
+        size = min(size, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return size
 
 
 def check_size(label: str, rows: int, columns: int) -> None:
@@ -31,10 +36,10 @@ def check_size(label: str, rows: int, columns: int) -> None:
             f"{label} needs {count:,} columns, and the limit is {MAX_COLUMNS:,}: its Hessian "
             f"alone would take {8 * count**2 / 1e9:,.1f} GB. {_FEWER_COLUMNS}"
         )
-    size = 8 * int(rows) * int(columns)
+    size = _COPIES * 8 * int(rows) * int(columns)
     if size > memory():
         raise InputError(
-            f"{label} needs a matrix of {rows:,} rows and {columns:,} columns, "
-            f"{size / 1e9:,.1f} GB, and this machine has {memory() / 1e9:,.1f} GB. "
+            f"{label} needs a matrix of {rows:,} rows and {columns:,} columns. That takes "
+            f"{size / 1e9:,.1f} GB to work with, and this machine has {memory() / 1e9:,.1f} GB. "
             f"Use fewer rows at a time. {_FEWER_COLUMNS}"
         )

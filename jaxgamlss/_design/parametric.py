@@ -12,6 +12,7 @@ from jaxgamlss._design.limits import check_size
 from jaxgamlss._design.rows import Rows
 from jaxgamlss._design.syntax import parse
 from jaxgamlss._design.values import Basis, Factor, Level, check_is_factor, factorize
+from jaxgamlss._errors import InputError
 
 Reader = Callable[[slice], np.ndarray]  # from some rows to (columns, rows)
 Coding = tuple[tuple[str, bool], ...]  # some factors, and whether each keeps all its columns
@@ -36,9 +37,8 @@ class Variable(NamedTuple):
             return [label]
         endings: Sequence[Level]
         if self.kind == "basis":
-            endings = range(
-                1 - (full and self.spans_intercept), self.size + 1 - self.spans_intercept
-            )
+            first = int(not self.spans_intercept or self.width(full) < self.size)
+            endings = range(first, first + self.width(full))
         elif self.width(full) == self.size:
             endings = self.levels
         else:
@@ -133,7 +133,7 @@ def learn_terms(products: Sequence[Sequence[str]], rows: Rows, intercept: bool) 
 def _merged(effects: list[tuple[str, ...]], factors: list[str]) -> list[Coding]:
     """An effect and that effect by a factor's contrasts make the effect by all its levels."""
     codings: list[Coding] = [tuple((text, False) for text in effect) for effect in effects]
-    for factor in factors:
+    for factor in reversed(factors):
         present = set(codings)
         margins = {c: tuple(part for part in c if part != (factor, False)) for c in codings}
         pairs = {c: margin for c, margin in margins.items() if margin != c and margin in present}
@@ -149,6 +149,8 @@ def _merged(effects: list[tuple[str, ...]], factors: list[str]) -> list[Coding]:
 def _learn_variable(text: str, rows: Rows) -> Variable:
     value = rows.evaluate(text)
     if isinstance(value, Basis):
+        if not value.size:
+            raise InputError(f"{text} has no columns.")
         return Variable(text, "basis", value.size, value.spans_intercept)
     if not isinstance(value, Factor):
         return Variable(text)

@@ -79,8 +79,9 @@ class Predictor:
             constant = plan.intercept or any(
                 all(variable.spans_intercept for variable in term.variables) for term in parametric
             )
+            width = plan.intercept + sum(term.width for term in parametric)
             smooths = smooth_terms.learn(
-                plan.smooths, rows, knots=knots, select=select, intercept=constant
+                plan.smooths, rows, knots=knots, select=select, intercept=constant, parametric=width
             )
         return cls(plan.formula, plan.intercept, parametric, smooths, plan.offsets)
 

@@ -1,20 +1,20 @@
 """The left side of a formula: a plain, binomial or censored response."""
 
 import ast
-from collections.abc import Callable, Container
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from jaxgamlss._design import censoring
 from jaxgamlss._design.rows import Rows
 from jaxgamlss._design.syntax import called, columns_in, parse, spelling
-from jaxgamlss._design.tables import complete_rows
-from jaxgamlss._design.values import Factor, Level, factorize
+from jaxgamlss._design.values import Factor, Level, factorize, parse_numbers
 from jaxgamlss._errors import InputError
 
 KINDS = ("plain", "cbind", *censoring.KINDS)
+_EVENT_CODES = "1 (observed) or 0 (censored), or else 2 and 1 throughout"
+_INTERVAL_CODES = "0 (right-censored), 1 (exact), 2 (left-censored) or 3 (interval)"
 
 Refuse = Callable[[np.ndarray, Callable[[int], str]], None]
 """Takes the bad rows, and the message for one of them."""
@@ -43,13 +43,14 @@ class Response(NamedTuple):
     def is_censored(self) -> bool:
         return self.kind in censoring.KINDS
 
-    def present(self, table: pd.DataFrame, columns: Container[str]) -> np.ndarray:
+    def present(self, rows: Rows) -> np.ndarray:
         """Whether each row has a response. An interval may lack an end that it does not need."""
+        columns = rows.table.columns if rows.learning else rows.memory.kinds
         if self.kind == "interval2":
-            lower, upper = (complete_rows(table, columns_in([p], columns)) for p in self.parts)
+            lower, upper = (rows.complete(columns_in([part], columns)) for part in self.parts)
             return lower | upper
         needed = self.parts[::2] if self.kind == "interval" else self.parts
-        return complete_rows(table, columns_in(needed, columns))
+        return rows.complete(columns_in(needed, columns))
 
     def learn(self, rows: Rows, binary: bool) -> "Response":
         """How a factor or an event is coded. `binary` says if the family can take a factor."""
@@ -83,12 +84,12 @@ class Response(NamedTuple):
         else:
             event = self._event(rows) - float(self.first_code)
             codes = range(4 if self.kind == "interval" else 2)
+            wanted = _INTERVAL_CODES if self.kind == "interval" else _EVENT_CODES
             refuse(
                 ~np.isin(event, codes),
                 lambda at: (
-                    f"The event {self.parts[-1]!r} is {event[at] + self.first_code:g} in "
-                    "{row}. It must be 1 (observed) or 0 (censored); or 2 and 1, throughout; or, with "
-                    "type='interval', 0 (right), 1 (exact), 2 (left) or 3 (interval)."
+                    f"The event {self.parts[-1]!r} is {event[at] + self.first_code:g} in {{row}}. "
+                    f"It must be {wanted}."
                 ),
             )
             values = [*(_limit(rows, text, refuse) for text in self.parts[:-1]), event]
@@ -108,17 +109,14 @@ class Response(NamedTuple):
 
 def _spells_counts(factor: Factor) -> bool:
     """Such text is misread numbers, and is refused as such."""
-    texts = [str(level).strip() for level in factor.levels]
-    return (
-        not factor.declared
-        and texts != ["0", "1"]
-        and 2 * sum(map(str.isdigit, texts)) > len(texts)
-    )
+    if factor.declared or factor.levels == ("0", "1"):
+        return False
+    return bool(np.isfinite(parse_numbers(factor.levels)).mean() > 0.5)
 
 
 def _limit(rows: Rows, text: str, refuse: Refuse) -> np.ndarray:
     """NaN where a column is missing, which leaves that end open. Any other NaN is a fault."""
     values = np.array(rows.numbers(text, finite=False), float)
-    given = rows.select(complete_rows(rows.table, rows.memory.columns([text])))
+    given = rows.complete(rows.memory.columns([text]))
     refuse(np.isnan(values) & given, lambda _: f"{text} is not a number in {{row}}.")
     return values

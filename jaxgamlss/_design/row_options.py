@@ -24,8 +24,8 @@ def read_weights(table: pd.DataFrame, weights: Any) -> np.ndarray | None:
         name, values = weights, tables.column(table, weights)
     else:
         name, values = "weights", _as_column(table, weights, "weights")
-    own = values.to_frame(name)
-    rows = Rows(own, Memory(), context={}).only(tables.complete_rows(own, [name]))
+    rows = Rows(values.to_frame(name), Memory(), context={})
+    rows = rows.only(rows.complete([name]))
     found = rows.numbers(quote(name), finite=False) if len(rows) else np.empty(0)
     return rows.spread(np.array(found, float), np.nan)
 

@@ -49,6 +49,7 @@ class Rows:
     mask: np.ndarray | None = None  # None for all rows
     context: Mapping[str, Any] | None = None
     weights: np.ndarray | None = None  # of the table's rows
+    _series: dict[str, pd.Series] = field(default_factory=dict)  # pandas is slow to hand them out
     _columns: dict[str, Any] = field(default_factory=dict, init=False)
     _values: dict[str, Any] = field(default_factory=dict, init=False)
 
@@ -63,6 +64,19 @@ class Rows:
     def own_weights(self) -> np.ndarray | None:
         return None if self.weights is None else self.select(self.weights)
 
+    def series(self, name: str) -> pd.Series:
+        """A column of the whole table."""
+        if name not in self._series:
+            self._series[name] = tables.column(self.table, name)
+        return self._series[name]
+
+    def complete(self, names: Iterable[str]) -> np.ndarray:
+        """Whether each of these rows has a value in all of those columns."""
+        missing = np.zeros(len(self.table), bool)
+        for name in names:
+            missing |= tables.is_missing(self.series(name))
+        return self.select(~missing)
+
     def select(self, values: np.ndarray) -> np.ndarray:
         """Values for the whole table, as values for these rows."""
         return values if self.mask is None else values[self.mask]
@@ -70,6 +84,11 @@ class Rows:
     def only(self, keep: np.ndarray) -> "Rows":
         """Those of these rows where `keep` is true."""
         return self if keep.all() else replace(self, mask=self.spread(keep, False))
+
+    def refuse(self, bad: np.ndarray, message: Callable[[int], str]) -> None:
+        """Raise the error for the first of the bad rows, if there is one."""
+        if bad.any():
+            raise self.error(message(int(bad.argmax())), bad)
 
     def spread(self, values: np.ndarray, fill: Any) -> np.ndarray:
         """Values for these rows, as values for the whole table."""
@@ -162,7 +181,7 @@ class Rows:
     def _column(self, name: str) -> Any:
         if name in self._columns:
             return self._columns[name]
-        series = tables.column(self.table, name)
+        series = self.series(name)
         if self.mask is not None:  # without the index, which would be copied too
             plain = isinstance(series.dtype, np.dtype)
             values = (series.to_numpy() if plain else series.array)[self.mask]

@@ -19,8 +19,11 @@ def check_response(
 ) -> None:
     allowed = f"The family {family.name!r} takes {_describe(family)}."
     outside = ~_in_blocks(family.support.contains, y)
+    if upper is not None:  # a limit need not be a possible value, but a negative time is a fault
+        too_low = (-np.inf < y) & (y < family.support.lower - family.support.discrete)
+        outside &= (y == upper) | (too_low & (upper == np.inf))
     refuse(
-        outside if upper is None else outside & (y == upper),
+        outside,
         lambda at: (
             f"The response {label!r} is {y[at]:.15g} in {{row}}. {allowed}" + _advice(y[at], family)
         ),
@@ -59,7 +62,8 @@ def check_successes(
         least > trials,
         lambda at: (
             f"The response {label!r} has {least[at]:.15g} successes in {{row}}, out of "
-            f"{trials[at]:.15g} trial(s). Give the trials with trials= or as cbind(successes, failures)."
+            f"{trials[at]:.15g} trial(s). Give the trials with trials=, or write "
+            "cbind(successes, failures)."
         ),
     )
 

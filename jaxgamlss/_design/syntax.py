@@ -10,7 +10,7 @@ from jaxgamlss._errors import InputError
 
 _NAME = r"(?:[^\W\d]|\.(?!\d))[\w.\u0300-\u036f]*"
 _TOKEN = re.compile(
-    rf"""(?P<space>\s+)
+    rf"""(?P<space>\s+|(?:base|stats|splines|survival|mgcv|gamlss)::)
     |(?P<text>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')
     |(?P<quoted>`(?:[^`\\]|\\.)*`)
     |(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?L?)
@@ -76,9 +76,14 @@ def value_names(node: ast.AST) -> Iterator[str]:
             yield from value_names(child)
 
 
+@lru_cache(maxsize=4096)
+def names_in(text: str) -> tuple[str, ...]:
+    return tuple(value_names(parse(text).tree))
+
+
 def columns_in(expressions: Iterable[str], columns: Container[str]) -> tuple[str, ...]:
     """Those of the columns that the expressions read."""
-    names = (name for text in expressions for name in value_names(parse(text).tree))
+    names = (name for text in expressions for name in names_in(text))
     return tuple(dict.fromkeys(name for name in names if name in columns))
 
 
@@ -162,6 +167,19 @@ class _Resolve(ast.NodeTransformer):
         if node.id.startswith("`"):
             node.id = _unquote(node.id)
         return node
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+        """In R, `a * b %% c` is `a * (b %% c)`."""
+        self.generic_visit(node)
+        left, whole = node.left, spelling(node)
+        if not (isinstance(left, ast.BinOp) and isinstance(left.op, ast.Mult | ast.Div)):
+            return node
+        rest = whole.removeprefix(spelling(left))  # all of it, if the product is in brackets
+        if not rest.lstrip().startswith(("%%", "%/%")):
+            return node
+        node.left, left.right = left.right, node
+        vars(left)["spelling"] = whole
+        return left
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
         self.generic_visit(node)

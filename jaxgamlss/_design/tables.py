@@ -24,6 +24,9 @@ def _convert(data: Any) -> pd.DataFrame:
     try:
         if isinstance(data, Mapping):
             return _from_columns(data)
+        if isinstance(data, pd.Series):  # one row of a table, or else one column
+            is_row = data.index.inferred_type == "string" and not isinstance(data.name, str)
+            return data.to_frame().T if is_row else data.to_frame()
         if isinstance(data, np.ndarray) and data.dtype.names:
             return pd.DataFrame(data)
         if isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data):
@@ -112,10 +115,9 @@ def complete_rows(table: pd.DataFrame, names: Iterable[str]) -> np.ndarray:
     return ~missing
 
 
-def snapshot(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+def snapshot(columns: dict[str, pd.Series], index: pd.Index) -> pd.DataFrame:
     """These columns, safe from later edits of the table, and shared where pandas allows it."""
-    columns = {name: column(table, name) for name in names}
-    return pd.DataFrame(columns, index=table.index, copy=not _COPY_ON_WRITE)
+    return pd.DataFrame(columns, index=index, copy=not _COPY_ON_WRITE)
 
 
 def row_name(index: pd.Index, position: int) -> str:

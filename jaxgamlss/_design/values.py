@@ -20,6 +20,7 @@ Level = str | int | float | bool
 _NUMERIC = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
 _TIMES = {"date", "datetime", "datetime64", "time", "timedelta", "timedelta64", "period"}
 _NUMBER_AS_TEXT = re.compile(r"\s*[-+−]?[$€£]?\s?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?[%€]?\s*")
+_DATE_AS_TEXT = re.compile(r"(\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{4})([ T]\d.*)?")
 _MAX_NUMBERED_LEVELS = 12  # grades and months are factors; beyond that, a misread is likelier
 
 
@@ -109,11 +110,7 @@ def read_vector(values: pd.Series, name: str) -> np.ndarray | Factor:
         values = values.astype(object)
     content = pd.api.types.infer_dtype(values, skipna=True)
     if dtype.kind in "mM" or content in _TIMES:
-        raise InputError(
-            f"Column {name} holds dates or times. Convert them to numbers first, for example to "
-            f"days with (pd.to_datetime(data[{name}]) - pd.Timestamp('2000-01-01')).dt.days, or "
-            "with .dt.year, .dt.month or .dt.total_seconds()."
-        )
+        raise _dates(name)
     if dtype.kind == "c" or content == "complex":
         raise InputError(f"Column {name} holds complex numbers.")
     if content == "boolean" and not values.hasnans:
@@ -126,6 +123,14 @@ def read_vector(values: pd.Series, name: str) -> np.ndarray | Factor:
         return factorize(values.array, name, declared=False)
     except TypeError as error:
         raise InputError(f"Column {name} must hold numbers or text ({error}).") from error
+
+
+def _dates(name: str, advice: str = "") -> InputError:
+    return InputError(
+        f"Column {name} holds dates or times. Convert them to numbers first, for example to "
+        f"days with (pd.to_datetime(data[{name}]) - pd.Timestamp('2000-01-01')).dt.days, or "
+        f"with .dt.year, .dt.month or .dt.total_seconds().{advice}"
+    )
 
 
 def factorize(values: Any, name: str, *, declared: bool = True) -> Factor:
@@ -214,11 +219,14 @@ def parse_numbers(levels: Sequence[Level]) -> np.ndarray:
 
 
 def check_is_factor(factor: Factor) -> None:
-    """Refuse plain text that looks like misread numbers."""
+    """Refuse plain text that looks like misread numbers or dates."""
     if factor.declared:
         return
     texts = [str(level) for level in factor.levels]
+    advice = f" If its {len(texts):,} values are levels, wrap it in factor()."
+    if len(texts) > _MAX_NUMBERED_LEVELS and _DATE_AS_TEXT.fullmatch(texts[len(texts) // 2]):
+        raise _dates(factor.name, advice)
     numeric = [text.strip() for text in texts if len(text) < 40 and _NUMBER_AS_TEXT.fullmatch(text)]
     few_whole = len(numeric) <= _MAX_NUMBERED_LEVELS and all(map(str.isdigit, numeric))
     if 2 * len(numeric) > len(texts) and not few_whole:
-        raise not_numbers(factor, f" If its {len(texts):,} values are levels, wrap it in factor().")
+        raise not_numbers(factor, advice)
