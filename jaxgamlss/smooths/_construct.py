@@ -51,7 +51,9 @@ def tensor(
     diagonals = np.stack(np.meshgrid(*scaled, indexing="ij")).reshape(len(bases), -1)
     rotated = (basis.functions.times(own) for basis, own in zip(bases, axes, strict=True))
     smooth = Smooth(Product(tuple(rotated)), diagonals)
-    return _centred(smooth, mean @ reduce(np.kron, axes)) if centred else smooth
+    if centred and all(basis.centred for basis in bases):
+        return _centred(smooth, mean @ reduce(np.kron, axes))
+    return smooth
 
 
 def _survey(functions: Functions, points: Points) -> tuple[np.ndarray, float]:

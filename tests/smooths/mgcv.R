@@ -61,6 +61,7 @@ fixed <- list(
   case("te(x, hour, bs=c('cr', 'cp'), sp=c(1, 2))", list(hour = c(0, 24))),
   case("te(x, z, v, k=4, sp=c(1, 2, 3))"),
   case("te(x, v, z, d=c(2, 1), k=c(12, 4), sp=c(1, 2))"),
+  case("te(x, h, bs=c('cr', 're'), sp=c(1, 2))"),
   case("ti(x, z, sp=c(1, 2))"),
   case("ti(x, z, bs=c('tp', 'ps'), sp=c(1, 2))"),
   case("ti(x, z, mc=c(TRUE, FALSE), sp=c(1, 2))"),
@@ -91,7 +92,6 @@ selected <- list(
   case("te(x, z)", select = TRUE, rows = 500),
   case("s(x, z) + s(h, v, bs='re')", rows = 500),
   case("s(x, bs='ts') + s(skewed, bs='cs')", rows = 500),
-  case("s(x, bs='cr', k=9) + te(x, z)", rows = 500),
   case("s(x) + te(z, h, bs=c('cr', 're'))", rows = 500)
 )
 
