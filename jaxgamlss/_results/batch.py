@@ -1,0 +1,167 @@
+"""One model fitted to many data sets."""
+
+import os
+from collections.abc import Callable, Iterator
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxgamlss._design import Sample
+from jaxgamlss._engine.problem import Estimates
+from jaxgamlss._engine.status import Status
+from jaxgamlss._fitting import Model
+from jaxgamlss._results import options, storage
+from jaxgamlss._results.fit import Fit
+from jaxgamlss._results.record import Record
+from jaxgamlss._results.report import Report
+from jaxgamlss._results.result import Result
+from jaxgamlss._results.smooth_tests import COLUMNS, smooth_rows
+from jaxgamlss._results.summary import summarize_batch
+
+
+class BatchFit(Result):
+    """The fits of `fit_batch`. Tables have a row for each data set, and `batch[key]` is a `Fit`.
+
+    Like a dict, it has `len`, `in`, `keys()`, `values()` and `items()`. It is immutable.
+    """
+
+    _keys: pd.Index
+    _samples: Callable[[int], Sample] | None
+
+    def __init__(
+        self,
+        model: Model,
+        estimates: Estimates,
+        keys: pd.Index,
+        samples: Callable[[int], Sample] | None,
+    ) -> None:
+        vars(self).update(_record=Record(model, estimates), _keys=keys, _samples=samples)
+
+    @property
+    def params(self) -> pd.DataFrame:
+        return self._by_coefficient(self._record.params)
+
+    @property
+    def bse(self) -> pd.DataFrame:
+        return self._by_coefficient(self._record.bse)
+
+    @property
+    def tvalues(self) -> pd.DataFrame:
+        return self._by_coefficient(self._record.tvalues)
+
+    @property
+    def pvalues(self) -> pd.DataFrame:
+        return self._by_coefficient(self._record.pvalues)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Wald intervals. `["lower"]` and `["upper"]` each have the shape of `params`."""
+        params, margin = self.params, options.critical_value(alpha) * self._record.bse
+        return pd.concat({"lower": params - margin, "upper": params + margin}, axis=1)
+
+    @property
+    def llf(self) -> pd.Series:
+        return self._by_data_set("llf", self._record.estimates.llf)
+
+    @property
+    def edf(self) -> pd.Series:
+        return self._by_data_set("edf", self._record.edf)
+
+    @property
+    def aic(self) -> pd.Series:
+        return self._by_data_set("aic", self._record.aic)
+
+    @property
+    def bic(self) -> pd.Series:
+        return self._by_data_set("bic", self._record.bic)
+
+    @property
+    def nobs(self) -> pd.Series:
+        return self._by_data_set("nobs", self._record.estimates.nobs)
+
+    @property
+    def converged(self) -> pd.Series:
+        return self._by_data_set("converged", self._record.estimates.status == Status.CONVERGED)
+
+    @property
+    def status(self) -> pd.Series:
+        members = np.array([Status(value) for value in range(len(Status))], object)
+        return self._by_data_set("status", members[self._record.estimates.status])
+
+    @property
+    def boundary(self) -> pd.Series:
+        """For each data set, a tuple of the parameters that ended on an edge."""
+        slices, unbounded = self._record.model.slices, self._record.estimates.unbounded
+        bits = sum(unbounded[:, own].any(1) * 2**i for i, own in enumerate(slices.values()))
+        kinds, positions = np.unique(bits, return_inverse=True)
+        names = (tuple(name for i, name in enumerate(slices) if kind >> i & 1) for kind in kinds)
+        return self._by_data_set("boundary", np.fromiter(names, object)[positions])
+
+    @property
+    def smooths(self) -> pd.DataFrame:
+        """The rows of every fit's `smooths`, indexed by data set, parameter and term."""
+        model = self._record.model
+        tables = [smooth_rows(Record(model, self._estimates(i))) for i in range(len(self))]
+        keys = self._keys.repeat(len(tables[0]))
+        levels = [keys.get_level_values(level) for level in range(keys.nlevels)]
+        levels += [[term[i] for table in tables for term in table] for i in range(2)]
+        index = pd.MultiIndex.from_arrays(levels, names=[*keys.names, "parameter", "term"])
+        return pd.DataFrame([row for table in tables for row in table.values()], index, COLUMNS)
+
+    def summary(self) -> Report:
+        """How the fits ended, and how the coefficients vary over the data sets."""
+        return summarize_batch(self._record)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write all the fits, without their rows, to one file that `load` reads."""
+        storage.write(path, self._record, self._keys)
+
+    def keys(self) -> pd.Index:
+        return self._keys.copy()
+
+    def values(self) -> Iterator[Fit]:
+        return map(self._fit, range(len(self)))
+
+    def items(self) -> Iterator[tuple[Any, Fit]]:
+        return zip(self._keys, self.values(), strict=True)
+
+    def __getitem__(self, key: Any) -> Fit:
+        if (position := self._position(key)) is None:
+            raise KeyError(
+                f"No data set is named {key!r}. The first is {self._keys.tolist()[0]!r}."
+            )
+        return self._fit(position)
+
+    def __contains__(self, key: Any) -> bool:
+        return self._position(key) is not None
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._keys)
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+    def __repr__(self) -> str:
+        counts = f"{len(self):,} data sets, {self.converged.sum():,} converged"
+        return f"<BatchFit {self.family.name}: {counts}>"
+
+    def _position(self, key: Any) -> int | None:
+        try:
+            found = self._keys.get_loc(key)
+        except (KeyError, TypeError, pd.errors.InvalidIndexError):
+            return None
+        return int(found) if isinstance(found, Integral) else None
+
+    def _estimates(self, position: int) -> Estimates:
+        return Estimates(*(field[position] for field in self._record.estimates))
+
+    def _fit(self, position: int) -> Fit:
+        sample = None if self._samples is None else self._samples(position)
+        return Fit(self._record.model, self._estimates(position), sample)
+
+    def _by_data_set(self, name: str, values: np.ndarray) -> pd.Series:
+        return pd.Series(values, self.keys(), dtype=values.dtype, name=name, copy=True)
+
+    def _by_coefficient(self, values: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame(values, self.keys(), self._record.index, copy=False)

@@ -1,0 +1,121 @@
+"""Several fits side by side."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal, overload
+
+import numpy as np
+import pandas as pd
+
+from jaxgamlss._errors import InputError, warn
+from jaxgamlss._results import options
+from jaxgamlss._results.fit import Fit
+from jaxgamlss._results.likelihood_ratio import same_responses
+from jaxgamlss._results.report import STARS, Report, Table, number, stars
+from jaxgamlss._results.summary import once_each, parametric
+
+Fits = Iterable[Fit] | Mapping[Any, Fit]
+
+
+@overload
+def compare(fits: Fits, *, by: str = ..., coefficients: Literal[False] = ...) -> pd.DataFrame: ...
+@overload
+def compare(fits: Fits, *, by: str = ..., coefficients: Literal[True]) -> Report: ...
+def compare(fits: Fits, *, by: str = "aic", coefficients: bool = False) -> pd.DataFrame | Report:
+    """The table of some fits to the same responses, best first.
+
+    Args:
+        fits: A list of fits, or a dict of them by name.
+        by: `"aic"` or `"bic"`. `delta` is its excess over the best, and `weight` the share of
+            `exp(-delta / 2)`.
+        coefficients: Give instead a report with a column for each fit, in the order given:
+            coefficients, standard errors, stars and criteria. It has `as_text()`, `as_html()`
+            and `as_latex()`.
+    """
+    named, by = _named(fits), options.choice("criterion", by, ("aic", "bic"))
+    (first, reference), *others = named.items()
+    for name, fit in others:
+        if not same_responses(reference._record, fit._record):
+            warn(
+                f"{first!r} and {name!r} were fitted to different responses or rows "
+                f"({reference.nobs:g} and {fit.nobs:g} observations), so their likelihoods "
+                "cannot be compared. Drop the rows with missing values before fitting."
+            )
+        elif fit.family.support.discrete != reference.family.support.discrete:
+            warn(
+                f"Of {first!r} and {name!r}, one has a density and one has probabilities, so "
+                "their likelihoods are at best roughly comparable."
+            )
+    return _side_by_side(named) if coefficients else _ranking(named, by)
+
+
+def _named(fits: Any) -> dict[Any, Fit]:
+    if not isinstance(fits, Iterable) or isinstance(fits, str):
+        raise InputError(f"compare takes a list or a dict of fits, not {type(fits).__name__}.")
+    named = dict(fits.items() if hasattr(fits, "items") else enumerate(fits))
+    if not named:
+        raise InputError("compare needs at least one fit.")
+    for name, fit in named.items():
+        if not isinstance(fit, Fit):
+            raise InputError(f"compare takes single fits, and {name!r} is a {type(fit).__name__}.")
+    if hasattr(fits, "items"):
+        return named
+    counts = Counter(fit.family.name for fit in named.values())
+    return {
+        fit.family.name + (f" ({i + 1})" if counts[fit.family.name] > 1 else ""): fit
+        for i, fit in named.items()
+    }
+
+
+def _ranking(fits: dict[Any, Fit], by: str) -> pd.DataFrame:
+    columns = ["nobs", "llf", "edf", "aic", "bic", "converged", "boundary"]
+    rows = [[fit.family.name, *(getattr(fit, c) for c in columns)] for fit in fits.values()]
+    index = pd.Index(list(fits), name="model", tupleize_cols=False)
+    table = pd.DataFrame(rows, index, ["family", *columns])
+    delta = table[by] - table[by].min()
+    table.insert(6, "delta", delta)
+    table.insert(7, "weight", np.exp(-delta / 2) / np.exp(-delta / 2).sum())
+    return table.sort_values(by, kind="stable")
+
+
+def _side_by_side(fits: dict[Any, Fit]) -> Report:
+    cells = [_cells(fit) for fit in fits.values()]
+    keys = list(dict.fromkeys(key for own in cells for key in own))
+    parameters = [parameter for parameter, _ in keys]
+    rows = []
+    for key in sorted(keys, key=lambda key: parameters.index(key[0])):
+        tops, bottoms = zip(*(own.get(key, ("", "")) for own in cells), strict=True)
+        rows += [[*key, *tops], [key[0], "", *bottoms]]
+    criteria = [
+        ["", label, *(format(getattr(fit, member), style) + "   " for fit in fits.values())]
+        for label, member, style in (
+            ("Observations", "nobs", ",.10g"),
+            ("Log-likelihood", "llf", ".2f"),
+            ("edf", "edf", ".2f"),
+            ("AIC", "aic", ".2f"),
+            ("BIC", "bic", ".2f"),
+        )
+    ]
+    notes = ["Coefficients are on the link scale, with standard errors in brackets.", STARS]
+    for name, fit in fits.items():
+        if fit.boundary:
+            notes.append(f"In {name}, on an edge of its range: {', '.join(fit.boundary)}.")
+        if fit._record.sandwich is not None:
+            notes.append(f"{name} has robust ({fit._record.cov_type}) standard errors.")
+        if not fit.converged:
+            notes.append(f"{name} did not converge.")
+    header = ["", "term", *(f"{name}   " for name in fits)]
+    return Report([Table(header, [once_each(rows), criteria], labels=2), notes])
+
+
+def _cells(fit: Fit) -> dict[tuple[str, str], tuple[str, str]]:
+    """Two lines for each coefficient and smooth. Padding keeps the digits aligned."""
+    record, cells = fit._record, {}
+    params, bse, pvalues = record.params, record.bse, record.pvalues
+    for i in parametric(record.model):
+        reason = "aliased" if record.estimates.aliased[i] else "edge" * int(record.withheld[i])
+        top = number(params[i], 3) + stars(pvalues[i]).ljust(3)
+        cells[record.model.index[i]] = (top, f"({number(bse[i], 3) or reason})  ")
+    for key, row in fit.smooths.iterrows():
+        cells[key] = (f"edf {row.edf:.2f}{stars(row.pvalue):3}", "")
+    return cells

@@ -1,0 +1,270 @@
+"""One fitted model."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxgamlss._design import Sample, as_table
+from jaxgamlss._engine.problem import Estimates
+from jaxgamlss._engine.status import Status
+from jaxgamlss._fitting import Model
+from jaxgamlss._results import edges, options, prediction, scores, storage
+from jaxgamlss._results.bootstrap import Bootstrap, bootstrap
+from jaxgamlss._results.confidence import confidence
+from jaxgamlss._results.cross_validation import cross_validate
+from jaxgamlss._results.likelihood_ratio import LikelihoodRatio, likelihood_ratio
+from jaxgamlss._results.prediction import Prediction
+from jaxgamlss._results.profile import profile
+from jaxgamlss._results.record import Record, aligned, weights_of
+from jaxgamlss._results.report import Report
+from jaxgamlss._results.result import Result
+from jaxgamlss._results.sandwich import sandwich
+from jaxgamlss._results.smooth_tests import smooth_table
+from jaxgamlss._results.summary import summarize, term_table
+from jaxgamlss.families import Distribution
+
+_NEEDS_ROWS = "Fit the model again to use them."
+
+
+class Fit(Result):
+    """A fitted model, as `fit` and `load` return it. It is immutable.
+
+    Coefficients are on the link scale and indexed by (parameter, term). Where a method takes
+    `new`, the default is the table that was fitted, with NaN for the rows that were dropped.
+    `exclude` and `terms` take a term's label, a (parameter, label) pair, or a list of them.
+    """
+
+    def __init__(self, model: Model, estimates: Estimates, sample: Sample | None) -> None:
+        missing = 0 if sample is None else sample.missing
+        vars(self)["_record"] = Record(model, estimates, sample, missing)
+
+    @classmethod
+    def _of(cls, record: Record) -> "Fit":
+        fit = cls.__new__(cls)
+        vars(fit)["_record"] = record
+        return fit
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients. An aliased one is NaN."""
+        return self._by_coefficient(self._record.params)
+
+    @property
+    def bse(self) -> pd.Series:
+        """Standard errors. That of a coefficient that runs to an edge is NaN."""
+        return self._by_coefficient(self._record.bse)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """Wald statistics, which are referred to the normal distribution."""
+        return self._by_coefficient(self._record.tvalues)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        return self._by_coefficient(self._record.pvalues)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Wald intervals of level `1 - alpha`: `lower` and `upper`."""
+        params, margin = self.params, options.critical_value(alpha) * self._record.bse
+        return pd.DataFrame({"lower": params - margin, "upper": params + margin})
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance of the coefficients. With smooths it is the Bayesian one."""
+        record = self._record
+        cov = np.where(record.withheld | record.withheld[:, None], np.nan, record.cov)
+        return pd.DataFrame(cov, index=record.index, columns=record.index)
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood, unpenalized and with all its constants."""
+        return float(self._record.estimates.llf)
+
+    @property
+    def edf(self) -> float:
+        """The effective degrees of freedom. Without smooths, the number of coefficients."""
+        return float(self._record.edf)
+
+    @property
+    def aic(self) -> float:
+        return float(self._record.aic)
+
+    @property
+    def bic(self) -> float:
+        return float(self._record.bic)
+
+    @property
+    def nobs(self) -> float:
+        """The number of rows fitted, or the sum of their weights."""
+        return float(self._record.estimates.nobs)
+
+    @property
+    def status(self) -> Status:
+        return Status(int(self._record.estimates.status))
+
+    @property
+    def converged(self) -> bool:
+        return self.status == Status.CONVERGED
+
+    @property
+    def boundary(self) -> tuple[str, ...]:
+        """The parameters that ended on an edge of their range, for some rows or for all."""
+        return edges.boundary(self._record)
+
+    @property
+    def terms(self) -> pd.DataFrame:
+        """Each term's `kind` and `edf`, and a smooth's `variables`, `ranges`, `by` and `level`."""
+        return term_table(self._record)
+
+    @property
+    def smooths(self) -> pd.DataFrame:
+        """Each smooth term's edf, its smoothing parameters, and the test that it is zero."""
+        return smooth_table(self._record)
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The rows that were fitted, with the columns that the model uses."""
+        table = self._record.rows(_NEEDS_ROWS).table
+        return table.copy().set_axis(table.index.copy()).set_axis(table.columns.copy(), axis=1)
+
+    @property
+    def observed(self) -> pd.DataFrame:
+        """For each row of `predict()`: `y`, `upper` (above `y` if censored) and `weight`."""
+        sample = self._record.rows(_NEEDS_ROWS)
+        columns = {
+            "y": aligned(sample, sample.y),
+            "upper": aligned(sample, sample.y if sample.upper is None else sample.upper),
+            "weight": aligned(sample, weights_of(sample), 0.0),
+        }
+        return pd.DataFrame(columns, index=sample.index.copy())
+
+    def predict(self, new: Any = None, *, link: bool = False, exclude: Any = None) -> pd.DataFrame:
+        """A column for each parameter, on its natural scale or, with `link`, its predictor."""
+        rows = Prediction.of(self._record, new, exclude)
+        return rows.frame(rows.etas if link else rows.parameters)
+
+    def distribution(self, new: Any = None, *, exclude: Any = None) -> Distribution:
+        """The response's distribution in each row: moments, quantiles, tails and random draws."""
+        return Prediction.of(self._record, new, exclude).distribution()
+
+    def confidence(
+        self,
+        new: Any = None,
+        of: str | float | None = None,
+        level: float = 0.95,
+        link: bool = False,
+        *,
+        exclude: Any = None,
+    ) -> pd.DataFrame:
+        """`estimate`, `se`, `lower` and `upper` in each row.
+
+        `of` is a parameter (by default the first), `"mean"`, or a probability for a quantile.
+        """
+        return confidence(Prediction.of(self._record, new, exclude), of, level, link)
+
+    def contributions(self, new: Any = None, terms: Any = None) -> pd.DataFrame:
+        """Each term's part of its predictor. Columns are ("estimate" or "se", parameter, term).
+
+        `new` needs only the columns that the chosen `terms` use.
+        """
+        return prediction.contributions(self._record, new, terms)
+
+    def centiles(
+        self, new: Any = None, percents: Any = (3, 10, 25, 50, 75, 90, 97), *, exclude: Any = None
+    ) -> pd.DataFrame:
+        """A column of the response's quantiles for each percentage."""
+        return prediction.centiles(Prediction.of(self._record, new, exclude), percents)
+
+    def zscores(self, new: Any = None, *, exclude: Any = None) -> pd.Series:
+        """Each response on the standard normal scale. A count takes the middle of its step."""
+        predicted, y, upper, index = self._responses(new, exclude)
+        return pd.Series(scores.normal_scores(predicted, y, upper, 0.5), index, name="z")
+
+    def residuals(self, seed: Any = None) -> pd.Series:
+        """Randomized quantile residuals, which are standard normal under the true model."""
+        sample = self._record.rows("Use zscores(new) instead.")
+        share = aligned(sample, options.generator(seed).random(len(sample.y)))
+        predicted, y, upper, index = self._responses(None, None)
+        return pd.Series(scores.normal_scores(predicted, y, upper, share), index, name="residual")
+
+    def loglikeobs(self, new: Any = None, *, exclude: Any = None) -> pd.Series:
+        """Each row's unweighted log-likelihood."""
+        predicted, y, upper, index = self._responses(new, exclude)
+        return pd.Series(scores.log_likelihoods(predicted, y, upper), index, name="loglike")
+
+    def get_robustcov_results(self, cov_type: str | None = None, *, groups: Any = None) -> "Fit":
+        """The same fit with a sandwich covariance: "HC0", "HC1" or, by `groups`, "cluster"."""
+        cov_type, cov = sandwich(self._record, cov_type, groups)
+        return Fit._of(replace(self._record, cov_type=cov_type, sandwich=cov))
+
+    def compare_lr_test(
+        self, restricted: "Fit", *, replicates: int | None = None, seed: Any = None
+    ) -> LikelihoodRatio:
+        """The likelihood-ratio test of a special case of this model: `statistic`, `pvalue`, `df`.
+
+        It allows for parameters that the special case puts on an edge. With `replicates`, the
+        p-value comes from refits to data simulated from `restricted`.
+        """
+        other = getattr(restricted, "_record", None) if isinstance(restricted, Fit) else None
+        return likelihood_ratio(self._record, other, replicates, seed)
+
+    def bootstrap(
+        self,
+        replicates: int = 1000,
+        kind: str = "case",
+        *,
+        groups: Any = None,
+        seed: Any = None,
+        **where: Any,
+    ) -> Bootstrap:
+        """Refit to resampled rows or `groups` ("case") or to simulated responses ("parametric").
+
+        `device`, `client` and `progress` are as in `fit_batch`.
+        """
+        return bootstrap(self._record, replicates, kind, groups, seed, where)
+
+    def profile(self, coefficients: Any = None, alpha: float = 0.05) -> pd.DataFrame:
+        """Profile-likelihood intervals, like `conf_int`. An end that the data leave open is inf.
+
+        `coefficients` takes names, (parameter, name) pairs or parameters. The default is all
+        but those of smooth terms.
+        """
+        return profile(self._record, coefficients, alpha)
+
+    def cross_validate(self, folds: Any = 10, *, seed: Any = 0, **where: Any) -> pd.DataFrame:
+        """The mean `log_score` and `crps` of each held-out fold. Lower is better.
+
+        `folds` is their number, or a label for each row. The default seed gives every model of
+        the same rows the same folds. `device`, `client` and `progress` are as in `fit_batch`.
+        """
+        return cross_validate(self._record, folds, seed, where)
+
+    def summary(self, alpha: float = 0.05) -> Report:
+        """The fit in words and tables, with `as_text()`, `as_html()` and `as_latex()`."""
+        return summarize(self._record, alpha)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model, without its rows, to one file that `load` reads."""
+        storage.write(path, self._record, None)
+
+    def __repr__(self) -> str:
+        formula = f"{self.response} ~ {self.formulas.get(self.family.parameters[0].name, '1')}"
+        return f"<Fit {self.family.name}: {formula}, AIC {self.aic:.2f}, {self.status!s}>"
+
+    def _by_coefficient(self, values: np.ndarray) -> pd.Series:
+        return pd.Series(values, self._record.index)
+
+    def _responses(
+        self, new: Any, exclude: Any
+    ) -> tuple[Distribution, np.ndarray, np.ndarray | None, pd.Index]:
+        table = None if new is None else as_table(new)
+        rows = Prediction.of(self._record, table, exclude)
+        if table is None:
+            sample = self._record.rows(_NEEDS_ROWS)
+            y, upper = sample.y, sample.upper
+        else:
+            y, upper = self._record.model.design.response_of(table)
+        upper = None if upper is None else rows.spread(upper)
+        return rows.distribution(), rows.spread(y), upper, rows.index

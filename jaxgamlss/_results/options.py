@@ -1,0 +1,108 @@
+"""Checking the arguments of a result's methods."""
+
+from collections.abc import Iterable
+from numbers import Integral, Real
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxgamlss._design import Sample
+from jaxgamlss._design.tables import row_name
+from jaxgamlss._errors import InputError, unknown
+
+
+def probability(option: str, value: Any) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise InputError(f"{option} must be a number between 0 and 1, not {value!r:.60}.")
+    return float(value)
+
+
+def percentage(value: Any) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < 100:
+        raise InputError(f"A centile must be a percentage between 0 and 100, not {value!r:.60}.")
+    return float(value)
+
+
+def critical_value(alpha: float) -> float:
+    """The standard normal value that is exceeded in size with probability `alpha`."""
+    return -NormalDist().inv_cdf(probability("alpha", alpha) / 2)
+
+
+def count(option: str, value: Any, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
+        raise InputError(f"{option} must be a whole number, {least} or more, not {value!r:.60}.")
+    return int(value)
+
+
+def choice(option: str, value: Any, valid: Iterable[str]) -> str:
+    spellings = {name.lower(): name for name in valid}
+    if not isinstance(value, str) or value.lower() not in spellings:
+        raise unknown(option, value, spellings.values())
+    return spellings[value.lower()]
+
+
+def generator(seed: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"seed must be a whole number, not negative, or a NumPy Generator: {seed!r:.60}."
+        ) from None
+
+
+def select(kind: str, wanted: Any, pairs: list[tuple[str, str]]) -> list[int]:
+    """The positions of the (parameter, name) pairs that `wanted` asks for.
+
+    It is one item or a list of them. An item is a pair, a name in any parameter, or a parameter.
+    """
+    is_pair = isinstance(wanted, tuple) and len(wanted) == 2 and wanted[0] in [p for p, _ in pairs]
+    single = is_pair or isinstance(wanted, str) or not isinstance(wanted, Iterable)
+    plain = [(parameter, name.replace(" ", "")) for parameter, name in pairs]
+    positions: list[int] = []
+    for item in [wanted] if single else wanted:
+        if isinstance(item, tuple | list) and len(item) == 2:
+            key = (item[0], str(item[1]).replace(" ", ""))
+            found = [i for i, pair in enumerate(plain) if pair == key]
+        else:
+            text = str(item).replace(" ", "")
+            found = [i for i, (_, name) in enumerate(plain) if name == text]
+            # A smooth with a factor in by= is a term for each level.
+            found = found or [i for i, (_, name) in enumerate(plain) if name.startswith(text + "[")]
+            found = found or [i for i, (parameter, _) in enumerate(plain) if parameter == item]
+        if not found:
+            names = dict.fromkeys(name for _, name in pairs) if isinstance(item, str) else pairs
+            raise unknown(kind, item, names)
+        positions += found
+    return list(dict.fromkeys(positions))
+
+
+def group_codes(option: str, groups: Any, sample: Sample) -> tuple[np.ndarray, pd.Index]:
+    """Each fitted row's group, and the groups' labels."""
+    if isinstance(groups, str):
+        if groups not in sample.table.columns:
+            raise InputError(
+                f"A fit keeps only the columns that its formulas use, and {groups!r} is not one. "
+                f"Pass the values themselves: {option}=data[{groups!r}]."
+            )
+        groups = sample.table[groups]
+    elif isinstance(groups, pd.Series) and groups.index.is_unique:
+        fitted = sample.index[sample.kept]
+        if fitted.isin(groups.index).all():
+            groups = groups.loc[fitted]
+    values = np.asarray(groups)
+    if values.shape == sample.kept.shape:
+        values = values[sample.kept]
+    if values.shape != sample.y.shape:
+        raise InputError(
+            f"{option}= needs one label for each of the table's {len(sample.kept):,} rows, "
+            f"and has shape {values.shape}."
+        )
+    codes, labels = pd.factorize(values, sort=True)
+    if (codes < 0).any():
+        row = row_name(sample.index, int(np.flatnonzero(sample.kept)[codes.argmin()]))
+        raise InputError(f"{option}= is missing in {row}. Give it a label, or drop the row.")
+    if len(labels) < 2:
+        raise InputError(f"{option}= must tell at least two groups apart.")
+    return codes, pd.Index(labels)

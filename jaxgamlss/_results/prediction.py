@@ -1,0 +1,142 @@
+"""A fit's predictors on some rows, and their uncertainty."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxgamlss._design import Arrays, Design, as_table
+from jaxgamlss._results import edges, options
+from jaxgamlss._results.record import Record, Term, aligned, terms_of
+from jaxgamlss.families import Distribution
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Methods give a value for each evaluated row. `frame` and `spread` align them with the input."""
+
+    record: Record
+    arrays: Arrays
+    index: pd.Index
+    is_fitted: bool  # these are the sample's rows, which may be fewer than `index` has
+
+    @classmethod
+    def of(cls, record: Record, new: Any, exclude: Any = None) -> "Prediction":
+        if exclude is None:
+            return cls._evaluate(record, new)
+        left_out = choose_terms(record, exclude)
+        return cls._evaluate(record, new, [t for t in terms_of(record.model) if t not in left_out])
+
+    @classmethod
+    def _evaluate(
+        cls, record: Record, new: Any, terms: list[Term] | None = None, offsets: bool = True
+    ) -> "Prediction":
+        if new is None:
+            sample = record.rows("Pass the rows to predict as new=.")
+            table, index = sample.table, sample.index
+        else:
+            table = as_table(new)
+            index = table.index
+        design = record.model.design
+        arrays = design.arrays(table) if terms is None else _only(design, table, terms, offsets)
+        return cls(record, arrays, index.copy(), new is None)
+
+    @cached_property
+    def etas(self) -> dict[str, np.ndarray]:
+        return self.record.model.predictors(self.arrays, self.record.estimates.coef)
+
+    @cached_property
+    def parameters(self) -> dict[str, np.ndarray]:
+        return self.record.model.parameters(self.arrays, self.record.estimates.coef)
+
+    def distribution(self) -> Distribution:
+        """With an element for every row of the input."""
+        parameters = {name: self.spread(values) for name, values in self.parameters.items()}
+        return Distribution(self.record.model.spec.family, parameters)
+
+    def design(self, parameter: str) -> np.ndarray:
+        constant = np.broadcast_to(1.0, (len(self.arrays.complete), 1))
+        return self.arrays.designs.get(parameter, constant)
+
+    def covariance(self, first: str, second: str) -> np.ndarray:
+        """Of two predictors, given that whatever is on an edge stays there."""
+        slices = self.record.model.slices
+        block = self.record.cov[slices[first], slices[second]]
+        return np.einsum("ij,ij->i", self.design(first) @ block, self.design(second))
+
+    def effect(self, parameter: str, local: slice = slice(None)) -> tuple[np.ndarray, np.ndarray]:
+        """Some columns' part of a predictor, and its standard error: NaN where it is unbounded."""
+        record, x = self.record, self.design(parameter)[:, local]
+        own = np.arange(len(record.cov))[record.model.slices[parameter]][local]
+        variance = np.einsum("ij,ij->i", x @ record.cov[np.ix_(own, own)], x)
+        if (unbounded := record.estimates.unbounded[own]).any():
+            ran_off = (abs(x @ edges.drift(record)[own]) > 0.5) | (variance <= 0)
+            variance[ran_off & x[:, unbounded].any(1)] = np.nan
+        blank = np.where(self.arrays.complete, 0.0, np.nan)
+        return x @ record.estimates.coef[own] + blank, np.sqrt(np.maximum(variance, 0.0)) + blank
+
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        sample = self.record.sample
+        return aligned(sample, values) if self.is_fitted and sample is not None else values
+
+    def frame(self, columns: dict[Any, np.ndarray]) -> pd.DataFrame:
+        return pd.DataFrame({k: self.spread(v) for k, v in columns.items()}, index=self.index)
+
+
+def _only(design: Design, table: pd.DataFrame, terms: list[Term], offsets: bool) -> Arrays:
+    """With zeros for all other terms, whose columns the table need not have."""
+    predictors, filled = {}, {}
+    for name, whole in design.predictors.items():
+        wanted = iter([(name, label) in [term[:2] for term in terms] for label in whole.terms])
+        predictors[name] = replace(
+            whole,
+            intercept=whole.intercept and next(wanted),
+            parametric=tuple(term for term in whole.parametric if next(wanted)),
+            smooths=tuple(term for term in whole.smooths if next(wanted)),
+            offsets=whole.offsets if offsets else (),
+        )
+        filled[name] = np.zeros(len(whole.columns), bool)
+    for term in terms:
+        filled[term.parameter][term.local] = True
+    arrays = replace(design, predictors=predictors).arrays(table)
+    designs = {name: np.zeros((len(table), len(own))) for name, own in filled.items()}
+    for name, own in filled.items():
+        designs[name][:, own] = arrays.designs.get(name, 1.0)
+    return arrays._replace(designs=designs)
+
+
+def choose_terms(record: Record, wanted: Any) -> list[Term]:
+    terms = list(terms_of(record.model))
+    if wanted is None:
+        return terms
+    return [terms[i] for i in options.select("term", wanted, [term[:2] for term in terms])]
+
+
+def contributions(record: Record, new: Any, wanted: Any) -> pd.DataFrame:
+    """Columns are (statistic, parameter, term)."""
+    terms = choose_terms(record, wanted)
+    rows = Prediction._evaluate(record, new, terms, offsets=False)
+    effects = {term[:2]: rows.effect(term.parameter, term.local) for term in terms}
+    columns = {
+        (statistic, *key): effect[i]
+        for i, statistic in enumerate(("estimate", "se"))
+        for key, effect in effects.items()
+    }
+    table = rows.frame(columns)
+    table.columns = sorted_as_given(list(columns), [None, "parameter", "term"])
+    return table
+
+
+def sorted_as_given(keys: list[tuple[str, ...]], names: list[Any]) -> pd.MultiIndex:
+    """An index whose leading levels count as sorted, so that partial keys draw no warning."""
+    parts = [pd.factorize(pd.Index([key[i] for key in keys])) for i in range(len(names))]
+    return pd.MultiIndex([level for _, level in parts], [codes for codes, _ in parts], names=names)
+
+
+def centiles(rows: Prediction, percents: Any) -> pd.DataFrame:
+    listed = list(percents) if np.ndim(percents) == 1 else [percents]
+    distribution = rows.distribution()
+    quantiles = {p: distribution.ppf(options.percentage(p) / 100) for p in listed}
+    return pd.DataFrame(quantiles, index=rows.index).rename_axis(columns="centile")

@@ -1,0 +1,119 @@
+"""All that is known of a fit. The other modules of this package are functions of it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxgamlss._design import Sample
+from jaxgamlss._design.smooth_terms import SmoothTerm
+from jaxgamlss._engine.problem import Estimates
+from jaxgamlss._errors import InputError
+from jaxgamlss._fitting import Model
+
+
+class Term(NamedTuple):
+    parameter: str
+    label: str
+    local: slice  # its columns in the parameter's design
+    columns: slice  # its coefficients among all
+    smooth: SmoothTerm | None
+
+    @property
+    def name(self) -> str:
+        return f"{self.label} in {self.parameter}"
+
+
+def terms_of(model: Model) -> Iterator[Term]:
+    for parameter, predictor in model.design.predictors.items():
+        smooths = [None] * (len(predictor.terms) - len(predictor.smooths)) + [*predictor.smooths]
+        start = model.slices[parameter].start
+        for (label, local), smooth in zip(predictor.terms.items(), smooths, strict=True):
+            columns = slice(start + local.start, start + local.stop)
+            yield Term(parameter, label, local, columns, smooth)
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """The estimates have a leading axis in a batch, and so has what is derived from them."""
+
+    model: Model
+    estimates: Estimates
+    sample: Sample | None = None
+    missing: int = 0  # rows dropped for missing values
+    cov_type: str = "nonrobust"
+    sandwich: np.ndarray | None = None
+
+    def rows(self, purpose: str) -> Sample:
+        if self.sample is None:
+            raise InputError(f"A model loaded from a file holds no rows. {purpose}")
+        return self.sample
+
+    @property
+    def cov(self) -> np.ndarray:
+        return self.estimates.cov if self.sandwich is None else self.sandwich
+
+    @property
+    def penalty(self) -> np.ndarray:
+        """The diagonal of the whole penalty."""
+        return self.estimates.smoothing @ self.model.design.penalties.diagonals
+
+    @property
+    def withheld(self) -> np.ndarray:
+        """The coefficients that have no Wald statistics."""
+        return self.estimates.aliased | self.estimates.unbounded
+
+    @property
+    def params(self) -> np.ndarray:
+        return np.where(self.estimates.aliased, np.nan, self.estimates.coef)
+
+    @property
+    def bse(self) -> np.ndarray:
+        variances = self.cov.diagonal(axis1=-2, axis2=-1)
+        return np.sqrt(np.where(self.withheld | ~(variances > 0), np.nan, variances))
+
+    @property
+    def tvalues(self) -> np.ndarray:
+        return self.params / self.bse
+
+    @property
+    def pvalues(self) -> np.ndarray:
+        from scipy.special import ndtr
+
+        return 2 * ndtr(-abs(self.tvalues))
+
+    @property
+    def edf(self) -> np.ndarray:
+        return self.estimates.edf.sum(-1)
+
+    @property
+    def aic(self) -> np.ndarray:
+        return 2 * (self.edf - self.estimates.llf)
+
+    @property
+    def bic(self) -> np.ndarray:
+        nobs = self.estimates.nobs
+        return np.log(np.where(nobs > 0, nobs, np.nan)) * self.edf - 2 * self.estimates.llf
+
+    @property
+    def index(self) -> pd.MultiIndex:
+        """A copy, since a caller can rename the levels of what is returned."""
+        return self.model.index.copy()
+
+    @property
+    def warm_start(self) -> np.ndarray | None:
+        """For refits. On an edge the likelihood is flat, and they could not find their way back."""
+        return None if self.estimates.unbounded.any() else self.estimates.coef
+
+
+def aligned(sample: Sample, values: np.ndarray, fill: float = np.nan) -> np.ndarray:
+    """Values of the fitted rows, in a new array with a place for every row of the input."""
+    whole = np.full((len(sample.kept), *values.shape[1:]), fill)
+    whole[sample.kept] = values
+    return whole
+
+
+def weights_of(sample: Sample) -> np.ndarray:
+    return np.ones(len(sample.y)) if sample.weights is None else sample.weights
