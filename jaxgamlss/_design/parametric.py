@@ -115,7 +115,7 @@ def learn_terms(products: Sequence[Sequence[str]], rows: Rows, intercept: bool) 
     texts = dict.fromkeys(text for product in products for text in product)
     known = {text: _learn_variable(text, rows) for text in texts}
     spanned: set[frozenset[str]] = {frozenset()} if intercept else set()
-    terms, width = [], 0
+    terms, width = [], int(intercept)
     for own in products:
         factors = [text for text in own if known[text].spans_intercept]
         numbers = {text: True for text in own if text not in factors}

@@ -6,6 +6,7 @@ A value is a constant (number, text or tuple), a vector of numbers or booleans, 
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -115,8 +116,9 @@ def read_vector(values: pd.Series, name: str) -> np.ndarray | Factor:
         raise InputError(f"Column {name} holds complex numbers.")
     if content == "boolean" and not values.hasnans:
         return values.to_numpy(bool)
-    if dtype.kind in "iu" and not values.hasnans:  # so that its levels are named 2, not 2.0
-        return values.to_numpy(f"{dtype.kind}8")
+    if content == "integer" and not values.hasnans:  # so that its levels are named 2, not 2.0
+        with suppress(OverflowError):
+            return values.to_numpy(np.uint64 if dtype.kind == "u" else np.int64)
     if dtype.kind in "biuf" or content in _NUMERIC or content == "boolean" or values.isna().all():
         return values.to_numpy(float, na_value=np.nan)
     try:
