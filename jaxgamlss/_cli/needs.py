@@ -1,0 +1,69 @@
+"""Which columns a formula or a saved model needs, and what it expects them to hold."""
+
+import ast
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from jaxgamlss._cli.reading.request import Request
+from jaxgamlss._design import Design, sides
+from jaxgamlss._design.factors import FACTOR_FUNCTIONS
+from jaxgamlss._design.functions import CONSTANTS
+from jaxgamlss._design.predictor import make_plan
+from jaxgamlss._design.smooth_terms import expressions
+from jaxgamlss._design.syntax import called, parse, value_names
+
+_ALL_OTHERS = "all other columns"
+_KINDS = {"text": "text", "category": "number", "number": "number", "boolean": "number"}
+
+
+def for_fit(formula: str, others: Iterable[str], amounts: Iterable[str]) -> Request:
+    """`others` are further right sides, and `amounts` the columns of weights and trials."""
+    left, right = sides(formula)
+    plans = [make_plan(text, (_ALL_OTHERS,)) for text in (right, *others)]
+    texts = [text for plan in plans for text in (*plan.expressions, *plan.removed)]
+    trees = [parse(text).tree for text in texts]
+    kinds = dict.fromkeys((name for tree in trees for name in value_names(tree)), "any")
+    everything = kinds.pop(_ALL_OTHERS, None) is not None
+    factors = [name for tree in trees for name in _wrapped_in_factor(tree)]
+    factors += [name for plan in plans for text in plan.smooths for name in _random_groups(text)]
+    kinds |= dict.fromkeys(factors, "factor")
+    responses = dict.fromkeys(value_names(parse(left).tree), "response") if left else {}
+    kinds = {**responses, **kinds} | dict.fromkeys(amounts, "number")
+    constants = tuple(name for name in kinds if name in CONSTANTS)
+    return Request(kinds, everything=everything, optional=constants)
+
+
+def _wrapped_in_factor(tree: ast.AST) -> Iterator[str]:
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Call) and called(node) in FACTOR_FUNCTIONS.keys() - {"cut"}:
+            columns = node.args if called(node) == "interaction" else node.args[:1]
+            yield from (column.id for column in columns if isinstance(column, ast.Name))
+
+
+def _random_groups(smooth: str) -> Iterator[str]:
+    keywords = getattr(parse(smooth).tree, "keywords", ())
+    if any(word.arg == "bs" and getattr(word.value, "value", None) == "re" for word in keywords):
+        first, *slopes = (parse(text).tree for text in expressions(smooth))
+        if isinstance(first, ast.Name) and not slopes:
+            yield first.id
+
+
+def for_prediction(design: Design, copied: tuple[str, ...]) -> Request:
+    """Each column is read as it was in the fit, whatever these few rows look like."""
+    levels: dict[str, tuple[Any, ...]] = {}
+    for text, known in _factors(design):
+        if known and len(columns := design.memory.columns([text])) == 1:
+            levels[columns[0]] = (*levels.get(columns[0], ()), *known)
+    trials = design.memory.columns(design.known.values())
+    kinds = {name: _KINDS[design.memory.kinds[name]] for name in (*design.columns, *trials)}
+    optional = tuple(name for name in trials if name not in design.columns)
+    return Request(kinds, levels, copied=copied, optional=optional)
+
+
+def _factors(design: Design) -> Iterator[tuple[str, Any]]:
+    for predictor in design.predictors.values():
+        yield from ((v.text, v.levels) for term in predictor.parametric for v in term.variables)
+        for smooth in predictor.smooths:
+            yield from zip(smooth.variables, smooth.levels, strict=True)
+            if smooth.by is not None:
+                yield smooth.by, smooth.by_levels

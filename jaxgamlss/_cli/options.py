@@ -1,0 +1,105 @@
+"""Options that several commands share."""
+
+import os
+import re
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from jaxgamlss._errors import InputError, warn
+
+Command = Callable[..., None]
+
+INPUT_FILE = click.Path(exists=True, dir_okay=False, allow_dash=True, path_type=Path)
+_DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
+
+
+def listed(_: Any, __: Any, values: Iterable[str]) -> tuple[str, ...]:
+    """An option may be repeated, or hold a list. Commas inside brackets do not separate."""
+    items = (item.strip() for value in values for item in re.split(r",(?![^()]*\))", value))
+    return tuple(dict.fromkeys(item for item in items if item))
+
+
+def _rows(_: Any, __: Any, values: Iterable[str]) -> tuple[range, ...]:
+    ranges = []
+    for item in listed(None, None, values):
+        ends = re.fullmatch(r"([0-9]{1,12})(?:(-)([0-9]{0,12}))?", item)
+        rows = ends and range(int(ends[1]), int(ends[3] or 10**12 if ends[2] else ends[1]) + 1)
+        if not rows:
+            raise click.BadParameter(f"{item!r} is not a row or a range, like 7, 7-9 or 7-.")
+        ranges.append(rows)
+    return tuple(ranges)
+
+
+def _delimiter(_: Any, __: Any, value: str | None) -> str | None:
+    if value is None:
+        return None
+    delimiter = _DELIMITERS.get(value.lower(), value)
+    if len(delimiter) != 1 or delimiter in '"\r\n':
+        raise click.BadParameter("Give one character, or comma, semicolon, tab, space or pipe.")
+    return delimiter
+
+
+def _decimal(_: Any, __: Any, value: str | None) -> str | None:
+    marks = {None: None, "point": ".", "comma": ",", ".": ".", ",": ","}
+    if value not in marks:
+        raise click.BadParameter("Give point or comma.")
+    return marks[value]
+
+
+def _repeatable(name: str, metavar: str, help: str, **more: Any) -> Any:
+    return click.option(name, multiple=True, metavar=metavar, help=help, **more)
+
+
+def _together(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+reading_options = _together(
+    click.option("--sheet", metavar="NAME", help="The workbook's sheet, by name or number."),
+    click.option("--encoding", metavar="NAME", help="The text's encoding, like cp1250."),
+    click.option("--delimiter", metavar="CHAR", callback=_delimiter, help="What separates fields."),
+    click.option("--decimal", metavar="[point|comma]", callback=_decimal, help="The decimal mark."),
+    click.option("--quotes/--no-quotes", default=None, help='Whether " encloses fields.'),
+    click.option("--header", metavar="ROW", type=click.IntRange(1, 10**9), help="The names' row."),
+    _repeatable("--skip", "ROWS", "Rows to leave out, like 7,20-25.", callback=_rows),
+    _repeatable("--keep", "ROWS", "Rows of data that look like totals or notes.", callback=_rows),
+    click.option("--pad", is_flag=True, help="Fill short rows with missing values."),
+    _repeatable("--na", "TEXT", "A further spelling of a missing value."),
+    _repeatable("--not-na", "TEXT", "A level that looks like a missing value."),
+    _repeatable("--text", "COLUMN", "A column that holds levels."),
+    _repeatable("--number", "COLUMN", "A column that holds numbers."),
+)
+
+cache_option = click.option(
+    "--no-cache",
+    is_flag=True,
+    envvar="JAXGAMLSS_NO_CACHE",
+    show_envvar=True,
+    help="Keep no compiled programs on disk.",
+)
+
+device_option = click.option("--device", metavar="[cpu|gpu]", help="Where to fit.")
+
+
+def use_cache(no_cache: bool) -> None:
+    """A cache that cannot be used costs only time, so it stops nothing."""
+    import jax
+
+    from jaxgamlss._cache import enable_compilation_cache
+
+    if no_cache:
+        if jax.config.jax_compilation_cache_dir:
+            jax.config.update("jax_enable_compilation_cache", False)
+        return
+    try:
+        enable_compilation_cache(os.environ.get("JAX_COMPILATION_CACHE_DIR") or None)
+    except InputError as error:
+        warn(f"{error} Going on without the cache.")

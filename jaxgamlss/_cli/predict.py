@@ -1,0 +1,98 @@
+"""`jaxgamlss predict`."""
+
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from jaxgamlss._cli import options
+from jaxgamlss._cli.reading.request import rows_named
+from jaxgamlss._errors import InputError, warn
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from jaxgamlss import Fit
+
+
+def _probabilities(_: Any, __: Any, values: Iterable[str]) -> tuple[float, ...]:
+    found = []
+    for text in options.listed(None, None, values):
+        found.append(click.FLOAT.convert(text, None, None))
+        if not 0 < found[-1] < 1:
+            raise click.BadParameter(f"{text} is not a probability between 0 and 1, like 0.95.")
+    return tuple(dict.fromkeys(found))
+
+
+@click.command()
+@click.argument("model", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@click.argument("file", type=options.INPUT_FILE)
+@click.option(
+    "-q",
+    "--quantiles",
+    "--quantile",
+    multiple=True,
+    metavar="PROBABILITIES",
+    callback=_probabilities,
+    help="Quantiles to add, like 0.05,0.5,0.95.",
+)
+@click.option("--id", "ids", multiple=True, metavar="COLUMN", help="A column of FILE to copy.")
+@click.option(
+    "-o",
+    "--out",
+    "--output",
+    type=click.Path(dir_okay=False, allow_dash=True, path_type=Path),
+    default="-",
+    help="The CSV file to write, instead of standard output.",
+)
+@options.cache_option
+@options.reading_options
+def predict(
+    model: Path,
+    file: Path,
+    quantiles: tuple[float, ...],
+    ids: tuple[str, ...],
+    out: Path,
+    no_cache: bool,
+    **answers: Any,
+) -> None:
+    """Write the parameters, mean and quantiles for each row of a file, as CSV.
+
+    MODEL comes from `fit --save` or Fit.save. FILE may be - for standard input.
+
+    \b
+    jaxgamlss predict visits.model new.xlsx --quantiles 0.5,0.95 --id patient -o forecast.csv
+    """
+    from jaxgamlss._cli import files, needs
+    from jaxgamlss._files import atomic_write
+    from jaxgamlss._results import Fit, load
+
+    to_file = str(out) != "-"
+    if to_file:
+        files.check_outputs([out], [model, file])
+        files.check_folder_of(out)
+    fit = load(model)
+    if not isinstance(fit, Fit):
+        raise InputError(f"{model} holds a batch. Save one of its fits: batch[key].save(path).")
+    request = needs.for_prediction(fit._record.model.design, tuple(dict.fromkeys(ids)))
+    table = files.read(file, request, answers)
+    options.use_cache(no_cache)
+    predictions = _predictions(fit, table.data, quantiles)
+    if clash := set(ids) & set(predictions.columns):
+        raise click.UsageError(f"--id {clash.pop()} has the name of a predicted column.")
+    if to_file:
+        with atomic_write(out) as target:
+            files.write_csv(target, table.copied, predictions)
+    else:
+        files.write_csv(sys.stdout.buffer, table.copied, predictions)
+
+
+def _predictions(fit: "Fit", data: "pd.DataFrame", quantiles: Iterable[float]) -> "pd.DataFrame":
+    parameters, distribution = fit.predict(data), fit.distribution(data)
+    columns = {f"q{probability}": distribution.ppf(probability) for probability in quantiles}
+    predictions = parameters.assign(mean=distribution.mean(), **columns)
+    if len(gaps := data.index[predictions["mean"].isna() & data.isna().any(axis=1)]):
+        warn(f"No prediction for {rows_named(gaps.tolist())}: a value is missing.")
+    return predictions

@@ -1,0 +1,207 @@
+"""Deciding whether a column holds numbers, truth values or levels, and asking where in doubt."""
+
+import re
+import shlex
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxgamlss._cli.reading.cells import (
+    MAYBE_MISSING,
+    MISSING,
+    SPREADSHEET_ERRORS,
+    Cells,
+    is_missing_number,
+)
+from jaxgamlss._cli.reading.numbers import read_numbers
+from jaxgamlss._cli.reading.request import Options, tidy
+from jaxgamlss._cli.reading.workbook import UNCALCULATED
+from jaxgamlss._design.tables import level_order
+from jaxgamlss._errors import InputError, warn
+
+_CODE = re.compile(r"0[0-9]+|[0-9]{16,}")  # as a number it would lose its zeros or its last digits
+_DATE = re.compile(
+    r"(?:\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2\d\d(?:\d\d)?|\d\d?[ -]\w{3}[ -]\d{2,4})"
+    r"(?:[T ]\d\d?:.*)?|\d\d?:\d\d(?::\d\d)?"
+)
+_TRUTH = {"true": True, "false": False}
+_MOST_DOSES = 12  # "10 mg" and "20 mg" may be levels, but hundreds of such values are not
+_SENTINELS = (-99, -999, -9999, -99999)
+
+
+@dataclass(frozen=True)
+class Interpreter:
+    """Reads the columns of one file."""
+
+    options: Options
+    delimiter: str | None
+    marks: set[str]  # the decimal marks that the used columns prove
+    marks_nearby: set[str]  # and those that the first rows of any column suggest
+
+    def read(self, cells: Cells, kind: str, known: Sequence[Any] = ()) -> Any:
+        if (uncalculated := cells.among({UNCALCULATED})).any():
+            raise InputError(
+                f"Column {cells.name!r} has formulas without results: {cells.cite(uncalculated)}. "
+                "Open the workbook in a spreadsheet program and save it again."
+            )
+        if (errors := cells.among(SPREADSHEET_ERRORS)).any():
+            warn(f"Column {cells.name!r} has {cells.cite(errors)}, which is read as missing.")
+        if kind == "text":
+            return self._levels(cells, known, declared=True)
+        missing = self._missing_numbers(cells)
+        words = [cells.values[at].lower() for at in np.flatnonzero(~missing)[:20]]
+        if words and all(word in _TRUTH for word in words):
+            truth = [_TRUTH.get(value.lower()) for value in cells.values]
+            if (pd.isna(truth) == missing).all():
+                return pd.array(truth, "boolean")[cells.codes]
+        if kind == "number" or self._holds_numbers(cells, kind, missing):
+            return self._numbers(cells, missing)
+        return self._levels(cells, known, declared=kind == "factor")
+
+    def _missing_numbers(self, cells: Cells) -> np.ndarray:
+        missing = cells.among(self.options.na)
+        for at in np.flatnonzero(~cells.readings.is_number):
+            value = cells.values[at]
+            missing[at] |= is_missing_number(value) and value not in self.options.not_na
+        for code in read_numbers(self.options.na).by_mark[self.options.decimal or "."]:
+            for numbers in cells.readings.by_mark.values():  # --na -99 covers -99.0
+                missing |= (numbers == code) & ~cells.readings.is_ambiguous
+        return missing
+
+    def _holds_numbers(self, cells: Cells, kind: str, missing: np.ndarray) -> bool:
+        name, present = cells.name, ~missing
+        numeric = cells.readings.is_number & present
+        if numeric.sum() <= _MOST_DOSES:
+            numeric &= [not unit[-1:].isalpha() for unit in cells.readings.units]
+        if kind == "factor":
+            return (numeric == present).all() and not cells.matching(_CODE).any()
+        if (numeric == present).all():
+            if kind == "any" and (codes := cells.matching(_CODE) & present).any():
+                raise InputError(
+                    f"Column {name!r} has {cells.cite(codes)}, which may be a code. Pass "
+                    f"{_option('text', name)} for levels, or {_option('number', name)} for numbers."
+                )
+            return True
+        if 2 * (dates := cells.matching(_DATE)).sum() > present.sum():
+            raise InputError(
+                f"Column {name!r} holds dates or times, like {cells.cite(dates)}. Give the file a "
+                f"column of days or years, or pass {_option('text', name)} to make each a level."
+            )
+        most_rows = 2 * cells.counts[numeric].sum() >= cells.counts[present].sum()
+        return most_rows or 2 * numeric.sum() > present.sum()
+
+    def _numbers(self, cells: Cells, missing: np.ndarray) -> np.ndarray:
+        name, present = cells.name, ~missing
+        mark = self.options.decimal or self._decimal_mark(cells, present)
+        values = np.where(missing, np.nan, cells.readings.by_mark[mark])
+        units = cells.readings.units
+        usual = pd.Series(units[present]).mode().get(0, "")
+        if (bad := present & (np.isnan(values) | (units != usual))).any():
+            raise InputError(
+                f"Column {name!r} has {cells.cite(bad)}, which is not a number like "
+                f"{f'1234{mark}5 {usual}'.strip()!r}. Correct it, or pass "
+                f"{_option('na', cells.first(bad))} if it means missing, or "
+                f"{_option('text', name)} if the column holds levels."
+            )
+        if usual:
+            values = values / 100 if usual == "%" else values
+            warn(f"In column {name!r}, {cells.cite(present)} is read as {values[present][0]:g}.")
+        sentinel = np.isin(values, _SENTINELS)
+        if sentinel.any() and not (values[~sentinel] < values[sentinel].max() / 4).any():
+            warn(
+                f"Column {name!r} has {cells.cite(sentinel)}, which is read as a number. If it "
+                f"means missing, pass --na={cells.first(sentinel)}."
+            )
+        is_whole = ((values == np.round(values)) & (abs(values) < 2**53)).all()
+        return (values.astype(np.int64) if is_whole else values)[cells.codes]
+
+    def _decimal_mark(self, cells: Cells, present: np.ndarray) -> str:
+        readings = cells.readings
+        points, commas = (readings.needs(mark) & present for mark in ".,")
+        if points.any() and commas.any():
+            raise InputError(
+                f"Column {cells.name!r} mixes decimal marks: {cells.cite(points)} and "
+                f"{cells.cite(commas)}. Write all its numbers in one way."
+            )
+        ambiguous = readings.is_ambiguous & present
+        if points.any() or commas.any() or not ambiguous.any():
+            return "," if commas.any() else "."
+        example = cells.first(ambiguous)
+        written = "." if "." in example else ","
+        if self.marks == {written} or (not self.marks and self.marks_nearby == {written}):
+            return written
+        if self.marks == {"."} or (self.marks == {","} and self.delimiter != ","):
+            warn(
+                f"In column {cells.name!r}, {cells.cite(ambiguous)} is read as thousands, going by "
+                "the other columns. --decimal overrides that."
+            )
+            return next(iter(self.marks))
+        # Where 987 stands beside 1.234, or semicolons separate, the point may mark thousands.
+        is_usual = self.delimiter == "," or (self.delimiter != ";" and (ambiguous == present).all())
+        if written == "." and is_usual and not self.marks:
+            return "."
+        point, comma = (readings.by_mark[mark][ambiguous][0] for mark in ".,")
+        raise InputError(
+            f"Column {cells.name!r} has {cells.cite(ambiguous)}, which is {point:g} with "
+            f"--decimal point and {comma:g} with --decimal comma. Pass one of the two."
+        )
+
+    def _levels(self, cells: Cells, known: Sequence[Any], declared: bool) -> Any:
+        name, options = cells.name, self.options
+        spelled = {tidy(level): level for level in known if isinstance(level, str)}
+        missing = cells.among(MISSING - {*options.not_na, *spelled} | {*options.na})
+        levels = {value for value, gone in zip(cells.values, missing, strict=True) if not gone}
+        if not known:
+            self._check_missing(cells, missing, levels)
+            if name not in options.text:
+                _check_spellings(cells, levels)
+        values = np.array([spelled.get(value, value) for value in cells.values], object)
+        values[missing] = None
+        if not declared:
+            return values[cells.codes]
+        return pd.Categorical(values, sorted(set(values[~missing]), key=level_order))[cells.codes]
+
+    def _check_missing(self, cells: Cells, missing: np.ndarray, levels: set[str]) -> None:
+        settled = cells.among(("", *self.options.na, *self.options.not_na, *SPREADSHEET_ERRORS))
+        are_codes = levels and all(re.fullmatch("[A-Z]{2,5}", level) for level in levels)
+        if (
+            are_codes
+            and any(len(level) == 2 for level in levels)
+            and (doubt := cells.among({"NA"}) & ~settled).any()
+        ):
+            raise InputError(
+                f"Column {cells.name!r} has {cells.cite(doubt)}, among codes like {min(levels)!r}. "
+                "Pass --not-na NA if it is a level, or --na NA if it means missing."
+            )
+        if (taken := missing & ~settled).any():
+            warn(
+                f"Column {cells.name!r} has {cells.cite(taken)}, which is read as missing. "
+                f"{_option('not-na', cells.first(taken))} makes it a level."
+            )
+        doubtful = np.array([value.lower() in MAYBE_MISSING for value in cells.values], bool)
+        if (kept := doubtful & ~missing & ~settled).any():
+            warn(
+                f"Column {cells.name!r} has {cells.cite(kept)}, which is read as a level. "
+                f"{_option('na', cells.first(kept))} makes it missing."
+            )
+
+
+def _check_spellings(cells: Cells, levels: set[str]) -> None:
+    """'Male' beside 'male' is a slip, but 'Aa' beside 'aa' is a genotype."""
+    seen: dict[str, str] = {}
+    for level in sorted(levels):
+        plain = unicodedata.normalize("NFKC", level).casefold().replace("’", "'").rstrip(".")
+        if (other := seen.setdefault(plain, level)) != level:
+            raise InputError(
+                f"Column {cells.name!r} has {cells.cite(cells.among({level}))} and "
+                f"{cells.cite(cells.among({other}))}. Spell them alike, or pass "
+                f"{_option('text', cells.name)} if they are different levels."
+            )
+
+
+def _option(name: str, value: str) -> str:
+    return f"--{name} {shlex.quote(value[:60])}"

@@ -1,0 +1,181 @@
+"""From a file of any supported format to a table of the columns that a command needs."""
+
+import gzip
+import io
+import zlib
+from itertools import chain, islice
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxgamlss._cli.reading.body import has_row_names, read_body
+from jaxgamlss._cli.reading.cells import Cells
+from jaxgamlss._cli.reading.columns import Interpreter
+from jaxgamlss._cli.reading.delimited import read_delimited
+from jaxgamlss._cli.reading.encodings import repair
+from jaxgamlss._cli.reading.header import HEAD_ROWS, Header, find_header, locate
+from jaxgamlss._cli.reading.numbers import marks_shown, read_numbers
+from jaxgamlss._cli.reading.request import Options, Request, Row, Sheet, Stored, tidy
+from jaxgamlss._cli.reading.totals import find_totals
+from jaxgamlss._cli.reading.workbook import read_workbook
+from jaxgamlss._design.tables import as_table
+from jaxgamlss._errors import InputError, unknown, warn
+
+_MAX_UNPACKED = 2**31
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an xls workbook, or one with a password",
+    b"%PDF": "a PDF document",
+    b"ARROW1": "a Feather file",
+    b"SQLite format": "a database",
+    b"$FL2": "an SPSS file",
+    b"<stata_dta>": "a Stata file",
+    b"X\n\0\0": "an R data file",
+    b"RDX": "an R data file",
+}
+
+
+class Table(NamedTuple):
+    data: pd.DataFrame  # indexed by the file's row numbers, so that errors point into the file
+    copied: pd.DataFrame
+
+
+def read_table(raw: bytes, request: Request, options: Options) -> Table:
+    """The file's content decides its format, not its name."""
+    if raw.startswith(b"\x1f\x8b"):
+        raw = _unpack(raw)
+    for magic, kind in _OTHER_FORMATS.items():
+        if raw.startswith(magic):
+            raise InputError(f"This is {kind}. Save the data as CSV, Parquet or xlsx.")
+    is_workbook = raw.startswith(b"PK\x03\x04")
+    if options.sheet is not None and not is_workbook:
+        raise InputError("--sheet is for xlsx workbooks, and this is none.")
+    if raw.startswith(b"PAR1\x15") or raw[:4] == raw[-4:] == b"PAR1":
+        return _from_parquet(raw, request, options)
+    reader = read_workbook if is_workbook else read_delimited
+    return _from_sheet(reader(raw, request, options), request, options)
+
+
+def _unpack(raw: bytes) -> bytes:
+    try:
+        with gzip.open(io.BytesIO(raw)) as file:
+            unpacked = io.BytesIO()
+            while (piece := file.read(2**24)) and unpacked.tell() < _MAX_UNPACKED:
+                unpacked.write(piece)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"The gzip file is damaged or incomplete ({error}).") from error
+    if piece:
+        raise InputError("The file unpacks to more than 2 GB. Save it as Parquet.")
+    return unpacked.getvalue()
+
+
+def _from_sheet(sheet: Sheet, request: Request, options: Options) -> Table:
+    head = list(islice(sheet.rows, (options.header or 0) + HEAD_ROWS))
+    header = find_header(head, request, options)
+    if header is None:
+        raise InputError(f"Row {options.header} is empty." if options.header else "It is empty.")
+    below = [row for row in head if row.number > header.row.number]
+    if has_row_names(header, below, sheet.delimiter):
+        warn("The header is one name short, so the first column is taken for row numbers.")
+        header = Header(Row(header.row.number, ["", *header.row.cells]), header.matches)
+    positions = _locate(header.names, request, options)
+    body = read_body(header, chain(below, sheet.rows), positions, sheet.delimiter, options)
+    if not len(body.numbers):
+        raise InputError(f"There are no rows of data below the header in row {header.row.number}.")
+
+    used = [name for name in positions if name in request.kinds or request.everything]
+    columns = [Cells.of(name, body.columns[name], body.numbers) for name in used]
+    mark = options.decimal or max(marks_shown(c.readings for c in columns), default=".")
+    rough = [column.readings.by_mark[mark][column.codes] for column in columns]
+    totals = find_totals(body.numbers, rough, body.labels, options)
+    columns = [column.without(totals) for column in columns] if totals else columns
+    index = pd.Index(np.delete(body.numbers, totals))
+
+    cells = (cell for row in below for cell in row.cells if type(cell) is not Stored)
+    nearby = read_numbers([cell.strip() for cell in islice(cells, 5000) if cell.isascii()])
+    values = _interpret(columns, request, options, sheet.delimiter, marks_shown([nearby]))
+    copied = {
+        name: repair(np.delete(body.columns[name], totals).tolist(), name)
+        for name in request.copied
+    }
+    return _assemble(values, copied, positions, index)
+
+
+def _from_parquet(raw: bytes, request: Request, options: Options) -> Table:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    try:
+        file = pq.ParquetFile(pa.BufferReader(raw))
+        stored = file.schema_arrow.names
+        names = ["" if name.startswith("__index_level_") else tidy(name) for name in stored]
+        positions = _locate(names, request, options)
+        arrow = file.read([stored[at] for at in positions.values()]).replace_schema_metadata()
+    except (pa.ArrowException, OSError, UnicodeError) as error:
+        raise InputError(f"The Parquet file is damaged or incomplete ({error}).") from error
+    numbers = np.arange(1, file.metadata.num_rows + 1)
+    kept = ~np.any([(rows.start <= numbers) & (numbers < rows.stop) for rows in options.skip], 0)
+    kept = np.broadcast_to(kept, numbers.shape)
+    if not kept.any():
+        raise InputError("There are no rows of data.")
+    table = as_table(arrow)
+    columns = {name: table[stored[at]][kept] for name, at in positions.items()}
+    values, texts = {}, []
+    for name, column in columns.items():
+        if name not in request.kinds and not request.everything:
+            continue
+        is_text = column.dtype != "category" and pd.api.types.infer_dtype(column) == "string"
+        if is_text or options.na or _kind(name, request, options) == "text":
+            texts.append(Cells.of(name, _as_cells(column), numbers[kept]))
+        else:
+            values[name] = column.array
+    values |= _interpret(texts, request, options, None, set())
+    copied = {name: _as_cells(columns[name]) for name in request.copied}
+    return _assemble(values, copied, positions, pd.Index(numbers[kept]))
+
+
+def _as_cells(column: pd.Series) -> np.ndarray:
+    def cell(value: object) -> str:
+        return Stored(repr(value).removesuffix(".0")) if type(value) is float else str(value)
+
+    return np.where(column.isna(), "", np.array([cell(v) for v in column.tolist()], object))
+
+
+def _locate(names: list[str], request: Request, options: Options) -> dict[str, int]:
+    positions = locate(names, request)
+    for name in (*request.names, *options.text, *options.number):
+        if name not in positions and name not in names and name not in request.optional:
+            hint = unknown("column", name, filter(None, names))
+            raise InputError(f"{hint} If these are not its columns, pass --header or --delimiter.")
+    return positions
+
+
+def _kind(name: str, request: Request, options: Options) -> str:
+    if name in options.text:
+        return "text"
+    return "number" if name in options.number else request.kinds.get(name, "any")
+
+
+def _interpret(
+    columns: list[Cells],
+    request: Request,
+    options: Options,
+    delimiter: str | None,
+    marks_nearby: set[str],
+) -> dict[str, Any]:
+    kinds = {column.name: _kind(column.name, request, options) for column in columns}
+    numeric = (c.readings for c in columns if kinds[c.name] not in ("text", "factor"))
+    interpreter = Interpreter(options, delimiter, marks_shown(numeric), marks_nearby)
+    return {
+        column.name: interpreter.read(
+            column, kinds[column.name], request.levels.get(column.name, ())
+        )
+        for column in columns
+    }
+
+
+def _assemble(
+    values: dict[str, Any], copied: dict[str, Any], positions: dict[str, int], index: pd.Index
+) -> Table:
+    in_order = {name: values[name] for name in positions if name in values}
+    return Table(pd.DataFrame(in_order, index), pd.DataFrame(copied, index, dtype=object))

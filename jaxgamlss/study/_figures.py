@@ -1,0 +1,203 @@
+"""The study's figures. Layouts are fixed by hand: solving one for 40 panels takes seconds."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from jaxgamlss._api import fit
+from jaxgamlss._errors import InputError
+from jaxgamlss._files import atomic_write
+from jaxgamlss.study._folder import FORMATS
+from jaxgamlss.study._plan import Plan
+from jaxgamlss.study._scenarios import Scenario, contamination, outlier_label
+from jaxgamlss.study._simulate import simulate
+from jaxgamlss.study._tables import criterion_cube
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+_COLOURS = ("#56B4E9", "#0072B2", "#E69F00", "#D55E00", "#009E73", "#CC79A7", "#F0E442", "#777777")
+_TEXT, _TICKS = 10, 8
+
+
+def write_figures(
+    folder: Path, fits: pd.DataFrame, summary: pd.DataFrame, plan: Plan, device: Any
+) -> None:
+    figures = {
+        "aic": violins(criterion_cube(fits, plan, "aic"), plan, "AIC"),
+        "bic": violins(criterion_cube(fits, plan, "bic"), plan, "BIC"),
+        "wins": wins(summary, plan),
+        "qq": quantile_plots(plan, device),
+    }
+    for name, figure in figures.items():
+        for ending in FORMATS:
+            with atomic_write(folder / f"{name}.{ending}") as file:
+                figure.savefig(file, format=ending, dpi=150)
+
+
+def violins(cube: np.ndarray, plan: Plan, criterion: str) -> Figure:
+    """A panel for each scenario: added zeros down the rows, outliers across."""
+    rows, columns = _grid(plan)
+    figure, axes = _panels(
+        len(rows), len(columns), (1.05, 1.5), (0.42, 0.15), (0.8, 0.4, 0.6, 0.45)
+    )
+    colours = _colours(plan)
+    unused = set(axes.flat)
+    for scenario, values in zip(plan.scenarios, cube, strict=True):
+        ax = axes[rows.index(scenario.zeros), columns.index(outlier_label(scenario))]
+        unused.remove(ax)
+        _draw_violins(ax, values, colours)
+        ax.set(xlim=(-0.6, len(colours) - 0.4), xticks=[])
+        ax.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 2.5, 5, 10], min_n_ticks=2))
+        ax.ticklabel_format(axis="y", style="plain", useOffset=False)
+    for ax in unused:
+        ax.set(xticks=[], yticks=[], frame_on=False)
+    for ax, label in zip(axes[0], columns, strict=True):
+        ax.set_title(label, fontsize=_TEXT, y=1)
+    for own, zeros in zip(axes, rows, strict=True):
+        own[0].set_ylabel(criterion, fontsize=_TEXT)
+        _label_row(own[-1], zeros)
+    figure.suptitle("Outliers", fontsize=_TEXT + 1, y=1 - 0.1 / figure.get_figheight())
+    _legend(figure, plan)
+    return figure
+
+
+def _draw_violins(ax: Axes, values: np.ndarray, colours: list[str]) -> None:
+    """Each family's density, its quartiles and its median."""
+    shapes, fills, boxes, medians = [], [], [], []
+    for x, column in enumerate(values.T):
+        if not len(column := column[np.isfinite(column)]):
+            continue
+        low, middle, high = np.quantile(column, [0.25, 0.5, 0.75])
+        boxes.append([(x, low), (x, high)])
+        medians.append([(x - 0.25, middle), (x + 0.25, middle)])
+        if bandwidth := column.std() * len(column) ** -0.2:
+            y = np.linspace(column.min(), column.max(), 50)
+            density = np.exp(-0.5 * ((y[:, None] - column) / bandwidth) ** 2).sum(1)
+            half = 0.46 * density / density.max()
+            shapes.append(np.c_[np.r_[x - half, x + half[::-1]], np.r_[y, y[::-1]]])
+            fills.append(colours[x])
+    ax.add_collection(PolyCollection(shapes, facecolors=fills, linewidths=0))
+    ax.add_collection(LineCollection(boxes + medians, colors="black", linewidths=0.9))
+    ax.autoscale_view()
+
+
+def wins(summary: pd.DataFrame, plan: Plan) -> Figure:
+    """How often each family has the lowest AIC and BIC."""
+    rows, columns = _grid(plan)
+    size = (max(0.4 * len(columns), 1.6), 1.3)
+    figure, axes = _panels(len(rows), 2, size, (0.2, 0.2), (0.8, 0.4, 0.35, 1.4))
+    zeros = np.array([scenario.zeros for scenario in plan.scenarios])
+    x = np.array([columns.index(outlier_label(scenario)) for scenario in plan.scenarios])
+    for own, criterion in zip(axes.T, ("aic", "bic"), strict=True):
+        shares = summary[f"{criterion}_wins"].to_numpy().reshape(len(zeros), -1)
+        bottoms = shares.cumsum(1) - shares
+        for ax, row in zip(own, rows, strict=True):
+            here = zeros == row
+            for family, colour in enumerate(_colours(plan)):
+                ax.bar(x[here], shares[here, family], bottom=bottoms[here, family], color=colour)
+            ax.set(xlim=(-0.6, len(columns) - 0.4), ylim=(0, 1), xticks=[], yticks=[0, 0.5, 1])
+            ax.yaxis.set_major_formatter(PercentFormatter(1))
+            ax.tick_params(labelleft=criterion == "aic")
+        own[0].set_title(f"Lowest {criterion.upper()}", fontsize=_TEXT + 1, y=1.02)
+        own[-1].set_xticks(
+            range(len(columns)), columns, rotation=45, ha="right", rotation_mode="anchor"
+        )
+        own[-1].set_xlabel("Outliers", fontsize=_TEXT)
+    for (left, right), row in zip(axes, rows, strict=True):
+        left.set_ylabel("Data sets", fontsize=_TEXT)
+        _label_row(right, row)
+    _legend(figure, plan)
+    return figure
+
+
+def quantile_plots(plan: Plan, device: Any) -> Figure:
+    """The first data set at each outlier level, under ZINB and under ZIDEGPD."""
+    from jaxgamlss import plots
+
+    inflated = [family for family in plan.families if family.name in ("zinb", "zidegpd")]
+    families = inflated if len(inflated) == 2 else plan.families
+    scenarios = list(_examples(plan))
+    figure = Figure((0.4 + 3.1 * len(scenarios), 3.1 * len(families)), layout="constrained")
+    axes = figure.subplots(len(families), len(scenarios), squeeze=False, sharex=True, sharey=True)
+    for own, scenario in zip(axes.T, scenarios, strict=True):
+        data = simulate(scenario, n=plan.n, seed=plan.seed)
+        outliers = f"{outlier_label(scenario)} outliers" if scenario.level else "no outliers"
+        for ax, family in zip(own, families, strict=True):
+            try:
+                model = fit(data=data, family=family, device=device, **plan.formulas(family))
+                plots.qq(model, ax=ax, seed=plan.seed)
+            except InputError:
+                ax.text(0.5, 0.5, "no fit", ha="center", transform=ax.transAxes)
+            title = f"{family.name.upper()}\n{100 * scenario.zeros:g}% zeros, {outliers}"
+            ax.set_title(title, fontsize=_TEXT, parse_math=False)
+            ax.label_outer()
+    return figure
+
+
+def _examples(plan: Plan) -> Iterator[Scenario]:
+    """For each level, the scenario nearest to 25% zeros and 1% outliers."""
+    contaminated = [scenario for scenario in plan.scenarios if scenario.level]
+    candidates = sorted(contaminated or plan.scenarios, key=contamination)
+    for level in dict.fromkeys(scenario.level for scenario in candidates):
+        own = (scenario for scenario in candidates if scenario.level == level)
+        yield min(own, key=lambda scenario: (scenario.outliers, abs(scenario.zeros - 0.25)))
+
+
+def _grid(plan: Plan) -> tuple[list[float], list[str]]:
+    labels = map(outlier_label, sorted(plan.scenarios, key=contamination))
+    return sorted({scenario.zeros for scenario in plan.scenarios}), list(dict.fromkeys(labels))
+
+
+def _panels(
+    rows: int,
+    columns: int,
+    size: tuple[float, float],
+    gaps: tuple[float, float],
+    margins: tuple[float, float, float, float],
+) -> tuple[Figure, np.ndarray]:
+    """Sizes are in inches. The margins are left, right, top and bottom."""
+    left, right, top, bottom = margins
+    across = gaps[0] * (columns - 1)
+    width = max(left + columns * size[0] + across + right, 4.6)  # room for the legend
+    height = top + rows * size[1] + gaps[1] * (rows - 1) + bottom
+    spacing = {
+        "left": left / width,
+        "right": 1 - right / width,
+        "top": 1 - top / height,
+        "bottom": bottom / height,
+        "wspace": gaps[0] * columns / (width - left - right - across),
+        "hspace": gaps[1] / size[1],
+    }
+    figure = Figure((width, height))
+    axes = figure.subplots(rows, columns, squeeze=False, gridspec_kw=spacing)
+    for ax in axes.flat:
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.tick_params(labelsize=_TICKS, length=2, pad=1.5)
+        ax.set_title("", y=1)  # a stated height saves measuring everything above the panel
+    return figure, axes
+
+
+def _label_row(ax: Axes, zeros: float) -> None:
+    place = {"xycoords": "axes fraction", "xytext": (6, 0), "textcoords": "offset points"}
+    ax.annotate(f"{100 * zeros:g}% zeros", (1, 0.5), rotation=270, va="center", size=_TEXT, **place)
+
+
+def _colours(plan: Plan) -> list[str]:
+    return [_COLOURS[at % len(_COLOURS)] for at in range(len(plan.families))]
+
+
+def _legend(figure: Figure, plan: Plan) -> None:
+    pairs = zip(plan.families, _colours(plan), strict=True)
+    handles = [Patch(color=colour, label=family.name.upper()) for family, colour in pairs]
+    legend = figure.legend(
+        handles=handles, loc="lower center", ncols=len(handles), frameon=False, fontsize=_TEXT
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
