@@ -12,7 +12,13 @@ from jaxgamlss._engine.conditioning import condition, screen
 from jaxgamlss._engine.likelihood import Rows
 from jaxgamlss._engine.problem import Data, Estimates, Penalties, Source, Spec
 from jaxgamlss._engine.status import Status
-from jaxgamlss._engine.workers import completed, progress_bar, resolve_devices, worker_count
+from jaxgamlss._engine.workers import (
+    completed,
+    one_blas_thread,
+    progress_bar,
+    resolve_devices,
+    worker_count,
+)
 
 _CHUNKS_IN_A_SLAB = 8
 
@@ -54,7 +60,7 @@ def fit_slab(
 ) -> Estimates:
     unpenalized = ~penalties.diagonals.any(0)
     results = unfitted(len(rows.y), rows.size, len(penalties.smoothing))
-    with np.errstate(all="ignore"):  # bad values become statuses
+    with one_blas_thread, np.errstate(all="ignore"):  # bad values become statuses
         results.status[:] = screen(spec, rows, unpenalized)
         results.nobs[:] = rows.weights.sum(1)
         sound = results.status == Status.CONVERGED

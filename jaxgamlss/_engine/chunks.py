@@ -5,8 +5,9 @@ many data sets there are, is data. So one compiled program serves single fits an
 sizes, and padding costs no arithmetic.
 """
 
+import threading
 from collections.abc import Callable, Sequence
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -14,7 +15,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxgamlss._engine.coefficients import Setup
-from jaxgamlss._engine.likelihood import Likelihood, Rows
+from jaxgamlss._engine.kernels import in_kernels
+from jaxgamlss._engine.likelihood import Likelihood, Rows, take
 from jaxgamlss._engine.problem import AnyArray, Penalties, Spec
 from jaxgamlss._engine.solve import Maximum, solve
 
@@ -37,6 +39,9 @@ _CPU = Layout(False, (64, 512), 2**14, 2**21)
 _ACCELERATOR = Layout(True, (64, 512, 4096, 32768), 2**20, 2**25)
 
 
+_MOST_PROGRAMS = 128
+
+
 def layout_for(platform: str) -> Layout:
     return _CPU if platform == "cpu" else _ACCELERATOR
 
@@ -56,8 +61,8 @@ def solve_chunk(spec: Spec, in_lockstep: bool, chunk: Chunk, penalties: Penaltie
         return jax.vmap(solve_one)(chunk.spans, chunk.setups)
 
     def solve_next(index: AnyArray, results: Maximum) -> Maximum:
-        own = jax.tree.map(lambda x: x[index], (chunk.spans, chunk.setups))
-        return jax.tree.map(lambda x, new: x.at[index].set(new), results, solve_one(*own))
+        own = jax.tree.map(partial(take, index), (chunk.spans, chunk.setups))
+        return jax.tree.map(partial(_put, index), results, solve_one(*own))
 
     sets, size = chunk.setups.ones.shape
     empty = Maximum(
@@ -68,7 +73,10 @@ def solve_chunk(spec: Spec, in_lockstep: bool, chunk: Chunk, penalties: Penaltie
     return jax.lax.fori_loop(0, chunk.count, solve_next, empty)
 
 
-@lru_cache(maxsize=256)
+def _put(index: AnyArray, stack: AnyArray, value: AnyArray) -> AnyArray:
+    return jax.lax.dynamic_update_index_in_dim(stack, value, index, 0, allow_negative_indices=False)
+
+
 def program(spec: Spec, in_lockstep: bool, devices: tuple[Any, ...]) -> Callable[..., Maximum]:
     """Solves a stack of chunks, one on each device."""
 
@@ -76,19 +84,38 @@ def program(spec: Spec, in_lockstep: bool, devices: tuple[Any, ...]) -> Callable
         chunk = jax.tree.map(lambda x: x[0], stack)
         return jax.tree.map(lambda x: x[None], solve_chunk(spec, in_lockstep, chunk, penalties))
 
-    options = _compiler_options(devices[0].platform)
-    if len(devices) == 1:
-        return jax.jit(on_device, compiler_options=options)
-    split, whole = jax.P("chunks"), jax.P()
-    mesh = jax.sharding.Mesh(np.array(devices), ("chunks",))
-    sharded = jax.shard_map(
-        on_device, mesh=mesh, in_specs=(split, whole), out_specs=split, check_vma=False
-    )
-    return jax.jit(sharded, compiler_options=options)
+    if devices[0].platform == "cpu":
+        on_device = in_kernels(on_device)
+    if len(devices) > 1:
+        split, whole = jax.P("chunks"), jax.P()
+        mesh = jax.sharding.Mesh(np.array(devices), ("chunks",))
+        on_device = jax.shard_map(
+            on_device, mesh=mesh, in_specs=(split, whole), out_specs=split, check_vma=False
+        )
+    return jax.jit(on_device)
 
 
-def _compiler_options(platform: str) -> dict[str, Any]:
-    return {}
+_compiled: dict[Any, Callable[..., Maximum]] = {}
+_compiling = threading.Lock()
+
+
+def _solve_stack(spec: Spec, in_lockstep: bool, devices: tuple[Any, ...], *args: Any) -> Maximum:
+    """Threads that need the same new program wait for one compilation."""
+    leaves, structure = jax.tree.flatten(args)
+    key = (spec, in_lockstep, devices, structure, *map(np.shape, leaves))
+    with jax.enable_x64(True), jax.default_device(devices[0]):
+        with _compiling:
+            solver = _compiled.pop(key, None) or _compile(program(spec, in_lockstep, devices), args)
+            _compiled[key] = solver  # now the newest
+            if len(_compiled) > _MOST_PROGRAMS:
+                del _compiled[next(iter(_compiled))]
+        return jax.device_get(solver(*args))
+
+
+def _compile(function: Any, args: Any) -> Callable[..., Maximum]:
+    import json, os
+
+    return function.lower(*args).compile(json.loads(os.environ.get("JGOPT", "{}")))
 
 
 def run(
@@ -110,7 +137,6 @@ def run(
 
     first = stride * (np.arange(sets) % per_chunk)
     spans = np.stack([first, first + -(-lengths // block)], axis=1).astype(np.int32)
-    solver = program(spec, layout.in_lockstep, tuple(devices))
     found = []
     for begin in range(0, sets, per_chunk * len(devices)):
         starts = np.minimum(begin + per_chunk * np.arange(len(devices) + 1), sets)
@@ -121,8 +147,7 @@ def run(
             *jax.tree.map(partial(_as_slots, parts, slots), (spans, setups)),
             counts,
         )
-        with jax.enable_x64(True), jax.default_device(devices[0]):
-            result = jax.device_get(solver(stack, penalties))
+        result = _solve_stack(spec, layout.in_lockstep, tuple(devices), stack, penalties)
         real = np.arange(slots) < counts[:, None]
         found.append(Maximum(*(x[real] for x in result)))
     return Maximum(*(np.concatenate(field) for field in zip(*found, strict=True)))

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxgamlss._engine import lbfgs
+from jaxgamlss._engine import lbfgs, ridges
 from jaxgamlss._engine.likelihood import Likelihood, Quadratic
 from jaxgamlss._engine.newton import Ascent, Tolerance, maximize, select, unevaluated
 from jaxgamlss._engine.problem import AnyArray
@@ -104,9 +104,12 @@ class Coefficients:
         candidates = jnp.concatenate([warm[None], self.starts])
         count = len(candidates)
 
-        def objective(coef: Array, _: Ascent) -> tuple[Quadratic, Quadratic]:
+        frame = ridges.coordinates(self.likelihood, self.setup.ones, self.setup.mean_offsets)
+
+        def objective(point: Array, _: Ascent) -> tuple[Quadratic, Quadratic]:
+            coef = frame.to_coef(point)
             at = self.likelihood.expand(coef)
-            return self.penalize(at, coef, penalty), at
+            return frame.expand(point, self.penalize(at, coef, penalty)), at
 
         def fresh(coef: Array) -> Ascent:
             return unevaluated(coef, unevaluated(coef, None).at)
@@ -118,6 +121,7 @@ class Coefficients:
                 start = self._approach(start, penalty)
             settled = best.status == Status.CONVERGED
             rival = jnp.where(settled, best.at.value, -jnp.inf)
+            start = frame.to_point(start)
             found = maximize(objective, fresh(start), self.scale, tolerance, spec.max_iter, rival)
             # A later start must win clearly, so that rounding never chooses between twins.
             margin = jnp.where(
@@ -132,7 +136,8 @@ class Coefficients:
             return (index < count) & wanted
 
         first = jnp.isnan(warm[0]).astype(jnp.int32)
-        return jax.lax.while_loop(more, try_next, (first, fresh(self.starts[0])))[1]
+        _, best = jax.lax.while_loop(more, try_next, (first, fresh(self.starts[0])))
+        return best._replace(x=frame.to_coef(best.x))
 
     def _approach(self, start: Array, penalty: Array) -> Array:
         """L-BFGS does the climbing. Newton then confirms the maximum, and finishes on an edge."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -12,7 +12,10 @@ import numpy as np
 from jax import Array
 
 from jaxgamlss._engine import rows
+from jaxgamlss._engine.kernels import LARGEST_ARRAY, stored
 from jaxgamlss._engine.problem import AnyArray, Spec
+
+_FEW_COLUMNS = 8
 
 
 class Rows(NamedTuple):
@@ -65,9 +68,9 @@ class Likelihood:
         groups, position = self._layout
 
         def of_block(block: Rows) -> Array:
-            found = rows.derivatives(*self._at(block, coef))
+            found = rows.derivatives(*self._at(block, coef), block.y.shape)
             terms = {(-1, -1): found.value, **found.second}
-            terms |= {(i, -1): score for i, score in enumerate(found.first)}
+            terms |= {(i, -1): score for i, score in found.first.items()}
             designs = {i: block.designs[k] for i, k in enumerate(self.slices)} | {-1: None}
             sums = []
             for right, pairs in groups.items():
@@ -77,7 +80,7 @@ class Likelihood:
                         for i, j in pairs
                     ]
                 )
-                sums.append(left.sum(1) if right < 0 else (left @ designs[right].T).ravel())
+                sums.append(_cross(left, designs[right]).ravel())
             return jnp.concatenate(sums)
 
         bordered = self._sum(of_block, int(position.max()) + 1)[position]
@@ -85,7 +88,7 @@ class Likelihood:
 
     def value_and_gradient(self, coef: Array) -> tuple[Array, Array]:
         def of_block(block: Rows) -> Array:
-            scores, value = rows.first_derivatives(*self._at(block, coef))
+            scores, value = self._scores(block, coef)
             return jnp.append(self._project(block, scores), _weighted(block, value).sum())
 
         total = self._sum(of_block, self.data.size + 1)
@@ -95,7 +98,7 @@ class Likelihood:
         """The sum of squared scores in each estimated predictor: a rough information."""
 
         def of_block(block: Rows) -> Array:
-            scores, _ = rows.first_derivatives(*self._at(block, coef))
+            scores, _ = self._scores(block, coef)
             return _weighted(block, jnp.stack(scores) ** 2).sum(1)
 
         return self._sum(of_block, len(self.slices))
@@ -106,7 +109,10 @@ class Likelihood:
 
         def of_block(block: Rows) -> Array:
             function, etas = self._at(block, coef)
-            second, pullback = jax.vjp(lambda e: rows.derivatives(function, e).second, etas)
+            second, pullback = jax.vjp(
+                lambda e: rows.derivatives(function, e, block.y.shape).second,
+                rows.per_row(etas, block.y.shape),
+            )
             leverage = {}
             for i, j in second:
                 (k, own), (other_k, other) = parts[i], parts[j]
@@ -149,7 +155,7 @@ class Likelihood:
         etas = []
         for design, offset, own in zip(block.designs, block.offsets, block.slices, strict=True):
             eta = coef[own.start] if design is None else coef[own] @ design
-            etas.append(jnp.broadcast_to(eta if offset is None else eta + offset, block.y.shape))
+            etas.append(eta if offset is None else eta + offset)
 
         def function(estimated: Sequence[Array]) -> Array:
             given = dict(zip(self.slices, estimated, strict=True))
@@ -157,6 +163,10 @@ class Likelihood:
             return rows.log_likelihood(self.spec, block.y, block.upper, every)
 
         return function, [etas[k] for k in self.slices]
+
+    def _scores(self, block: Rows, coef: Array) -> tuple[list[Array], Array]:
+        function, etas = self._at(block, coef)
+        return rows.first_derivatives(function, rows.per_row(etas, block.y.shape))
 
     def _project(self, block: Rows, per_row: Sequence[Array]) -> Array:
         """From derivatives in the predictors to derivatives in the coefficients."""
@@ -171,19 +181,30 @@ class Likelihood:
             return of_block(self.data)
 
         def add(index: Array, total: Array) -> Array:
-            pick = lambda x: jax.lax.dynamic_index_in_dim(  # noqa: E731
-                x, index, keepdims=False, allow_negative_indices=False
-            )
-            return total + of_block(jax.tree.map(pick, self.data))
+            return total + of_block(jax.tree.map(partial(take, index), self.data))
 
         return jax.lax.fori_loop(self.span[0], self.span[1], add, jnp.zeros(length))
+
+
+def take(index: Array, stack: Array) -> Array:
+    return jax.lax.dynamic_index_in_dim(stack, index, keepdims=False, allow_negative_indices=False)
 
 
 def _weighted(block: Rows, values: Array) -> Array:
     """A row of weight 0 is no row, even where its likelihood is undefined."""
     weights = jnp.broadcast_to(block.weights, values.shape)
-    return jnp.where(weights > 0, weights * values, 0.0)
+    return jax.lax.select(weights > 0, weights * values, jnp.zeros_like(values))
+
+
+def _cross(left: Array, right: Array | None) -> Array:
+    """`left @ right.T`. A small product costs less than the call to a library."""
+    if right is None:
+        return left @ stored(jnp.ones(left.shape[1]))
+    if len(right) <= _FEW_COLUMNS and left.size <= LARGEST_ARRAY:
+        return jnp.stack([left @ column for column in right], axis=1)
+    return left @ right.T
 
 
 def _scaled(design: Array | None, values: Array) -> Array:
-    return values[None] if design is None else design * values[None]
+    values = stored(values)[None]
+    return values if design is None else stored(design * values)

@@ -2,24 +2,19 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxgamlss._engine import taylor
 from jaxgamlss._engine.problem import Data, Spec
+from jaxgamlss._engine.taylor import Expansion
 from jaxgamlss.families._base import Family, Params
 
 RowFunction = Callable[[Sequence[Array]], Array]
 """The rows' log-likelihoods as a function of some of their predictors."""
-
-
-class RowDerivatives(NamedTuple):
-    value: Array
-    first: list[Array]
-    second: dict[tuple[int, int], Array]  # the lower triangle
 
 
 def log_likelihood(spec: Spec, y: Array, upper: Array | None, etas: Sequence[Array]) -> Array:
@@ -70,15 +65,26 @@ def first_derivatives(function: RowFunction, etas: Sequence[Array]) -> tuple[lis
     return pullback(jnp.ones_like(value))[0], value
 
 
-def derivatives(function: RowFunction, etas: Sequence[Array]) -> RowDerivatives:
-    """Value, scores and Hessians, at one cheap linear pass for each predictor."""
-    first, push, value = jax.linearize(
-        partial(first_derivatives, function), list(etas), has_aux=True
-    )
+def derivatives(function: RowFunction, etas: Sequence[Array], shape: tuple[int, ...]) -> Expansion:
+    """Each row's value, scores and Hessian. A predictor may be one number for all rows."""
+    program = jax.make_jaxpr(function)(list(etas))
     count = len(etas)
+    pairs = [(i, j) for i in range(count) for j in range(i + 1)]
+    if taylor.is_elementwise(program):
+        value, first, second = taylor.expand(program, etas)
+        first = {i: first.get(i, 0.0) for i in range(count)}
+        found = Expansion(value, first, {pair: second.get(pair, 0.0) for pair in pairs})
+        return jax.tree.map(lambda x: jnp.broadcast_to(x, shape), found)
+    # With loops or quadrature inside, it takes one linear pass for each predictor.
+    scores, push, value = jax.linearize(
+        partial(first_derivatives, function), per_row(etas, shape), has_aux=True
+    )
     columns = [push([jnp.full_like(value, i == j) for i in range(count)]) for j in range(count)]
-    second = {(i, j): columns[j][i] for i in range(count) for j in range(i + 1)}
-    return RowDerivatives(value, first, second)
+    return Expansion(value, dict(enumerate(scores)), {(i, j): columns[j][i] for i, j in pairs})
+
+
+def per_row(etas: Sequence[Array], shape: tuple[int, ...]) -> list[Array]:
+    return [jnp.broadcast_to(eta, shape) for eta in etas]
 
 
 @partial(jax.jit, static_argnums=0)

@@ -55,7 +55,7 @@ _MESSAGES = {
         "The response is all zero or does not vary, so it cannot determine the parameters."
     ),
     Status.INCOMPATIBLE_PENALTIES: (
-        "Three or more overlapping penalties have no common diagonal form. Fix their smoothing "
-        "parameters, or build the term with jaxgamlss.smooths."
+        "A penalty is not positive semidefinite, or three or more overlapping ones have no common "
+        "diagonal form. Add those into one fixed penalty, or use jaxgamlss.smooths."
     ),
 }

@@ -1,12 +1,15 @@
 """Where work runs: devices, this machine's cores or a Dask cluster."""
 
 import os
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any, TypeVar
 
 import jax
+from threadpoolctl import ThreadpoolController
 
 from jaxgamlss._errors import InputError
 
@@ -41,6 +44,38 @@ def worker_count(client: Any) -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+class _OneBlasThread:
+    """While any fit runs, BLAS keeps to its caller's thread.
+
+    On small matrices its own threads mostly wait for each other, which makes a fit with smooths
+    ten times slower. The previous limits return when the last fit ends.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+
+    @cached_property
+    def _libraries(self) -> ThreadpoolController:
+        import scipy.linalg  # noqa: F401  (loads the LAPACK that JAX calls)
+
+        return ThreadpoolController().select(user_api="blas")
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limits = self._libraries.limit(limits=1)
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limits.restore_original_limits()
+
+
+one_blas_thread = _OneBlasThread()
 
 
 def completed(

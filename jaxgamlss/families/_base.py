@@ -130,6 +130,15 @@ class Family:
         """Starting points, the most promising first. The fit keeps the best maximum found."""
         return list(guess_starts(self, y))
 
+    @property
+    def stretching(self) -> tuple[str, ...]:
+        """The parameters that can trade off against the first, a scale, along a ridge."""
+        return ()
+
+    def log_stretch(self, p: Params) -> Array:
+        """Roughly the log of the factor by which those widen the distribution. It speeds fits."""
+        raise NotImplementedError
+
     def logpdf(self, y: Array, p: Params) -> Array:
         """The log density or, at a point that has mass, the log probability."""
         raise NotImplementedError

@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from jax import Array
+
 from jaxgamlss._errors import InputError
-from jaxgamlss.families._base import Family, Parameter
+from jaxgamlss.families._base import Family, Parameter, Params
 from jaxgamlss.families._evaluate import Rows
 
 SHORT_NAMES = {
@@ -56,6 +58,13 @@ class Composed(Family):
 
     def unsuitable(self, reason: str) -> InputError:
         return InputError(f"{self.combinator}() cannot take {self.base.name!r}: {reason}.")
+
+    @property
+    def stretching(self) -> tuple[str, ...]:
+        return self.base.stretching
+
+    def log_stretch(self, p: Params) -> Array:
+        return self.base.log_stretch(p)
 
     def require_continuous(self) -> None:
         if self.base.support.discrete:

@@ -66,6 +66,13 @@ class Extended(Composed):
             for (shift, gamma), shape in zip(((0, 0), (2, -3), (-4, 0)), shapes, strict=True)
         ]
 
+    @property
+    def stretching(self) -> tuple[str, ...]:
+        return ("gamma", "alpha") if self.is_pareto and self.carrier == "power" else ()
+
+    def log_stretch(self, p: Params) -> Array:
+        return p["gamma"] * jnp.log1p(p["alpha"])
+
     def logpdf(self, y: Array, p: Params) -> Array:
         inside, u, _ = self._base_tails(y, p)
         density = CARRIERS[self.carrier].log_slope(u, p) + self.base.logpdf(y, p)
