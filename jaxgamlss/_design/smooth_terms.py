@@ -13,7 +13,7 @@ from jaxgamlss._design.smooth_learning import Draft, Levels, draft_all, read_var
 from jaxgamlss._design.smooth_penalties import settle
 from jaxgamlss._design.values import Level
 from jaxgamlss._errors import InputError
-from jaxgamlss.smooths._smooth import Smooth
+from jaxgamlss.smooths._smooth import Smooth, conditioned
 from jaxgamlss.smooths._storage import pack, unpack
 
 __all__ = ["SmoothTerm", "expressions", "is_smooth", "learn"]
@@ -49,7 +49,7 @@ class SmoothTerm:
             values *= by[:, None]
         else:
             own = np.flatnonzero(by == self.by_levels.index(self.level))
-            values = np.zeros((len(rows), len(self.columns)))
+            values = np.zeros((len(rows), len(self.columns)), order="F")
             values[own] = self.smooth.matrix(*(column[own] for column in x))
         return values
 
@@ -116,6 +116,7 @@ def learn(
     for draft in draft_all(texts, rows, knots, intercept, max(parametric, intercept)):
         call = draft.call
         smooth, smoothing, target_edf = settle(call, draft.smooth, select)
+        smooth = conditioned(smooth, draft.points)
         for level in draft.term_levels:
             label = call.recipe.label + ("" if call.by is None else f":{name_of(call.by)}")
             label += "" if level is None else f"[{level}]"

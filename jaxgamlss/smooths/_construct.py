@@ -27,10 +27,7 @@ def single(basis: Basis, points: Points, centred: bool) -> Smooth:
     if centred and basis.centred:
         basis = _constrained(basis, mean)
     axes, penalty = _eigenbasis(basis)
-    sample = points.thinned(1000)
-    sizes = np.sqrt(sample.shares @ (basis.functions(sample.x) @ axes) ** 2)
-    sizes = np.where(penalty > 0, sizes.clip(1e-8), 1.0)  # select=True reads the others' scale
-    return Smooth(basis.functions.times(axes / sizes), scale * penalty[None] / sizes**2)
+    return Smooth(basis.functions.times(axes), scale * penalty[None])
 
 
 def tensor(

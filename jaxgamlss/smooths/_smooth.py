@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxgamlss._errors import InputError
-from jaxgamlss.smooths._functions import Functions, blocks
+from jaxgamlss.smooths._functions import Functions, Indicators, blocks
+from jaxgamlss.smooths._points import Points
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,7 @@ class Smooth:
 
 
 def evaluate(functions: Functions, x: np.ndarray) -> np.ndarray:
-    values = np.empty((len(x), functions.size))
+    values = np.empty((len(x), functions.size), order="F")  # as the engine reads it
     for rows in blocks(len(x), functions.size):
         values[rows] = functions(x[rows])
     return values
@@ -42,6 +43,22 @@ def with_null_penalty(smooth: Smooth) -> Smooth:
     """With one more penalty, on the unpenalized functions, so that the term can shrink to zero."""
     null = ~smooth.diagonals.any(0)
     return replace(smooth, diagonals=np.vstack([smooth.diagonals, null])) if null.any() else smooth
+
+
+def conditioned(smooth: Smooth, points: Points) -> Smooth:
+    """The same model, with penalized functions of unit size, orthogonal to the unpenalized ones.
+
+    This is the last step: which functions `with_null_penalty` shrinks depends on those angles.
+    """
+    if isinstance(smooth._functions, Indicators):  # the coefficients stay the random effects
+        return smooth
+    sample, null = points.thinned(1000), ~smooth.diagonals.any(0)
+    values = evaluate(smooth._functions, sample.x) * np.sqrt(sample.shares)[:, None]
+    matrix = np.eye(len(null))
+    matrix[np.ix_(null, ~null)] = -np.linalg.lstsq(values[:, null], values[:, ~null], 1e-8)[0]
+    sizes = np.linalg.norm(values @ matrix, axis=0).clip(1e-6 * np.linalg.norm(values, axis=0))
+    sizes[sizes == 0] = 1
+    return recombined(smooth, matrix / sizes, smooth.diagonals / sizes**2)
 
 
 def read_columns(x: tuple[ArrayLike, ...]) -> list[np.ndarray]:

@@ -9,7 +9,7 @@ from jaxgamlss._errors import InputError, warn
 from jaxgamlss.smooths._basis import Variable
 from jaxgamlss.smooths._points import Points
 from jaxgamlss.smooths._recipe import OPTIONS, check_options, read_recipe, spread
-from jaxgamlss.smooths._smooth import Smooth, read_columns, with_null_penalty
+from jaxgamlss.smooths._smooth import Smooth, conditioned, read_columns, with_null_penalty
 
 
 def s(*x: ArrayLike, **options: Any) -> Smooth:
@@ -62,10 +62,11 @@ def _build(
         for i, name in enumerate(names)
     ]
     notes: list[str] = []
-    smooth = recipe.build(variables, Points.of(columns, counts), notes, centred=centred)
+    points = Points.of(columns, counts)
+    smooth = recipe.build(variables, points, notes, centred=centred)
     for note in notes:
         warn(note)
-    return with_null_penalty(smooth) if select else smooth
+    return conditioned(with_null_penalty(smooth) if select else smooth, points)
 
 
 def _levels(label: str, codes: np.ndarray) -> int:

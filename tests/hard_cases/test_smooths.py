@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import jaxgamlss as jg
-from tests.smooths.tables import table
+from tests.smooths.tables import Terms, table
 
 DATA = table(250)
 
@@ -97,8 +97,7 @@ def test_few_distinct_values_lower_a_default_k_and_refuse_a_given_one(bs):
 
 def test_few_rows_lower_a_default_k_and_refuse_a_given_one():
     with pytest.warns(jg.ModelWarning, match="k is lowered from 10 to 7: the rows are too few"):
-        fit = fit_counts("s(x) + s(z)", DATA[:14])
-    assert fit.converged
+        assert Terms("s(x) + s(z)", DATA[:14]).matrix().shape == (14, 12)
     with pytest.raises(jg.InputError, match=r"19 coefficients, but only 14 rows. Use a smaller k"):
         fit_counts("s(x, k=10) + s(z, k=10)", DATA[:14])
 

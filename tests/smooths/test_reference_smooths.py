@@ -12,7 +12,7 @@ from tests.smooths.tables import MGCV, new_rows, table
 
 FITS = json.loads((Path(__file__).parents[1] / "reference" / "fits.json").read_text())
 SMOOTH = [case for case in FITS if "bs=" in case["formula"]]
-QUICK = ("s(x) + te(x, z)", "s(x) + s(z) + ti(x, z)")  # these share one compilation
+QUICK = ("s(x) + te(x, z)",)  # each of the others costs a compilation
 
 # The references use their k, whether or not a larger one would fit better.
 pytestmark = pytest.mark.filterwarnings("ignore:.*too small:jaxgamlss.ModelWarning")
