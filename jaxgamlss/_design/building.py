@@ -18,7 +18,7 @@ from jaxgamlss._design.rows import Memory, Rows, check_context, skipping_bad_row
 from jaxgamlss._design.sample import Sample
 from jaxgamlss._design.smooth_terms import expressions
 from jaxgamlss._design.syntax import columns_in, names_in, parse
-from jaxgamlss._errors import InputError, unknown
+from jaxgamlss._errors import InputError, unknown, warn
 
 if TYPE_CHECKING:
     from jaxgamlss.families import Family
@@ -56,7 +56,7 @@ def build(
     frequencies = read_weights(table, weights)
     given = columns_in([*response.parts, *known.values()], table.columns)
     reserved = {*given, *exclude, weights if isinstance(weights, str) else None}
-    plans = {name: _plan(right, table, reserved) for name, right in formulas.items()}
+    plans = {name: _plan(right, left, table, reserved) for name, right in formulas.items()}
     _check_names(response, plans.values(), table, context)
     _check_knots(knots, plans.values())
 
@@ -98,9 +98,13 @@ def build(
     return design, sample
 
 
-def _plan(right: str, table: pd.DataFrame, reserved: set[str | None]) -> Plan:
+def _plan(right: str, left: str | None, table: pd.DataFrame, reserved: set[str | None]) -> Plan:
     others = (name for name in table.columns if name not in reserved) if "." in right else ()
-    return make_plan(right, tuple(others))
+    plan = make_plan(right, tuple(others))
+    if (left,) not in plan.products:
+        return plan
+    warn(f"The response {left!r} is also a term of its own formula. That term is dropped.")
+    return plan._replace(products=tuple(term for term in plan.products if term != (left,)))
 
 
 def _check_names(

@@ -91,7 +91,8 @@ def _as_numeric(value: Any) -> np.ndarray:
 
 
 def _clip(x: Any, lower: Any = None, upper: Any = None) -> Any:
-    return np.clip(numbers(x), *(None if end is None else numbers(end) for end in (lower, upper)))
+    lower, upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
+    return np.clip(numbers(x), numbers(lower), numbers(upper))
 
 
 def combine(*values: Any) -> tuple[Any, ...]:
@@ -145,7 +146,7 @@ _NUMPY: dict[str, Callable[..., Any]] = {
     "where": _ifelse,
     "isin": _is_in,
 }
-FUNCTIONS: dict[str, Callable[..., Any]] = {
+FUNCTIONS: dict[str, Any] = {
     **_NUMPY,
     **{f"a{name[3:]}": _NUMPY[name] for name in _NUMPY if name.startswith("arc")},
     "log": lambda x, base=math.e: np.log(numbers(x)) / np.log(numbers(base)),

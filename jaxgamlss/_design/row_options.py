@@ -60,11 +60,15 @@ def read_known(
         if not math.isfinite(trials):
             raise InputError(f"trials= must be finite, not {trials}.")
         return table, {name: repr(float(trials))}
+    values = _as_column(table, trials, "trials")
+    for own in (getattr(trials, "name", None), name):  # then new rows can bring their own
+        if isinstance(own, str) and own in table.columns and values.equals(table[own]):
+            return table, {name: quote(own)}
     label = name
     while label in table.columns:
         label = f"({label})"
     extended = table.copy(deep=False)
-    extended[label] = _as_column(table, trials, "trials").array.copy()
+    extended[label] = values.array.copy()
     return extended, {name: quote(label)}
 
 

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from itertools import pairwise
+from types import ModuleType
 from typing import Any, TypeVar
 
 import numpy as np
@@ -181,23 +182,18 @@ class Rows:
     def _column(self, name: str) -> Any:
         if name in self._columns:
             return self._columns[name]
-        series = self.series(name)
-        if self.mask is not None:  # without the index, which would be copied too
-            plain = isinstance(series.dtype, np.dtype)
-            values = (series.to_numpy() if plain else series.array)[self.mask]
-            series = pd.Series(values, dtype=series.dtype, copy=False)
-        value = read_vector(series, repr(name))
+        value = read_vector(self.series(name), repr(name), self.mask)
         if self.learning:
             self.memory.kinds.setdefault(name, kind_of(value))
         value = as_kind(value, self.memory.kinds[name], repr(name))
-        if len(series) <= _MAX_CACHED_ROWS:
+        if len(self.table) <= _MAX_CACHED_ROWS:
             self._columns[name] = value
         return value
 
     def _call(self, node: ast.Call) -> Any:
         name, text = called(node) or "", spelling(node)
-        if self.context is not None and callable(self.context.get(name)):
-            self.memory.functions[name] = self.context[name]
+        if self.context is not None and callable(function := _from_context(self.context, name)):
+            self.memory.functions[name] = function
         if name not in self.memory.functions and name not in KNOWN_FUNCTIONS:
             if name in _WHOLE_TERMS:
                 raise InputError(f"{text} must stand alone, as a term or as the left side.")
@@ -230,6 +226,18 @@ class Rows:
             )
             where = f", where {inputs}" if inputs else ""
             raise self.error(f"{spelling(node)} is not finite in {{row}}{where}.", ~finite)
+
+
+def _from_context(context: Mapping[str, Any], name: str) -> Any:
+    """Also a module's function, like `special.expit`. A file's names are never resolved so."""
+    if name in context or name in KNOWN_FUNCTIONS:
+        return context.get(name)
+    root, *path = name.split(".")
+    found = context.get(root)
+    for part in path:
+        is_public = isinstance(found, ModuleType) and not part.startswith("_")
+        found = getattr(found, part, None) if is_public else None
+    return found
 
 
 def check_context(context: Any) -> Mapping[str, Any]:

@@ -27,11 +27,11 @@ class State(NamedTuple):
     def mean(self, x: np.ndarray) -> float:
         return float(np.average(x, weights=self.weights))
 
-    def count(self, x: np.ndarray) -> float:
+    def total(self, x: np.ndarray) -> float:
         return len(x) if self.weights is None else float(self.weights.sum())
 
     def variance(self, x: np.ndarray, about: float | None = None, ddof: float = 1) -> float:
-        count = self.count(x)
+        count = self.total(x)
         square = self.mean((x - (self.mean(x) if about is None else about)) ** 2)
         return square * count / (count - ddof) if count > ddof else square
 
@@ -85,7 +85,7 @@ def poly(state: State, x: Any, degree: int = 1, raw: bool = False) -> Basis:
     def learn() -> list[tuple[float, float]]:
         if len(np.unique(x[:1000])) <= degree and (distinct := len(np.unique(x))) <= degree:
             raise ValueError(f"the degree must be below the {distinct} distinct values")
-        steps, norm = [(0.0, state.count(x) ** 0.5)], 0.0
+        steps, norm = [(0.0, state.total(x) ** 0.5)], 0.0
         previous, current = np.zeros(()), np.ones_like(x)
         for _ in range(degree):
             shift = state.mean(x * current**2)
@@ -213,7 +213,7 @@ _SUMMARIES = {
     "quantile": _summary(_quantile),
     "min": _summary(lambda state, x: x.min()),
     "max": _summary(lambda state, x: x.max()),
-    "sum": _summary(lambda state, x: state.mean(x) * state.count(x)),
+    "sum": _summary(lambda state, x: state.mean(x) * state.total(x)),
     "var": _summary(lambda state, x, ddof=1: state.variance(x, ddof=ddof)),
     "std": _summary(lambda state, x, ddof=1: state.variance(x, ddof=ddof) ** 0.5),
 }

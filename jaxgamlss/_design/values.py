@@ -93,14 +93,18 @@ def drop_unused(codes: np.ndarray, levels: Sequence[Any]) -> tuple[np.ndarray, t
     if seen.all():
         return codes, tuple(levels)
     renumbered = (seen.cumsum() - 1).astype(codes.dtype)
-    return renumbered[codes], tuple(levels[code] for code in np.flatnonzero(seen))
+    return renumbered[codes], tuple(levels[code] for code in np.flatnonzero(seen).tolist())
 
 
-def read_vector(values: pd.Series, name: str) -> np.ndarray | Factor:
-    """A column as a value. Plain numbers keep their dtype, and are not copied."""
+def read_vector(
+    values: pd.Series, name: str, mask: np.ndarray | None = None
+) -> np.ndarray | Factor:
+    """A column, or those of its rows, as a value. Plain numbers keep their dtype."""
     dtype = values.dtype
     if isinstance(dtype, np.dtype) and dtype.kind in "biuf":
-        return values.to_numpy()
+        return values.to_numpy() if mask is None else values.to_numpy()[mask]
+    if mask is not None:  # without the index, which would be copied too
+        values = pd.Series(values.array[mask], dtype=dtype, copy=False)
     if isinstance(dtype, pd.CategoricalDtype):
         _check_present(values.array.codes, name)
         codes, levels = drop_unused(values.array.codes, dtype.categories.tolist())

@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from jaxgamlss import InputError
+from jaxgamlss import InputError, ModelWarning
 from jaxgamlss._design import sides
-from tests.design.helpers import learn, make_table, matrix
+from tests.design.helpers import learn, make_table, matrix, reloaded
 
 TABLE = make_table()
 x, z, n, g = (TABLE[name] for name in "xzng")
@@ -81,6 +81,19 @@ def test_a_dot_leaves_out_the_response_the_weights_and_excluded_columns():
 def test_context_gives_functions_and_constants_but_columns_come_first():
     context = {"both": lambda v, p: np.c_[v, v**p], "power": 3, "x": 0}
     assert_allclose(matrix("0 + both(x, power)", TABLE, context=context), np.c_[x, x**3])
+
+
+def test_a_module_in_context_gives_its_functions_but_not_to_a_file():
+    design, _ = learn("np.sinc(x) + np.log(z)", TABLE, context={"np": np})
+    loaded = reloaded(design, {"np.sinc": np.sinc})
+    assert_allclose(loaded.arrays(TABLE).designs["mu"][:, 1], np.sinc(x))
+    with pytest.raises(InputError, match=r"'np\.sinc'"):
+        reloaded(design, {"np": np})
+
+
+def test_the_response_is_dropped_from_the_terms_as_in_r():
+    with pytest.warns(ModelWarning, match="'y' is also a term"):
+        assert list(matrix("x + y", TABLE, left="y")) == ["Intercept", "x"]
 
 
 def test_a_function_that_depends_on_other_rows_is_refused():

@@ -88,8 +88,9 @@ def test_binomial_responses(left, trials, y, n):
     assert_array_equal(design.response_of(COUNTS[1:2])[0], y[1:2])
 
 
-def test_new_rows_need_no_trials():
-    design, _ = learn("f", COUNTS, "y", "binomial", trials="n")
+@pytest.mark.parametrize("trials", ["n", COUNTS.n], ids=["name", "column"])
+def test_new_rows_need_no_trials(trials):
+    design, _ = learn("f", COUNTS, "y", "binomial", trials=trials)
     assert design.columns == ("f",)
     assert not design.arrays(COUNTS[["f"]]).offsets
     arrays = design.arrays(COUNTS.assign(n=[1, nan, 2]))
