@@ -173,7 +173,9 @@ def _read_formulas(
 
 def _fixed_values(spec: Spec, fixed: Mapping[str, float] | None) -> dict[str, float]:
     fixed = fixed or {}
-    return {p.name: fixed_value(p, fixed[p.name]) for p in spec.family.parameters if p.name in fixed}
+    return {
+        p.name: fixed_value(p, fixed[p.name]) for p in spec.family.parameters if p.name in fixed
+    }
 
 
 def _check_enough_rows(model: Model, sample: Sample) -> None:

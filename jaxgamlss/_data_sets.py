@@ -50,7 +50,9 @@ def group_rows(table: pd.DataFrame, by: str | Sequence[str]) -> Groups:
     if keyless := int((~has_key).sum()):
         warn(f"{keyless:,} rows belong to no data set, as {' or '.join(names)} is missing there.")
     try:
-        grouped = first.groupby([c.array for c in columns], observed=True, sort=True)
+        grouped = pd.DataFrame(dict(enumerate(c.array for c in columns))).groupby(
+            list(range(len(columns))), observed=True, sort=True
+        )
         sizes, codes = grouped.size(), grouped.ngroup().to_numpy()
     except TypeError as error:
         raise InputError(f"The values of by={by!r} cannot serve as keys: {error}.") from error
@@ -120,7 +122,9 @@ class SharedDesign:
                 f"responses= has shape {values.shape}. It needs one row for each data set, "
                 f"and one column for each of the table's {len(sample.kept):,} rows."
             )
-        keys = responses.index if isinstance(responses, pd.DataFrame) else pd.RangeIndex(len(values))
+        keys = (
+            responses.index if isinstance(responses, pd.DataFrame) else pd.RangeIndex(len(values))
+        )
         if not keys.is_unique:
             raise InputError("The index of responses= names the data sets, and so must be unique.")
         return cls(sample, np.asarray(values).compress(sample.kept, axis=1), keys)

@@ -70,6 +70,8 @@ def fit_arrays(
         )
     spec = make_spec(families.get(family), links, fixed, method, criterion, max_iter)
     rows = _read_rows(spec, y, designs, weights, offsets, trials, fixed or {})
+    if not rows.size:
+        raise InputError("The model has no coefficients, so there is nothing to estimate.")
     matrices, selected = read_penalties(spec.family, rows.slices, penalties)
     return _fit(spec, selected, rows, matrices)
 

@@ -1,6 +1,7 @@
 """Fitting any number of data sets from NumPy arrays. A single fit is a batch of one."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,6 +12,7 @@ from jaxgamlss._engine.conclusion import conclude
 from jaxgamlss._engine.conditioning import condition, screen
 from jaxgamlss._engine.likelihood import Rows
 from jaxgamlss._engine.problem import Data, Estimates, Penalties, Source, Spec
+from jaxgamlss._engine.rows import censoring
 from jaxgamlss._engine.status import Status
 from jaxgamlss._engine.workers import (
     completed,
@@ -41,6 +43,7 @@ def fit_many(
     sizes = data.sizes if isinstance(data, Source) else slabs.sizes_of(data)
     count, size = len(sizes), penalties.diagonals.shape[1]
     results = unfitted(count, size, len(penalties.smoothing))
+    size = max(size, 1)
     layout = chunks.layout_for("cpu" if client else resolve_devices(device)[0].platform)
     workers = worker_count(client)
     most_rows = _CHUNKS_IN_A_SLAB * min(layout.chunk_rows, layout.chunk_numbers // (8 * size))
@@ -58,6 +61,11 @@ def fit_many(
 def fit_slab(
     spec: Spec, rows: Rows, penalties: Penalties, start: np.ndarray | None, device: Any
 ) -> Estimates:
+    if not rows.size:
+        return _without_coefficients(spec, rows, device)
+    if rows.upper is not None:
+        plain = np.logical_or.reduce(censoring(spec.family.support, rows.y, rows.upper))
+        spec = replace(spec, has_intervals=not plain[rows.weights > 0].all())
     unpenalized = ~penalties.diagonals.any(0)
     results = unfitted(len(rows.y), rows.size, len(penalties.smoothing))
     with one_blas_thread, np.errstate(all="ignore"):  # bad values become statuses
@@ -77,6 +85,16 @@ def fit_slab(
         field[never_started] = np.nan
     results.unbounded[never_started] = False
     return results
+
+
+def _without_coefficients(spec: Spec, rows: Rows, device: Any) -> Estimates:
+    """A model of offsets alone, fitted with one column of zeros, which is dropped as aliased."""
+    padded = rows._replace(designs=(np.zeros_like(rows.y)[:, None], *rows.designs[1:]))
+    found = fit_slab(
+        spec, padded, Penalties(np.zeros((0, 1)), np.zeros(0), np.zeros(0)), None, device
+    )
+    empty = unfitted(len(rows.y), 0, 0)
+    return empty._replace(llf=found.llf, nobs=found.nobs, status=found.status)
 
 
 def unfitted(count: int, size: int, penalties: int) -> Estimates:

@@ -1,24 +1,17 @@
-"""Running the solver on a device, in chunks of a few fixed shapes.
+"""Packing a slab into chunks of a few fixed shapes, so that few programs are ever compiled."""
 
-A chunk holds its data sets' rows as one run of equal blocks. Which blocks belong to whom, and how
-many data sets there are, is data. So one compiled program serves single fits and batches of any
-sizes, and padding costs no arithmetic.
-"""
-
-import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxgamlss._engine.coefficients import Setup
-from jaxgamlss._engine.kernels import in_kernels
-from jaxgamlss._engine.likelihood import Likelihood, Rows, take
-from jaxgamlss._engine.problem import AnyArray, Penalties, Spec
-from jaxgamlss._engine.solve import Maximum, solve
+from jaxgamlss._engine.compiled import Chunk, solve_stack
+from jaxgamlss._engine.likelihood import Rows
+from jaxgamlss._engine.problem import Penalties, Spec
+from jaxgamlss._engine.solve import Maximum
 
 
 class Layout(NamedTuple):
@@ -39,83 +32,8 @@ _CPU = Layout(False, (64, 512), 2**14, 2**21)
 _ACCELERATOR = Layout(True, (64, 512, 4096, 32768), 2**20, 2**25)
 
 
-_MOST_PROGRAMS = 128
-
-
 def layout_for(platform: str) -> Layout:
     return _CPU if platform == "cpu" else _ACCELERATOR
-
-
-class Chunk(NamedTuple):
-    blocks: Rows
-    spans: AnyArray  # (data sets, 2): each one's first block and the end of its last
-    setups: Setup
-    count: AnyArray  # of the data sets that are real
-
-
-def solve_chunk(spec: Spec, in_lockstep: bool, chunk: Chunk, penalties: Penalties) -> Maximum:
-    def solve_one(span: AnyArray, setup: Setup) -> Maximum:
-        return solve(Likelihood(spec, chunk.blocks, span), setup, penalties)
-
-    if in_lockstep:
-        return jax.vmap(solve_one)(chunk.spans, chunk.setups)
-
-    def solve_next(index: AnyArray, results: Maximum) -> Maximum:
-        own = jax.tree.map(partial(take, index), (chunk.spans, chunk.setups))
-        return jax.tree.map(partial(_put, index), results, solve_one(*own))
-
-    sets, size = chunk.setups.ones.shape
-    empty = Maximum(
-        *(jnp.zeros((sets, *shape)) for shape in ((size,), (), (size, size))),
-        *(jnp.zeros((sets, length)) for length in (len(penalties.smoothing), size)),
-        *(jnp.zeros(sets, jnp.int32) for _ in range(2)),
-    )
-    return jax.lax.fori_loop(0, chunk.count, solve_next, empty)
-
-
-def _put(index: AnyArray, stack: AnyArray, value: AnyArray) -> AnyArray:
-    return jax.lax.dynamic_update_index_in_dim(stack, value, index, 0, allow_negative_indices=False)
-
-
-def program(spec: Spec, in_lockstep: bool, devices: tuple[Any, ...]) -> Callable[..., Maximum]:
-    """Solves a stack of chunks, one on each device."""
-
-    def on_device(stack: Chunk, penalties: Penalties) -> Maximum:
-        chunk = jax.tree.map(lambda x: x[0], stack)
-        return jax.tree.map(lambda x: x[None], solve_chunk(spec, in_lockstep, chunk, penalties))
-
-    if devices[0].platform == "cpu":
-        on_device = in_kernels(on_device)
-    if len(devices) > 1:
-        split, whole = jax.P("chunks"), jax.P()
-        mesh = jax.sharding.Mesh(np.array(devices), ("chunks",))
-        on_device = jax.shard_map(
-            on_device, mesh=mesh, in_specs=(split, whole), out_specs=split, check_vma=False
-        )
-    return jax.jit(on_device)
-
-
-_compiled: dict[Any, Callable[..., Maximum]] = {}
-_compiling = threading.Lock()
-
-
-def _solve_stack(spec: Spec, in_lockstep: bool, devices: tuple[Any, ...], *args: Any) -> Maximum:
-    """Threads that need the same new program wait for one compilation."""
-    leaves, structure = jax.tree.flatten(args)
-    key = (spec, in_lockstep, devices, structure, *map(np.shape, leaves))
-    with jax.enable_x64(True), jax.default_device(devices[0]):
-        with _compiling:
-            solver = _compiled.pop(key, None) or _compile(program(spec, in_lockstep, devices), args)
-            _compiled[key] = solver  # now the newest
-            if len(_compiled) > _MOST_PROGRAMS:
-                del _compiled[next(iter(_compiled))]
-        return jax.device_get(solver(*args))
-
-
-def _compile(function: Any, args: Any) -> Callable[..., Maximum]:
-    import json, os
-
-    return function.lower(*args).compile(json.loads(os.environ.get("JGOPT", "{}")))
 
 
 def run(
@@ -147,7 +65,7 @@ def run(
             *jax.tree.map(partial(_as_slots, parts, slots), (spans, setups)),
             counts,
         )
-        result = _solve_stack(spec, layout.in_lockstep, tuple(devices), stack, penalties)
+        result = solve_stack(spec, layout.in_lockstep, tuple(devices), stack, penalties)
         real = np.arange(slots) < counts[:, None]
         found.append(Maximum(*(x[real] for x in result)))
     return Maximum(*(np.concatenate(field) for field in zip(*found, strict=True)))

@@ -21,8 +21,6 @@ def make_spec(
 ) -> Spec:
     links, fixed = by_parameter(family, links, "links"), by_parameter(family, fixed, "fixed")
     held = [p.name for p in family.parameters if p.known or p.name in fixed]
-    if len(held) == len(family.parameters):
-        raise InputError("Every parameter is fixed, so there is nothing to estimate.")
     if isinstance(max_iter, bool) or not isinstance(max_iter, Integral) or max_iter < 1:
         raise InputError(f"max_iter must be a positive whole number, not {max_iter!r}.")
     chosen = {p.name: get_link(links.get(p.name, p.link)) for p in family.parameters}

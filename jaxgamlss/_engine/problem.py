@@ -22,6 +22,7 @@ class Spec:
     method: str = "newton"  # or "bfgs"
     criterion: str = "reml"  # or "aic" or "bic"
     max_iter: int = 200
+    has_intervals: bool = True  # if not, censoring needs a far smaller program
 
 
 class Penalties(NamedTuple):

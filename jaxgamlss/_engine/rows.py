@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array
 
 from jaxgamlss._engine import taylor
-from jaxgamlss._engine.problem import Data, Spec
+from jaxgamlss._engine.problem import AnyArray, Data, Spec
 from jaxgamlss._engine.taylor import Expansion
-from jaxgamlss.families._base import Family, Params
+from jaxgamlss.families._base import Params, Support
 
 RowFunction = Callable[[Sequence[Array]], Array]
 """The rows' log-likelihoods as a function of some of their predictors."""
@@ -29,34 +29,40 @@ def log_likelihood(spec: Spec, y: Array, upper: Array | None, etas: Sequence[Arr
     if upper is None:
         result = spec.family.logpdf(y, params)
     else:
-        result = _censored(spec.family, y, upper, params)
+        result = _censored(spec, y, upper, params)
     for inside in allowed:
         result = jnp.where(inside, result, -jnp.inf)
     return result
 
 
-def _censored(family: Family, lower: Array, upper: Array, params: Params) -> Array:
-    support = family.support
-    exact = lower == upper
-    has_mass_at_end = support.discrete or support.includes_lower
-    no_lower = (lower < support.lower) if has_mass_at_end else (lower <= support.lower)
-    no_upper = upper >= support.upper
-    inside = ~(exact | no_lower | no_upper)
+def _censored(spec: Spec, lower: Array, upper: Array, params: Params) -> Array:
+    family = spec.family
+    exact, no_lower, no_upper = censoring(family.support, lower, upper)
 
     def only(rows: Array, term: Callable[[Params], Array]) -> Array:
         # Masking the parameters too keeps a NaN in another row's branch out of the gradient.
         masked = {name: jnp.where(rows, p, jax.lax.stop_gradient(p)) for name, p in params.items()}
         return jnp.where(rows, term(masked), 0.0)
 
-    # Rows of another kind get a harmless argument, so that iterative CDFs stay quick.
-    some = jnp.where(no_lower, jnp.where(no_upper, 1.0, upper), lower)
-    width = jnp.where(inside, upper - lower, 1.0)
-    return (
-        only(exact, lambda p: family.logpdf(jnp.where(exact, lower, some), p))
-        + only(~exact & no_lower & ~no_upper, lambda p: family.logcdf(some, p))
-        + only(~exact & no_upper & ~no_lower, lambda p: family.logsf(some, p))
-        + only(inside, lambda p: family.log_interval(some, width, p))
+    # Rows of another kind get a harmless argument.
+    end = jnp.where(no_lower, jnp.where(no_upper, family.support.interior, upper), lower)
+    total = only(exact, lambda p: family.logpdf(end, p))
+    total += only(
+        no_lower ^ no_upper, lambda p: jnp.where(no_lower, *family.tails_anywhere(end, p))
     )
+    if spec.has_intervals:
+        inside = ~(exact | no_lower | no_upper)
+        width = jnp.where(inside, upper - lower, 1.0)
+        total += only(inside, lambda p: family.log_interval(end, width, p))
+    return total
+
+
+def censoring(support: Support, lower: AnyArray, upper: AnyArray) -> tuple[AnyArray, ...]:
+    """Which rows are exact, and which of the others have no lower and no upper limit."""
+    exact = lower == upper
+    has_mass_at_end = support.discrete or support.includes_lower
+    no_lower = (lower < support.lower) if has_mass_at_end else (lower <= support.lower)
+    return exact, no_lower & ~exact, (upper >= support.upper) & ~exact
 
 
 def first_derivatives(function: RowFunction, etas: Sequence[Array]) -> tuple[list[Array], Array]:

@@ -49,6 +49,8 @@ def gather(spec: Spec, data: Data | Source, sets: np.ndarray) -> Rows:
         first, end = data.bounds[sets, None], data.bounds[sets + 1, None]
         index = first + np.arange(max((end - first).max(), 1))
         present = index < end
+        if not len(data.y):  # there is no row to pad with
+            data = jax.tree.map(lambda x: np.zeros((1, *x.shape[1:])), data)
 
         def column(x: np.ndarray) -> np.ndarray:
             return x.take(index, mode="clip").astype(float, copy=False)

@@ -54,7 +54,7 @@ def test_gradient_matches_finite_differences():
         direction = np.zeros_like(data)
         direction[part] = RNG.normal(size=200)
         expected = central_difference(outcome, data, direction, 1e-4)
-        assert (gradient * direction).sum() == pytest.approx(expected, rel=1e-5)
+        np.testing.assert_allclose((gradient * direction).sum(), expected, rtol=1e-5)
 
 
 def test_fixed_penalty_is_ridge_regression_and_can_be_differentiated():
