@@ -68,13 +68,13 @@ def _named(fits: Any) -> dict[Any, Fit]:
 
 
 def _ranking(fits: dict[Any, Fit], by: str) -> pd.DataFrame:
-    columns = ["nobs", "llf", "edf", "aic", "bic", "converged", "boundary"]
+    columns = ["llf", "edf", "aic", "bic", "converged", "boundary"]
     rows = [[fit.family.name, *(getattr(fit, c) for c in columns)] for fit in fits.values()]
     index = pd.Index(list(fits), name="model", tupleize_cols=False)
     table = pd.DataFrame(rows, index, ["family", *columns])
     delta = table[by] - table[by].min()
-    table.insert(6, "delta", delta)
-    table.insert(7, "weight", np.exp(-delta / 2) / np.exp(-delta / 2).sum())
+    table.insert(5, "delta", delta)
+    table.insert(6, "weight", np.exp(-delta / 2) / np.exp(-delta / 2).sum())
     return table.sort_values(by, kind="stable")
 
 

@@ -75,8 +75,8 @@ def edge_notes(record: Record) -> list[str]:
         limits.append(f"{name} is on the edge of its range, tending to {limit}")
     if limits:
         notes.append(
-            f"{'; '.join(limits)}. The fit is that of the limit model: its likelihood, its "
-            "predictions and the other standard errors are valid, and the Wald statistics of the "
-            "unbounded coefficients are withheld."
+            f"{'; '.join(limits)}. The fit is the limit model on this boundary: its likelihood, "
+            "its predictions and the other standard errors are valid, and the Wald statistics of "
+            "the unbounded coefficients are withheld."
         )
     return notes

@@ -55,18 +55,18 @@ def likelihood_ratio(
     if not full.estimates.status == restricted.estimates.status == Status.CONVERGED:
         raise InputError("A likelihood-ratio test needs two fits that converged.")
     statistic = 2 * float(full.estimates.llf - restricted.estimates.llf)
-    df = round(float(full.edf - restricted.edf), 9)
     if replicates is not None:
-        return LikelihoodRatio(
-            statistic, _simulated(full, restricted, statistic, replicates, seed), df
-        )
+        pvalue = _simulated(full, restricted, statistic, replicates, seed)
+        return LikelihoodRatio(statistic, pvalue, float(full.edf - restricted.edf))
 
     on_edge = _edges(full, restricted)
-    if df <= 0:
+    added, *estimates_of_df = _sizes(full) - _sizes(restricted)
+    if added <= 0:
         raise InputError(
-            f"The restricted model must have fewer degrees of freedom, and has {restricted.edf:.4g} "
-            f"against {full.edf:.4g}. Call this on the larger model, or pass replicates=."
+            "The restricted model must have fewer coefficients than the other. Call this on the "
+            "larger model, or pass replicates=."
         )
+    df = float(max(*estimates_of_df, 1))  # also if an added term has shrunk to nothing
     if statistic < -0.02 and not len(full.estimates.smoothing):
         warn("The restricted model fits better, so it is not a special case of the other.")
     statistic = max(statistic, 0.0)
@@ -86,6 +86,15 @@ def same_responses(first: Record, second: Record) -> bool:
             [weights_of(sample) @ part for part in (abs(y), np.maximum(y, 0), abs(y) ** 0.5)]
         )
     return np.allclose(*sums, rtol=1e-9, atol=0)
+
+
+def _sizes(record: Record) -> np.ndarray:
+    """The number of coefficients, that of unpenalized ones, and the reference df of Wood (2013)."""
+    estimates = record.estimates
+    shrinkage = estimates.cov * record.penalty
+    present = ~estimates.aliased
+    reference = present.sum() - np.einsum("ij,ji->", shrinkage, shrinkage)
+    return np.array([present.sum(), (present & (record.penalty == 0)).sum(), reference])
 
 
 def _mixture_sf(statistic: float, df: float, on_edge: int) -> float:
@@ -120,9 +129,8 @@ def _nested(larger: Family, smaller: Family) -> int | None:
     if larger == smaller:
         return 0
     if isinstance(larger, Composed):
-        if type(smaller) is type(larger) and isinstance(smaller, Composed):
-            if larger.options == smaller.options:
-                return _nested(larger.base, smaller.base)
+        if isinstance(smaller, type(larger)) and larger.options == smaller.options:
+            return _nested(larger.base, smaller.base)
         count = _nested(larger.base, smaller)
         if count is not None and isinstance(larger, ZeroInflated | OneInflated):
             return count + 1

@@ -15,7 +15,7 @@ from jaxgamlss.families import Distribution
 
 @dataclass(frozen=True)
 class Prediction:
-    """Methods give a value for each evaluated row. `frame` and `spread` align them with the input."""
+    """Values are for the evaluated rows. `frame` and `spread` align them with the input."""
 
     record: Record
     arrays: Arrays

@@ -64,11 +64,12 @@ class Report(str):
 
 
 def number(value: float, digits: int = 4) -> str:
-    """Fixed decimals, unless they would hide the value. NaN is blank."""
+    """So many decimals, or as many as show two digits of a small value. NaN is blank."""
     if math.isnan(value):
         return ""
-    is_plain = value == 0 or 10 ** (1 - digits) <= abs(value) < 1e7
-    return f"{value:.{digits}f}" if is_plain else f"{value:.{digits - 1}e}"
+    if value and not 1e-4 <= abs(value) < 1e7:
+        return f"{value:.{digits - 1}e}"
+    return f"{value:.{max(digits, 1 - math.floor(math.log10(abs(value) or 1)))}f}"
 
 
 def pvalue(value: float) -> str:

@@ -93,7 +93,9 @@ def _side(predicted: Distribution, median: np.ndarray, side: int, gap: np.ndarra
         else:
             heights = tail(distance, rows) ** power
         total[rows] += factor * scale[rows] * span / 2 * (weights @ (heights * np.cosh(t)))
-    return np.where(end * _FAR**2 > 0.05 * scale, np.inf, total)  # a tail as heavy as x^(-1/2)
+    # Past the end, the tail is taken to go on as x^(-1 / index). Its square may not be integrable.
+    index = np.log((end + scale) / (reach(100 * _FAR) + scale)) / np.log(100)
+    return np.where(index < 2, total + end * _FAR**2 * index / np.maximum(2 - index, 1e-9), np.inf)
 
 
 def _take(predicted: Distribution, rows: np.ndarray | slice) -> Distribution:

@@ -85,7 +85,7 @@ def _wald_test(coef: np.ndarray, cov: np.ndarray, information: np.ndarray, rank:
 
 
 def _penalized_test(coef: np.ndarray, cov: np.ndarray, shrinkage: np.ndarray) -> Test:
-    """The fitted term's squared length, after all that the other terms can explain."""
+    """The Wald statistic, against its distribution when the term is zero."""
     sizes = np.sqrt(np.maximum(cov.diagonal(), 1e-300))
     root = np.linalg.cholesky(cov / np.outer(sizes, sizes))
     gain = np.linalg.solve(root, (shrinkage * sizes / sizes[:, None]) @ root)
@@ -94,8 +94,7 @@ def _penalized_test(coef: np.ndarray, cov: np.ndarray, shrinkage: np.ndarray) ->
         return Test()
     usable = shares > 1e-7 * shares[-1]
     z = np.linalg.solve(root, coef / sizes) @ vectors[:, usable]
-    statistic = shares[usable] @ z**2
-    return Test(usable.sum(), statistic, chi_square_sum_sf(statistic, shares[usable] ** 2))
+    return Test(float(len(z)), z @ z, chi_square_sum_sf(z @ z, shares[usable]))
 
 
 def chi_square_sum_sf(x: float, weights: np.ndarray) -> float:
@@ -105,16 +104,17 @@ def chi_square_sum_sf(x: float, weights: np.ndarray) -> float:
     cancels there, so the result has a small relative error far into the tail.
     """
     x, weights = x / weights.max(), weights / weights.max()
-    if not x > 1e-20:
-        return 1.0
+    t = np.geomspace(1e-2, 1e12, 40)
+    if x < 1e-16 or (t * x - np.log1p(2 * np.outer(t, weights)).sum(1) / 2).min() < -25:
+        return 1.0  # by Chernoff's bound on the other tail
     low, high = 0.0, 0.5
     for _ in range(30):
         saddle = (low + high) / 2
         slopes = weights / (1 - 2 * weights * saddle)
         low, high = (saddle, high) if slopes.sum() - x - 1 / saddle < 0 else (low, saddle)
     width = 1 / np.sqrt(2 * slopes @ slopes + saddle**-2)
-    step = 1 / 16
-    u = np.arange(step / 2, 32, step)
+    step = 1 / 32
+    u = np.arange(step / 2, 36, step)
     s = saddle + width * (1j * np.sinh(u) + (np.cosh(u) - 1) / 2)
     along = width * (1j * np.cosh(u) + np.sinh(u) / 2)
     exponent = -np.log(1 - 2 * np.outer(s, weights)).sum(1) / 2 - s * x

@@ -1,0 +1,234 @@
+"""Saving and loading, and files that are not what they should be."""
+
+import contextlib
+import datetime
+import io
+import json
+import pickle
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pandas.testing import assert_frame_equal
+
+import jaxgamlss as jg
+from jaxgamlss._files import atomic_write
+from tests.results.tables import additive, articles, chemists, curves, line, lines
+
+SAVED = Path(__file__).parent / "format_1"
+MANIFEST = "jaxgamlss.json"
+
+
+@pytest.fixture(scope="module")
+def path(tmp_path_factory):
+    return tmp_path_factory.mktemp("models") / "model.jgm"
+
+
+def reloaded(result, path, **options):
+    result.save(path)
+    return jg.load(path, **options)
+
+
+def members(path):
+    with zipfile.ZipFile(path) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
+
+
+def rewritten(path, content, compression=zipfile.ZIP_STORED):
+    with zipfile.ZipFile(path, "w", compression) as archive:
+        for name, data in content.items():
+            archive.writestr(name, data)
+    return path
+
+
+def test_a_new_process_predicts_identically(tmp_path):
+    additive().save(tmp_path / "fit")
+    curves().to_pickle(tmp_path / "new")
+    code = "import jaxgamlss as jg, pandas as pd\n"
+    code += "jg.load('fit').confidence(pd.read_pickle('new')).to_pickle('found')"
+    code = f"import sys; sys.path.insert(0, {str(Path(jg.__file__).parents[1])!r})\n{code}"
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
+    expected = additive().confidence(curves())
+    assert_frame_equal(pd.read_pickle(tmp_path / "found"), expected, check_exact=True)
+
+
+def test_a_loaded_fit_reports_the_same_and_saves_the_same(path):
+    table = chemists()
+    for fit in (additive(), articles("zinb").get_robustcov_results(groups=table.lab)):
+        loaded, content = reloaded(fit, path), path.read_bytes()
+        assert loaded.summary() == fit.summary()
+        loaded.save(path)
+        assert path.read_bytes() == content
+
+
+def test_the_file_holds_no_rows(path):
+    table = lines(5000)
+    table.loc[0, "x"] = np.nan
+    loaded = reloaded(jg.fit("y ~ x", table), path)
+    assert path.stat().st_size < 8000
+    assert "1 row dropped" in loaded.summary()
+    for call in (loaded.predict, loaded.residuals, loaded.bootstrap, loaded.profile):
+        with pytest.raises(jg.InputError, match="holds no rows"):
+            call()
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        pd.Index([3, 2**60]),
+        pd.Index(["a", "é"]),
+        pd.Index([1, "1"]),
+        pd.Index([False, True]),
+        pd.Index([datetime.date(2020, 1, day) for day in (1, 2)]),
+        pd.to_datetime(["2020-01-01", "2021-06-01"]),
+        pd.to_datetime(["2020-01-01", "2021-06-01"]).tz_localize("Europe/Paris"),
+        pd.period_range("2020-01", periods=2, freq="M"),
+        pd.interval_range(0, 2),
+        pd.CategoricalIndex(["b", "a"]),
+        pd.MultiIndex.from_tuples([("a", 0.5), ("a", 1.5)], names=["site", "dose"]),
+    ],
+)
+def test_a_batch_keeps_its_keys(keys, path):
+    responses = pd.DataFrame([lines().y, -lines().y]).set_axis(keys)
+    batch = jg.fit_batch("y ~ x", lines(), responses=responses)
+    loaded = reloaded(batch, path)
+    assert loaded.aic.to_dict() == batch.aic.to_dict()
+    assert loaded.keys().names == keys.names
+    assert loaded[keys[1]].predict(lines()).equals(batch[keys[1]].predict(lines()))
+
+
+def test_own_families_and_functions_are_passed_to_load(path):
+    def logpdf(y, rate):
+        return jnp.log(rate) - rate * y
+
+    family = jg.families.define("exponential", {"rate": "log"}, "positive", logpdf)
+    own = {"family": family, "context": {"bend": np.tanh}}
+    fit = jg.fit("exp(y) ~ bend(x)", lines(), **own)
+    assert reloaded(fit, path, **own).predict(lines()).equals(fit.predict(lines()))
+    for given_, absent in (("family", "bend"), ("context", "exponential")):
+        with pytest.raises(jg.InputError, match=absent):
+            jg.load(path, **{given_: own[given_]})
+
+
+def test_fixed_values_and_links_are_kept(path):
+    fit = jg.fit("exp(y) ~ x", lines(), links={"mu": "log"}, fixed={"sigma": 2.0})
+    assert reloaded(fit, path).predict(lines()).equals(fit.predict(lines()))
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    target = tmp_path / "file"
+    target.write_bytes(b"old")
+    target.chmod(0o600)
+    with pytest.raises(KeyboardInterrupt), atomic_write(target) as file:
+        file.write(b"half")
+        raise KeyboardInterrupt
+    assert (list(tmp_path.iterdir()), target.read_bytes()) == ([target], b"old")
+    (link := tmp_path / "link").symlink_to(target)
+    with atomic_write(link) as file:
+        file.write(b"new")
+    assert (target.read_bytes(), target.stat().st_mode & 0o777) == (b"new", 0o600)
+    with pytest.raises(FileNotFoundError, match=r"absent.file'"):
+        line().save(tmp_path / "absent" / "file")
+
+
+def test_foreign_files_are_refused(path):
+    arrays = io.BytesIO()
+    np.savez(arrays, x=np.ones(3))
+    for content in (b"", b"y,x\n1,2\n", pickle.dumps(line()), arrays.getvalue()):
+        path.write_bytes(content)
+        with pytest.raises(jg.InputError, match="not a model saved by jaxgamlss"):
+            jg.load(path)
+
+
+def test_newer_and_truncated_files_are_told_apart(path):
+    line().save(path)
+    whole, content = path.read_bytes(), members(path)
+    for length in range(64, len(whole), 97):
+        path.write_bytes(whole[:length])
+        with pytest.raises(jg.InputError, match="truncated"):
+            jg.load(path)
+    with pytest.raises(jg.InputError, match=r"newer format 2.*Upgrade"):
+        jg.load(rewritten(path, content | {MANIFEST: json.dumps({"format": 2})}))
+
+
+def test_nothing_is_decompressed_unpickled_or_allocated_on_trust(path):
+    line().save(path)
+    content, huge, objects = members(path), io.BytesIO(), io.BytesIO()
+    header = {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)}
+    np.lib.format.write_array_header_1_0(huge, header)
+    np.save(objects, np.array([print], object))
+    for array in (huge, objects):
+        with pytest.raises(jg.InputError, match="damaged"):
+            jg.load(rewritten(path, content | {"0.npy": array.getvalue()}))
+    with pytest.raises(jg.InputError, match="compressed"):
+        jg.load(rewritten(path, content | {"0.npy": bytes(10**7)}, zipfile.ZIP_DEFLATED))
+
+
+def test_code_in_a_formula_is_not_run(path, tmp_path):
+    jg.fit("y ~ sin(x)", lines()).save(path)
+    content, witness = members(path), tmp_path / "witness"
+    code = json.dumps(f"open({str(witness)!r}, 'w')")[1:-1].encode()
+    content[MANIFEST] = content[MANIFEST].replace(b"sin(x)", code)
+    with pytest.raises(jg.InputError):
+        jg.load(rewritten(path, content)).predict(lines())
+    assert not witness.exists()
+
+
+def use(result):
+    fit = next(result.values()) if isinstance(result, jg.BatchFit) else result
+    return result.summary(), fit.summary(), fit.confidence(pd.read_csv(SAVED / "new.csv")).to_csv()
+
+
+@settings(max_examples=150)
+@given(st.sampled_from(["fit", "batch"]), st.randoms(use_true_random=True))
+def test_a_changed_byte_is_noticed_or_harmless(path, name, random):
+    content = bytearray((SAVED / f"{name}.jgm").read_bytes())
+    content[random.randrange(len(content))] ^= random.randrange(1, 256)
+    path.write_bytes(content)
+    with contextlib.suppress(jg.InputError):
+        assert use(jg.load(path)) == use(jg.load(SAVED / f"{name}.jgm"))
+
+
+def places(node):
+    for key, child in node.items() if isinstance(node, dict) else enumerate(node):
+        yield node, key
+        if isinstance(child, dict | list):
+            yield from places(child)
+
+
+ODD = [None, True, -1, 0, 10**30, 0.5, float("nan"), "", "x", "mu", [], [[]], ["x"], {}, {"x": 1}]
+
+
+@settings(max_examples=400)
+@given(st.sampled_from(["fit", "batch"]), st.randoms(use_true_random=True))
+def test_an_edited_file_gives_a_result_or_an_input_error(path, name, random):
+    content = members(SAVED / f"{name}.jgm")
+    manifest = json.loads(content[MANIFEST])
+    node, key = random.choice(list(places(manifest)))
+    if random.random() < 0.15:
+        del node[key]
+    elif random.random() < 0.15:
+        first, second = random.sample(list(content)[1:], 2)
+        content[first] = content[second]
+    else:
+        node[key] = random.choice(ODD)
+    with contextlib.suppress(jg.InputError):
+        assert use(jg.load(rewritten(path, content | {MANIFEST: json.dumps(manifest)})))
+
+
+def test_files_of_format_1_predict_as_when_they_were_saved():
+    """They come from format_1/write.py, and must never be written again."""
+    new, expected = (pd.read_csv(SAVED / f"{name}.csv") for name in ("new", "expected"))
+    batch = jg.load(SAVED / "batch.jgm")
+    for name, fit in {"fit": jg.load(SAVED / "fit.jgm"), **batch}.items():
+        own = expected[expected.model == name].dropna(axis=1).drop(columns="model")
+        found = fit.predict(new).assign(se=fit.confidence(new).se, aic=fit.aic)
+        np.testing.assert_allclose(found[own.columns], own, rtol=1e-10)
+    assert list(batch) == ["north", "south"]
