@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 import click
 import pandas as pd
 
+from jaxgamlss._cli.reading.encodings import as_western
 from jaxgamlss._cli.reading.request import Options, Request, tidy
 from jaxgamlss._cli.reading.table import Table, read_table
 from jaxgamlss._errors import InputError
@@ -23,7 +24,9 @@ _HIDDEN_FORMULA = re.compile(r"(?<=[;\t\r\n])(?=[ \"]*[=+@-])")
 
 def read(path: Path, request: Request, answers: Mapping[str, Any]) -> Table:
     """`answers` are the values of the reading options."""
-    spellings = {name: tuple(map(tidy, answers[name])) for name in ("na", "not_na")}
+    spellings = {
+        name: tuple(tidy(as_western(text)) for text in answers[name]) for name in ("na", "not_na")
+    }
     options = Options(**{**answers, **spellings})
     for first, second in (("na", "not_na"), ("text", "number")):
         if both := set(getattr(options, first)) & set(getattr(options, second)):

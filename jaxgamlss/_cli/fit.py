@@ -34,7 +34,7 @@ def _numbers_by_parameter(
     _: Any, option: click.Parameter, values: Iterable[str]
 ) -> dict[str, float]:
     texts = _by_parameter(None, option, values)
-    return {name: click.FLOAT.convert(text, option, None) for name, text in texts.items()}
+    return {name: click.FLOAT(text, option) for name, text in texts.items()}
 
 
 @click.command()
@@ -122,7 +122,7 @@ def fit(
     \b
     jaxgamlss fit visits.csv 'visits ~ s(age) + gender' --family nb,zinb --param 'omega ~ age'
     """
-    from jaxgamlss import _api, compare
+    from jaxgamlss import _api
     from jaxgamlss._cli import figures, files, needs
 
     families = _families(names, [*formulas, *links, *fixed], trials)
@@ -145,11 +145,11 @@ def fit(
     fits = {}
     for family in families:
         known = (trials if count is None else count) if _has_trials(family) else None
-        own = {"links": _own(family, links), "fixed": _own(family, fixed), "trials": known}
-        own |= {name: f"~ {terms}" for name, terms in _own(family, formulas).items()}
+        own = _own(family, {name: f"~ {terms}" for name, terms in formulas.items()})
+        own |= {"links": _own(family, links), "fixed": _own(family, fixed), "trials": known}
         fits[family.name] = _api.fit(formula, data, family, weights=weights, **shared, **own)
 
-    click.echo(printable(str(compare(fits) if len(fits) > 1 else fits[families[0].name].summary())))
+    click.echo(printable(_report(fits)))
     if save:
         _save_best(fits, save)
     if plots:
@@ -188,6 +188,18 @@ def _has_trials(family: "Family") -> bool:
 
 def _own(family: "Family", values: Mapping[str, Any]) -> dict[str, Any]:
     return {p.name: values[p.name] for p in family.parameters if p.name in values}
+
+
+def _report(fits: Mapping[str, "Fit"]) -> str:
+    from jaxgamlss._results import compare
+
+    if len(fits) == 1:
+        return str(next(iter(fits.values())).summary())
+    ranking = compare(fits).drop(columns="family").rename_axis(index=None, columns="family")
+    ranking["boundary"] = [", ".join(names) or "-" for names in ranking["boundary"]]
+    styles = {"nobs": "{:.10g}".format, "weight": "{:.3f}".format}
+    table = ranking.to_string(formatters=styles, float_format="{:.2f}".format)
+    return f"{compare(fits, coefficients=True)}\n\n{table}"
 
 
 def _save_best(fits: Mapping[str, "Fit"], path: Path) -> None:

@@ -13,6 +13,7 @@ from jaxgamlss._design.smooth_terms import expressions
 from jaxgamlss._design.syntax import called, parse, value_names
 
 _ALL_OTHERS = "all other columns"
+_KEEPING_LEVELS = FACTOR_FUNCTIONS.keys() - {"cut", "interaction"}
 _KINDS = {"text": "text", "category": "number", "number": "number", "boolean": "number"}
 
 
@@ -35,7 +36,7 @@ def for_fit(formula: str, others: Iterable[str], amounts: Iterable[str]) -> Requ
 
 def _wrapped_in_factor(tree: ast.AST) -> Iterator[str]:
     for node in ast.walk(tree):
-        if isinstance(node, ast.Call) and called(node) in FACTOR_FUNCTIONS.keys() - {"cut"}:
+        if isinstance(node, ast.Call) and called(node) in (*_KEEPING_LEVELS, "interaction"):
             columns = node.args if called(node) == "interaction" else node.args[:1]
             yield from (column.id for column in columns if isinstance(column, ast.Name))
 
@@ -52,8 +53,11 @@ def for_prediction(design: Design, copied: tuple[str, ...]) -> Request:
     """Each column is read as it was in the fit, whatever these few rows look like."""
     levels: dict[str, tuple[Any, ...]] = {}
     for text, known in _factors(design):
-        if known and len(columns := design.memory.columns([text])) == 1:
-            levels[columns[0]] = (*levels.get(columns[0], ()), *known)
+        tree = parse(text).tree
+        if isinstance(tree, ast.Call) and called(tree) in _KEEPING_LEVELS and tree.args:
+            tree = tree.args[0]
+        if known and isinstance(tree, ast.Name):
+            levels[tree.id] = known
     trials = design.memory.columns(design.known.values())
     kinds = {name: _KINDS[design.memory.kinds[name]] for name in (*design.columns, *trials)}
     optional = tuple(name for name in trials if name not in design.columns)

@@ -96,8 +96,7 @@ def use_cache(no_cache: bool) -> None:
     from jaxgamlss._cache import enable_compilation_cache
 
     if no_cache:
-        if jax.config.jax_compilation_cache_dir:
-            jax.config.update("jax_enable_compilation_cache", False)
+        jax.config.update("jax_enable_compilation_cache", False)
         return
     try:
         enable_compilation_cache(os.environ.get("JAX_COMPILATION_CACHE_DIR") or None)

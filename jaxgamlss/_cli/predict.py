@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 def _probabilities(_: Any, __: Any, values: Iterable[str]) -> tuple[float, ...]:
     found = []
     for text in options.listed(None, None, values):
-        found.append(click.FLOAT.convert(text, None, None))
+        found.append(click.FLOAT(text))
         if not 0 < found[-1] < 1:
             raise click.BadParameter(f"{text} is not a probability between 0 and 1, like 0.95.")
     return tuple(dict.fromkeys(found))
@@ -80,6 +80,13 @@ def predict(
     table = files.read(file, request, answers)
     options.use_cache(no_cache)
     predictions = _predictions(fit, table.data, quantiles)
+    for name, levels in request.levels.items():  # a fixed effect would have raised an error
+        column = table.data[name].dropna()
+        if len(new := column[~column.isin(levels)]):
+            warn(
+                f"Column {name!r} has levels that the model has not seen, like {new.tolist()[0]!r}, "
+                f"in {rows_named(new.index.tolist())}. Their random effect is 0."
+            )
     if clash := set(ids) & set(predictions.columns):
         raise click.UsageError(f"--id {clash.pop()} has the name of a predicted column.")
     if to_file:

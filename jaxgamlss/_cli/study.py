@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from jaxgamlss._cli.options import cache_option, device_option, listed, use_cache
+from jaxgamlss._cli import options
 from jaxgamlss._cli.terminal import NOT_CONVERGED
 from jaxgamlss._errors import InputError
 
@@ -29,7 +29,7 @@ from jaxgamlss._errors import InputError
     "--scenario",
     multiple=True,
     metavar="NAMES",
-    callback=listed,
+    callback=options.listed,
     help="Names like z25-o5-low (25% added zeros, 5% low outliers) or z50-o0, or patterns like "
     "'z25-*'.  [default: all 40]",
 )
@@ -39,7 +39,7 @@ from jaxgamlss._errors import InputError
     multiple=True,
     metavar="NAMES",
     default=["nb,zinb,degpd,zidegpd"],
-    callback=listed,
+    callback=options.listed,
     help="The count families to fit.",
 )
 @click.option("--seed", type=click.IntRange(0), default=0, help="Determines the data sets.")
@@ -53,8 +53,8 @@ from jaxgamlss._errors import InputError
 @click.option("--overwrite", is_flag=True, help="Discard an earlier study in the folder.")
 @click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler whose workers do the fits.")
 @click.option("-q", "--quiet", is_flag=True, help="Show no progress bar.")
-@device_option
-@cache_option
+@options.device_option
+@options.cache_option
 def study(
     scenarios: tuple[str, ...], scheduler: str | None, quiet: bool, no_cache: bool, **settings: Any
 ) -> None:
@@ -64,7 +64,7 @@ def study(
     """
     from jaxgamlss.study import run
 
-    use_cache(no_cache)
+    options.use_cache(no_cache)
     with _connected(scheduler) as client:
         progress = False if quiet else sys.stderr.isatty() or None
         result = run(scenarios=scenarios or None, client=client, progress=progress, **settings)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
@@ -37,7 +38,11 @@ def write_figures(
     }
     for name, figure in figures.items():
         for ending in FORMATS:
-            with atomic_write(folder / f"{name}.{ending}") as file:
+            # Journals refuse matplotlib's default Type 3 fonts.
+            with (
+                atomic_write(folder / f"{name}.{ending}") as file,
+                rc_context({"pdf.fonttype": 42}),
+            ):
                 figure.savefig(file, format=ending, dpi=150)
 
 
@@ -63,6 +68,7 @@ def violins(cube: np.ndarray, plan: Plan, criterion: str) -> Figure:
     for own, zeros in zip(axes, rows, strict=True):
         own[0].set_ylabel(criterion, fontsize=_TEXT)
         _label_row(own[-1], zeros)
+    figure.align_ylabels(axes[:, 0])
     figure.suptitle("Outliers", fontsize=_TEXT + 1, y=1 - 0.1 / figure.get_figheight())
     _legend(figure, plan)
     return figure
@@ -185,7 +191,11 @@ def _panels(
 
 
 def _label_row(ax: Axes, zeros: float) -> None:
-    place = {"xycoords": "axes fraction", "xytext": (6, 0), "textcoords": "offset points"}
+    place: dict[str, Any] = {
+        "xycoords": "axes fraction",
+        "xytext": (6, 0),
+        "textcoords": "offset points",
+    }
     ax.annotate(f"{100 * zeros:g}% zeros", (1, 0.5), rotation=270, va="center", size=_TEXT, **place)
 
 

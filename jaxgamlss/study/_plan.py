@@ -10,6 +10,7 @@ import pandas as pd
 
 from jaxgamlss import __version__
 from jaxgamlss._api import fit_batch
+from jaxgamlss._engine.status import Status
 from jaxgamlss._errors import InputError, unknown
 from jaxgamlss.families import Family, get
 from jaxgamlss.study._scenarios import Scenario, select
@@ -21,6 +22,7 @@ _ROWS_IN_A_TASK = 2_000_000
 _SETS_IN_A_TASK = 1000
 _MAX_N = 10_000_000
 _MAX_FITS = 20_000_000
+_STATUS_NAMES = {status: str(status) for status in Status}
 
 _tally = lru_cache(maxsize=4)(tally)  # the families of a scenario follow each other
 
@@ -125,7 +127,7 @@ def fit_task(plan: Plan, device: Any, task: Task) -> pd.DataFrame:
         "family": family.name,
         **{name: getattr(batch, name).to_numpy() for name in ("llf", "edf", "aic", "bic")},
         "converged": batch.converged.to_numpy(),
-        "status": [str(status) for status in batch.status],
+        "status": [_STATUS_NAMES[status] for status in batch.status],
         "boundary": [" ".join(names) for names in batch.boundary],
     }
     coefficients = {":".join(key): values.to_numpy() for key, values in batch.params.items()}

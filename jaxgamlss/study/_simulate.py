@@ -36,7 +36,7 @@ def simulate(
     scenario, n, seed = as_scenario(scenario), whole("n", n, 1), whole("seed", seed, 0)
     numbers: Any
     if isinstance(replicates, Iterable) and not isinstance(replicates, str):
-        numbers = [whole("A replicate's number", number, 0) for number in replicates]
+        numbers = replicates if isinstance(replicates, range) else list(replicates)
     else:
         numbers = range(whole("replicates", replicates, 1))
     if len(numbers) * n > _MAX_ROWS:
@@ -44,7 +44,7 @@ def simulate(
             f"{len(numbers):,} data sets of {n:,} rows take {32e-9 * len(numbers) * n:,.0f} GB. "
             "Simulate a range of them at a time, like replicates=range(1000, 2000)."
         )
-    numbers = np.array(numbers, np.int64)
+    numbers = np.array([whole("A replicate's number", number, 0) for number in numbers], np.int64)
     table = np.empty((4, len(numbers), n), np.int64)
     table[0] = numbers[:, None]
     for part, uniforms in _uniforms(scenario, numbers, n, seed):

@@ -65,7 +65,9 @@ class Cells:
     def first(self, chosen: np.ndarray) -> str:
         return self.values[int(chosen.argmax())]
 
+    def row_of(self, chosen: np.ndarray) -> int:
+        return int(self.rows[(self.codes == chosen.argmax()).argmax()])
+
     def cite(self, chosen: np.ndarray) -> str:
         """The first of the chosen distinct values, and where it is."""
-        row = self.rows[(self.codes == chosen.argmax()).argmax()]
-        return f"{self.first(chosen)[:60]!r} in row {row}"
+        return f"{self.first(chosen)[:60]!r} in row {self.row_of(chosen)}"

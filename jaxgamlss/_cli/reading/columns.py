@@ -3,6 +3,7 @@
 import re
 import shlex
 import unicodedata
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -104,8 +105,9 @@ class Interpreter:
             raise InputError(
                 f"Column {name!r} has {cells.cite(bad)}, which is not a number like "
                 f"{f'1234{mark}5 {usual}'.strip()!r}. Correct it, or pass "
-                f"{_option('na', cells.first(bad))} if it means missing, or "
-                f"{_option('text', name)} if the column holds levels."
+                f"{_option('na', cells.first(bad))} if it means missing, "
+                f"{_option('text', name)} if the column holds levels, or "
+                f"--skip {cells.row_of(bad)} if the row is no data."
             )
         if usual:
             values = values / 100 if usual == "%" else values
@@ -155,7 +157,9 @@ class Interpreter:
         spelled = {tidy(level): level for level in known if isinstance(level, str)}
         missing = cells.among(MISSING - {*options.not_na, *spelled} | {*options.na})
         levels = {value for value, gone in zip(cells.values, missing, strict=True) if not gone}
-        if not known:
+        if known:
+            spelled |= _shortened_codes(cells, levels, spelled)
+        else:
             self._check_missing(cells, missing, levels)
             if name not in options.text:
                 _check_spellings(cells, levels)
@@ -188,6 +192,20 @@ class Interpreter:
                 f"Column {cells.name!r} has {cells.cite(kept)}, which is read as a level. "
                 f"{_option('na', cells.first(kept))} makes it missing."
             )
+
+
+def _shortened_codes(cells: Cells, levels: set[str], known: dict[str, str]) -> dict[str, str]:
+    """A spreadsheet turns the code 007 into 7. Where only one known code fits, that one is meant."""
+    codes = defaultdict(list)
+    for text, level in known.items():
+        if text.isdecimal():
+            codes[text.lstrip("0") or "0"].append(level)
+    found = {text: codes[text][0] for text in levels - known.keys() if len(codes[text]) == 1}
+    if found:
+        chosen = cells.among(set(found))
+        level = found[cells.first(chosen)]
+        warn(f"In column {cells.name!r}, {cells.cite(chosen)} is taken for the level {level!r}.")
+    return found
 
 
 def _check_spellings(cells: Cells, levels: set[str]) -> None:

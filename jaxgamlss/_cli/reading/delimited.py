@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
+from typing import Any
 
 from jaxgamlss._cli.reading.encodings import decode
 from jaxgamlss._cli.reading.header import HEAD_ROWS, find_header
@@ -34,7 +35,7 @@ def _rows(text: str, delimiter: str, options: Options) -> Iterator[Row]:
     # A StringIO would hold four bytes for each character.
     encoded = io.BytesIO(text.encode("utf-8", "surrogatepass"))
     lines = io.TextIOWrapper(encoded, "utf-8", "surrogatepass", newline=None)
-    quoting = csv.QUOTE_NONE if options.quotes is False else csv.QUOTE_MINIMAL
+    quoting: Any = csv.QUOTE_NONE if options.quotes is False else csv.QUOTE_MINIMAL
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, quoting=quoting)
     number = 1
     for cells in reader:

@@ -65,7 +65,7 @@ def read_numbers(texts: Sequence[str], stored: np.ndarray | None = None) -> Read
     grouped = ~either & matches(pc.match_substring_regex(array, _GROUPED))
     comma[grouped] = np.round(1000 * point[grouped])
     units = np.full(len(texts), "", object)
-    for at in np.flatnonzero(~plain):
+    for at in np.flatnonzero(~plain).tolist():
         point[at], comma[at], units[at] = _read(texts[at])
     return Readings({".": point, ",": comma}, units)
 
