@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxgamlss._design.rows import Rows
-from jaxgamlss._design.syntax import called, parse, spelling
+from jaxgamlss._design.syntax import called, parse, quote, spelling
 from jaxgamlss._design.values import Basis, Factor
 from jaxgamlss._errors import InputError
 from jaxgamlss.smooths._recipe import OPTIONS, Recipe, check_options, read_pb, read_recipe
@@ -82,6 +82,9 @@ def _parts(text: str) -> tuple[tuple[str, ...], str | None, dict[str, ast.expr]]
                 f"In {text[:200]}, {spelling(node)} is not a column. Options need their names, "
                 "as in s(x, k=10) or pb(x, df=3)."
             )
+    match nodes.get("by"):
+        case ast.Constant(str(name)):
+            raise InputError(f"In {text[:200]}, write the column without quotes: by={quote(name)}.")
     by = spelling(nodes.pop("by")) if "by" in nodes else "NULL"
     return tuple(map(spelling, tree.args)), None if by in ("NULL", "None", "NA") else by, nodes
 

@@ -13,7 +13,8 @@ from jaxgamlss._design.smooth_learning import Draft, Levels, draft_all, read_var
 from jaxgamlss._design.smooth_penalties import settle
 from jaxgamlss._design.values import Level
 from jaxgamlss._errors import InputError
-from jaxgamlss.smooths._smooth import Smooth, conditioned
+from jaxgamlss.smooths._conditioning import conditioned
+from jaxgamlss.smooths._smooth import Smooth, evaluate
 from jaxgamlss.smooths._storage import pack, unpack
 
 __all__ = ["SmoothTerm", "expressions", "is_smooth", "learn"]
@@ -38,20 +39,20 @@ class SmoothTerm:
     def diagonals(self) -> np.ndarray:
         return self.smooth.diagonals
 
-    def matrix(self, rows: Rows) -> np.ndarray:
+    def matrix(self, rows: Rows, out: np.ndarray | None = None) -> np.ndarray:
+        """(rows, columns), written into `out` if that is given."""
+        out = np.empty((len(rows), len(self.columns)), order="F") if out is None else out
         pairs = zip(self.variables, self.levels, strict=True)
         x = [read_variable(rows, text, levels, strict=False) for text, levels in pairs]
         if self.by is None:
-            return self.smooth.matrix(*x)
+            return evaluate(self.smooth, x, out)
         by = read_variable(rows, self.by, self.by_levels, strict=True)
         if self.by_levels is None:
-            values = self.smooth.matrix(*x)
-            values *= by[:, None]
-        else:
-            own = np.flatnonzero(by == self.by_levels.index(self.level))
-            values = np.zeros((len(rows), len(self.columns)), order="F")
-            values[own] = self.smooth.matrix(*(column[own] for column in x))
-        return values
+            return np.multiply(evaluate(self.smooth, x, out), by[:, None], out=out)
+        own = np.flatnonzero(by == self.by_levels.index(self.level))
+        out[:] = 0
+        out[own] = evaluate(self.smooth, [column[own] for column in x])
+        return out
 
     def to_state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         basis, arrays = pack(self.smooth)

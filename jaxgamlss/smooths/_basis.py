@@ -86,13 +86,19 @@ class Request:
         # Rounding merges the phases of different cycles, which differ in their last digits.
         return start, length, np.unique(((x - start) / length % 1).round(10) % 1)
 
+    def need(self, enough: bool) -> None:
+        if not enough:
+            raise self.error(
+                f"{len(self.points.x)} distinct values of {self.names} are too few. "
+                "Use a linear term or a factor instead."
+            )
+
     def dimension(self, default: int, least: int, most: int, option: str = "k") -> int:
         """The user's k, or the default as far as the data allow."""
         if self.k is not None and self.k < least:
             raise self.error(f"{option}={self.k} is too small. Use {option}={least} or more.")
         count = f"{len(self.points.x):,} distinct values of {self.names}"
-        if most < least:
-            raise self.error(f"{count} are too few. Use a linear term or a factor instead.")
+        self.need(most >= least)
         if self.k is not None:
             if self.k > most:
                 raise self.error(
@@ -112,6 +118,7 @@ class Request:
     def knot_count(self, least: int, extra: int = 0) -> int:
         """The k that the user's knots imply, being `extra` more than k."""
         assert self.knots is not None
+        self.need(len(self.points.x) > 2)
         k = len(self.knots) - extra
         if k < least or self.k not in (None, k):
             needed = f"at least {least + extra}" if self.k is None else self.k + extra

@@ -93,9 +93,7 @@ def _eigenbasis(basis: Basis) -> tuple[np.ndarray, np.ndarray]:
     _, singular, axes = np.linalg.svd(_root(basis))
     penalty = np.zeros(len(axes))
     penalty[: basis.rank] = singular[: basis.rank].clip(1e-16 * singular[0]) ** 2
-    # Signs are fixed so that rounding, as from a change of units, cannot flip a coefficient.
-    signs = np.copysign(1, axes @ np.sqrt(np.arange(1, len(axes) + 1)))
-    return axes.T * signs, penalty
+    return axes.T, penalty
 
 
 def _by_values(basis: Basis, points: Points) -> Basis:

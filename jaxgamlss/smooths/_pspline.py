@@ -29,6 +29,7 @@ def gamlss_pspline(request: Request) -> Basis:
     """Here k counts the intervals, and the penalty is not scaled."""
     x = request.line()
     degree, difference = _orders(request)
+    request.need(len(x) > difference)
     default = 10 if request.points.weights.sum() < 99 else 20
     intervals = request.dimension(default, max(difference + 1 - degree, 1), len(x), "inter")
     basis = _open(_even_knots(x, intervals, degree, 0.01), degree, difference)

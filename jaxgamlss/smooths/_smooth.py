@@ -1,13 +1,13 @@
 """A smooth that is ready to fit: functions whose penalties are all diagonal."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxgamlss._errors import InputError
-from jaxgamlss.smooths._functions import Functions, Indicators, blocks
-from jaxgamlss.smooths._points import Points
+from jaxgamlss.smooths._functions import Functions, blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,14 +25,16 @@ class Smooth:
         """The design matrix, (rows, functions), at any values of the variables."""
         if len(x) != self._functions.arity:
             raise InputError(f"This smooth takes {self._functions.arity} variables, not {len(x)}.")
-        return evaluate(self._functions, np.column_stack(read_columns(x)))
+        return evaluate(self, read_columns(x))
 
 
-def evaluate(functions: Functions, x: np.ndarray) -> np.ndarray:
-    values = np.empty((len(x), functions.size), order="F")  # as the engine reads it
-    for rows in blocks(len(x), functions.size):
-        values[rows] = functions(x[rows])
-    return values
+def evaluate(smooth: Smooth, x: Sequence[np.ndarray], out: np.ndarray | None = None) -> np.ndarray:
+    """The design matrix at finite values, a block of rows at a time."""
+    shape = len(x[0]), smooth._functions.size
+    out = np.empty(shape, order="F") if out is None else out
+    for rows in blocks(*shape):
+        out[rows] = smooth._functions(np.stack([own[rows] for own in x], axis=1, dtype=float))
+    return out
 
 
 def recombined(smooth: Smooth, matrix: np.ndarray, diagonals: np.ndarray) -> Smooth:
@@ -43,22 +45,6 @@ def with_null_penalty(smooth: Smooth) -> Smooth:
     """With one more penalty, on the unpenalized functions, so that the term can shrink to zero."""
     null = ~smooth.diagonals.any(0)
     return replace(smooth, diagonals=np.vstack([smooth.diagonals, null])) if null.any() else smooth
-
-
-def conditioned(smooth: Smooth, points: Points) -> Smooth:
-    """The same model, with penalized functions of unit size, orthogonal to the unpenalized ones.
-
-    This is the last step: which functions `with_null_penalty` shrinks depends on those angles.
-    """
-    if isinstance(smooth._functions, Indicators):  # the coefficients stay the random effects
-        return smooth
-    sample, null = points.thinned(1000), ~smooth.diagonals.any(0)
-    values = evaluate(smooth._functions, sample.x) * np.sqrt(sample.shares)[:, None]
-    matrix = np.eye(len(null))
-    matrix[np.ix_(null, ~null)] = -np.linalg.lstsq(values[:, null], values[:, ~null], 1e-8)[0]
-    sizes = np.linalg.norm(values @ matrix, axis=0).clip(1e-6 * np.linalg.norm(values, axis=0))
-    sizes[sizes == 0] = 1
-    return recombined(smooth, matrix / sizes, smooth.diagonals / sizes**2)
 
 
 def read_columns(x: tuple[ArrayLike, ...]) -> list[np.ndarray]:

@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 
 from jaxgamlss._errors import InputError, warn
 from jaxgamlss.smooths._basis import Variable
+from jaxgamlss.smooths._conditioning import conditioned
 from jaxgamlss.smooths._points import Points
 from jaxgamlss.smooths._recipe import OPTIONS, check_options, read_recipe, spread
-from jaxgamlss.smooths._smooth import Smooth, conditioned, read_columns, with_null_penalty
+from jaxgamlss.smooths._smooth import Smooth, read_columns, with_null_penalty
 
 
 def s(*x: ArrayLike, **options: Any) -> Smooth:

@@ -105,12 +105,11 @@ def _truncated(
 
     if count == size:
         return np.eye(size), apply(np.eye(size))
-    generic = np.random.default_rng(0).standard_normal(size)
     if size <= 6 * count:
         values, vectors = np.linalg.eigh(apply(np.eye(size)))
     else:
-        values, vectors = eigsh(LinearOperator((size, size), apply, dtype=float), count, v0=generic)
+        start = np.random.default_rng(0).standard_normal(size)
+        values, vectors = eigsh(LinearOperator((size, size), apply, dtype=float), count, v0=start)
     largest = np.argsort(-abs(values))[:count]
     largest = largest[np.argsort(-values[largest])]
-    signs = np.copysign(1, generic @ vectors[:, largest])
-    return vectors[:, largest] * signs, np.diag(values[largest])
+    return vectors[:, largest], np.diag(values[largest])

@@ -110,6 +110,7 @@ def test_few_rows_lower_a_default_k_and_refuse_a_given_one():
         ("s(g)", "'g' holds text.*bs='re'"),
         ("s(o)", "'o' holds categories"),
         ("s(x > 0.5)", "2 distinct values.*linear term"),
+        ("pb(x > 0.5)", "2 distinct values.*linear term"),
         ("s(x, k=100000)", "100,000 columns.*80.0 GB.*smaller k"),
         ("s(xx)", "Did you mean 'x'"),
     ],
@@ -136,3 +137,10 @@ def test_a_batch_selects_smoothness_for_each_data_set(fit):
     flat = np.tile([2, 4, 3, 1, 5], 50)
     batch = jg.fit_batch("y ~ s(x)", DATA, "poisson", responses=np.array([DATA["count"], flat]))
     np.testing.assert_allclose(batch.edf, [fit.edf, 2], atol=0.02)
+
+
+def test_a_far_outlier_in_the_covariate_is_no_edge():
+    data = DATA.assign(x=np.r_[DATA.x[:-1], 1000])
+    fit = fit_counts("s(x)", data)
+    assert fit.converged and not fit.boundary
+    assert fit.smooths["pvalue"].item() < 1e-6

@@ -153,6 +153,7 @@ def test_doubtful_options_warn():
         ("s(x, kk=3)", "Did you mean 'k'"),
         ("s(x, bs='cubic')", "Unknown basis 'cubic'"),
         ("s(x, z, bs='cr')", "takes one variable"),
+        ("s(x, by='g')", "without quotes: by=g"),
         ("s(x, k=2)", "k=3 or more"),
         ("s(x, k=4.5)", "whole number"),
         ("s(x, k=Inf)", "whole number"),
