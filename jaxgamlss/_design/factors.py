@@ -1,12 +1,14 @@
 """The formula functions that make factors and choose their coding."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxgamlss._design.limits import MAX_COLUMNS
 from jaxgamlss._design.transforms import State
 from jaxgamlss._design.values import BadRows, Factor, Level, drop_unused, factorize, numbers
 from jaxgamlss._errors import unknown
@@ -35,11 +37,25 @@ def as_factor(value: Any, name: str) -> Factor:
     return factorize(value, name)
 
 
-def factor(state: State, x: Any, levels: Any = None, *, ordered: bool | None = None) -> Factor:
+def factor(
+    state: State, x: Any, levels: Any = None, labels: Any = None, *, ordered: bool | None = None
+) -> Factor:
     result = as_factor(x, state.key)
     if levels is not None:
         result = result.with_levels(levels if isinstance(levels, tuple) else (levels,))
+    if labels is not None:
+        if not isinstance(levels, tuple):
+            raise TypeError("labels= needs levels= too, since new rows may lack some")
+        result = _relabelled(result, levels, labels)
     return result if ordered is None else replace(result, ordered=bool(ordered))
+
+
+def _relabelled(factor: Factor, levels: Sequence[Level], labels: Any) -> Factor:
+    texts = list(map(str, labels)) if isinstance(labels, tuple) else []
+    if not len(levels) == len(texts) == len(set(texts)):
+        raise ValueError(f"labels= needs {len(levels)} different labels")
+    names = dict(zip(levels, texts, strict=True))
+    return replace(factor, levels=tuple(names[level] for level in factor.levels))
 
 
 def relevel(state: State, x: Any, ref: Level) -> Factor:
@@ -75,11 +91,20 @@ def _level(state: State, among: Factor, wanted: Level) -> Level:
 
 
 def cut(
-    state: State, x: Any, breaks: Any, *, right: bool = True, include_lowest: bool = False
+    state: State,
+    x: Any,
+    breaks: Any,
+    labels: Any = None,
+    *,
+    right: bool = True,
+    include_lowest: bool = False,
 ) -> Factor:
+    x = numbers(x)
+    if isinstance(breaks, int) and 2 <= breaks <= MAX_COLUMNS:
+        breaks = tuple(state.remember(partial(_equal_breaks, x, breaks)))
     if not isinstance(breaks, tuple) or len(breaks) < 2:
-        raise TypeError("give the breaks themselves, like cut(age, c(0, 18, 65, Inf))")
-    x, edges = numbers(x), np.unique(np.array(breaks, float))
+        raise TypeError("give a number of intervals, or breaks like cut(age, c(0, 18, 65, Inf))")
+    edges = np.unique(np.array(breaks, float))
     codes = np.searchsorted(edges, x, "left" if right else "right") - 1
     if include_lowest:
         codes[x == edges[0 if right else -1]] = 0 if right else len(edges) - 2
@@ -87,7 +112,19 @@ def cut(
         raise BadRows(f"{x[outside][0]:g} in {{row}} is in no interval of {state.key}.", outside)
     pattern = "({:.15g},{:.15g}]" if right else "[{:.15g},{:.15g})"
     levels = [pattern.format(*ends) for ends in pairwise(edges)]
-    return Factor(*drop_unused(codes, levels), state.key)
+    if len(set(levels)) < len(levels):
+        raise ValueError("the breaks are too close together")
+    result = Factor(*drop_unused(codes, levels), state.key)
+    return result if labels is None else _relabelled(result, levels, labels)
+
+
+def _equal_breaks(x: np.ndarray, count: int) -> np.ndarray:
+    """As in R, the outer ones lie a thousandth of the range beyond the data."""
+    if (bad := ~np.isfinite(x)).any():
+        raise BadRows("cut() is given a value that is not finite in {row}.", bad)
+    breaks = np.linspace(x.min(), x.max(), count + 1)
+    breaks[[0, -1]] += np.ptp(x) * np.array([-1e-3, 1e-3])
+    return breaks
 
 
 def interaction(state: State, first: Any, *others: Any) -> Factor:
@@ -116,6 +153,7 @@ FACTOR_FUNCTIONS: dict[str, Callable[..., Factor]] = {
     "C": coded,
     "factor": factor,
     "as.factor": factor,
+    "as.character": factor,
     "ordered": lambda state, x, levels=None: factor(state, x, levels, ordered=True),
     "relevel": relevel,
     "cut": cut,

@@ -126,7 +126,7 @@ class Predictor:
                 term.fill(out[own], rows)
             for smooth, own in zip(self.smooths, self.smooth_slices, strict=True):
                 with rows.reading(smooth.label):
-                    out[own] = smooth.matrix(rows).T
+                    smooth.matrix(rows, out[own].T)
         return out.T
 
     def offset(self, rows: Rows) -> np.ndarray:

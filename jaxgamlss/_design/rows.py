@@ -207,7 +207,8 @@ class Rows:
         if name in FUNCTIONS:
             return FUNCTIONS[name](*args, **options)
         if name in FACTOR_FUNCTIONS:
-            return FACTOR_FUNCTIONS[name](State({}, text, self.learning, None), *args, **options)
+            state = State(self.memory.learnt, text, self.learning, None)
+            return FACTOR_FUNCTIONS[name](state, *args, **options)
         for value in (*args, *options.values()):
             self._check_finite(value, node)
         state = State(self.memory.learnt, text, self.learning, self.own_weights)

@@ -85,6 +85,8 @@ def column(table: pd.DataFrame, name: str) -> pd.Series:
         raise unknown("column", name, table.columns) from None
     if values.ndim > 1:
         raise InputError(f"The table has {values.shape[1]} columns named {name!r}. Rename one.")
+    if isinstance(values.dtype, np.dtype) and not values.dtype.isnative:  # as FITS files give
+        return values.astype(values.dtype.newbyteorder("="))
     return values
 
 

@@ -126,7 +126,7 @@ def read_vector(
     if dtype.kind in "biuf" or content in _NUMERIC or content == "boolean" or values.isna().all():
         return values.to_numpy(float, na_value=np.nan)
     try:
-        return factorize(values.array, name, declared=False)
+        return factorize(values.to_numpy(object), name, declared=False)
     except TypeError as error:
         raise InputError(f"Column {name} must hold numbers or text ({error}).") from error
 

@@ -68,6 +68,15 @@ def test_errors_name_their_cause(right, message):
         learn(right, TABLE)
 
 
+@pytest.mark.parametrize(
+    "text", ["cut(n, 2, c('low', 'high'))", "factor(n > 2, c(FALSE, TRUE), c('low', 'high'))"]
+)
+def test_labelled_levels_hold_on_new_rows(text):
+    found = matrix(text, TABLE, {"n": [3, 4]})
+    assert found.columns[1].endswith("[T.high]")
+    assert_array_equal(found, np.ones((2, 2)))
+
+
 def test_a_tilde_in_a_name_or_an_expression_does_not_split_the_formula():
     assert sides("`a~b` ~ I(~c)") == ("`a~b`", "I(~c)")
     assert sides(" x + z") == ("", "x + z")

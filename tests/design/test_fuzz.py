@@ -18,7 +18,7 @@ CONSTANTS = ["0", "1", "2", "3", "-1", "0.5", "1e308", "'a'", "TRUE", "NULL", "N
 CONSTANTS += ["c(1, 2)", "c()", "c('a', 'b', 'c')", "1:3", "'cr'", "'re'", "'interval2'", "'left'"]
 OPERATORS = ["+", "-", "*", "/", ":", "^", "%in%", "%%", ">", "==", "&", "|"]
 OPTIONS = ["df", "degree", "knots", "levels", "ref", "intercept", "by", "k", "bs", "type", "raw"]
-SPECIAL = ["s", "te", "offset", "Surv", "cbind", "C", "factor", "poly", "bs", "ns", "I", "scale"]
+SPECIAL = ["s", "te", "offset", "Surv", "cbind", "C", "factor", "poly", "bs", "ns", "I", "cut"]
 FUNCTIONS = st.sampled_from(SPECIAL) | st.sampled_from(KNOWN_FUNCTIONS)
 
 

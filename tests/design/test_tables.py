@@ -52,6 +52,11 @@ def test_every_form_of_a_missing_value_drops_its_row(form):
     assert_array_equal(np.flatnonzero(~design.arrays(form(table)).complete), range(4, 8))
 
 
+def test_big_endian_numbers():
+    table = {"x": TABLE.x.to_numpy(">f8"), "n": TABLE.n.to_numpy(">i4"), "y": [np.nan] + [1] * 59}
+    assert_array_equal(matrix("x + C(n)", table, left="y"), matrix("x + C(n)", TABLE[1:]))
+
+
 @pytest.mark.parametrize("new", [TABLE.iloc[5], TABLE.iloc[5].to_dict()], ids=["series", "dict"])
 def test_one_row_can_come_as_scalars(new):
     assert_array_equal(matrix(RIGHT, TABLE, new), matrix(RIGHT, TABLE).iloc[[5]])
