@@ -187,6 +187,8 @@ def test_a_code_for_missing_is_pointed_out_and_can_be_declared(read):
         ("y,x\n1,10 mg\n2,20 mg\n", "y ~ x", ["10 mg", "20 mg"]),
         ("y,x\n1,TRUE\n2,false\n", "y ~ x", [True, False]),
         ("y,x\n1,01\n2,1\n", "y ~ factor(x)", ["01", "1"]),
+        ("y,x\n1,1.1\n2,1.10\n", "y ~ factor(x)", ["1.1", "1.10"]),
+        ("y,x\n1,a\n2,b\n3,All\n", "y ~ x", ["a", "b"]),
         ("y,x\n1,2\n2,10\n", "y ~ factor(x)", [2, 10]),
         ("y,x\n1,01\n2,02\n", "y ~ s(x, bs='re')", ["01", "02"]),
         ("y,x\n1,a\n2,b\n9,Total\n4,Total\n", "y ~ x", ["a", "b", "Total", "Total"]),

@@ -79,7 +79,10 @@ class Interpreter:
         if numeric.sum() <= _MOST_DOSES:
             numeric &= [not unit[-1:].isalpha() for unit in cells.readings.units]
         if kind == "factor":
-            return (numeric == present).all() and not cells.matching(_CODE).any()
+            values = cells.readings.by_mark["."]
+            fractions = values[np.isfinite(values) & (values != np.round(values))]
+            would_merge = len(set(fractions)) < len(fractions)  # the items 1.1 and 1.10
+            return (numeric == present).all() and not (would_merge or cells.matching(_CODE).any())
         if (numeric == present).all():
             if kind == "any" and (codes := cells.matching(_CODE) & present).any():
                 raise InputError(
@@ -145,6 +148,11 @@ class Interpreter:
         # Where 987 stands beside 1.234, or semicolons separate, the point may mark thousands.
         is_usual = self.delimiter == "," or (self.delimiter != ";" and (ambiguous == present).all())
         if written == "." and is_usual and not self.marks:
+            if self.delimiter != ",":
+                warn(
+                    f"In column {cells.name!r}, {cells.cite(ambiguous)} is read with a decimal "
+                    "point. If the point marks thousands, pass --decimal comma."
+                )
             return "."
         point, comma = (readings.by_mark[mark][ambiguous][0] for mark in ".,")
         raise InputError(

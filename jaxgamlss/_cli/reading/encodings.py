@@ -82,9 +82,9 @@ def repair(values: list[str], name: str) -> list[str]:
             f"Column {name!r} is not UTF-8, and the file does not name its code page. Pass it "
             f"with --encoding. One value reads {readings or repr(raw)}."
         )
-    if worded := [value for value in damaged if re.search("[A-Za-z]", value)]:
+    if words := [word for word in map(as_western, damaged) if any(map(str.isalpha, word))]:
         warn(
-            f"Column {name!r} is not UTF-8, and was read as cp1252: {as_western(worded[0])!r}. "
+            f"Column {name!r} is not UTF-8, and was read as cp1252: {words[0]!r}. "
             "If that is misspelled, pass the right --encoding."
         )
     return [as_western(value) for value in values]

@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-_PLAIN = r"^-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?$"
-_GROUPED = r"^-?[1-9][0-9]{0,2}\.[0-9]{3}$"
+_PLAIN = r"^-?[0-9]+([.,][0-9]+)?([eE][-+]?[0-9]+)?$"
+_GROUPED = r"^-?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 _PARTS = re.compile(
     r"(?P<sign>[-+]?) ?(?P<currency>[$€£¥₹]?) ?(?P<inner>-?)"
     r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?\.?)(?P<exponent>[eE][-+]?[0-9]+)?"
@@ -53,17 +53,16 @@ def read_numbers(texts: Sequence[str], stored: np.ndarray | None = None) -> Read
     """`stored` marks the numbers that a workbook holds as such, which no mark can change."""
     array = pa.array(texts, pa.large_string())
 
-    def matches(test: pa.Array) -> np.ndarray:
-        return test.to_numpy(zero_copy_only=False)
+    def matching(pattern: str) -> np.ndarray:
+        return pc.match_substring_regex(array, pattern).to_numpy(zero_copy_only=False)
 
-    plain = matches(pc.match_substring_regex(array, _PLAIN))
-    point, comma = np.full((2, len(texts)), np.nan)
-    point[plain] = array.filter(plain).cast(pa.float64()).to_numpy()
-    either = plain & ~matches(pc.match_substring(array, "."))
-    either |= False if stored is None else plain & stored
-    comma[either] = point[either]
-    grouped = ~either & matches(pc.match_substring_regex(array, _GROUPED))
-    comma[grouped] = np.round(1000 * point[grouped])
+    # Nearly all numbers have at most one mark and nothing else, and Arrow reads those at once.
+    plain, values = matching(_PLAIN), np.full(len(texts), np.nan)
+    values[plain] = pc.replace_substring(array.filter(plain), ",", ".").cast(pa.float64())
+    thousands = np.round(1000 * np.where(matching(_GROUPED), values, np.nan))
+    has_point = matching(r"\.") & (True if stored is None else ~stored)
+    point = np.where(matching(","), thousands, values)
+    comma = np.where(has_point, thousands, values)
     units = np.full(len(texts), "", object)
     for at in np.flatnonzero(~plain).tolist():
         point[at], comma[at], units[at] = _read(texts[at])

@@ -10,10 +10,10 @@ from jaxgamlss._errors import InputError, warn
 
 _TOTAL = "(?:grand |sub-?)?tota(?:l|ls|le|al|ux)|gesamt(?:ergebnis|summe)?|summe|итого|合計|合计"
 _LABEL = re.compile(
-    rf"(?:(?:{_TOTAL})\b[^.]{{0,25}}|.{{1,25}} (?:{_TOTAL})|sum|suma|mean|average|mittelwert):?"
+    rf"(?:(?:{_TOTAL})\b[^.]{{0,25}}|.{{1,25}} (?:{_TOTAL})|all|sum|suma|mean|average|mittelwert):?"
 )
-_HINT = re.compile("tota|sum|gesamt|mean|average|mittelwert|итого|合")
-_FEWEST_TERMS = 8  # for a sum without a label: 1, 2, 3 is data
+_HINT = re.compile("tota|all|sum|gesamt|mean|average|mittelwert|итого|合")
+_FEWEST_ADDITIONS = 7  # for a sum without a label: 1, 2, 3 is data
 
 
 def total_label(cells: list[str]) -> str | None:
@@ -64,10 +64,9 @@ def _sums_up(columns: Sequence[np.ndarray], is_data: np.ndarray, at: int) -> boo
 
 def _is_bare_total(columns: Sequence[np.ndarray]) -> bool:
     found = [_summary(column[:-1], column[-1]) for column in columns]
-    return "other" not in found and any(
-        kind == "sum" and np.count_nonzero(np.nan_to_num(column[:-1])) >= _FEWEST_TERMS
-        for kind, column in zip(found, columns, strict=True)
-    )
+    sums = (column for kind, column in zip(found, columns, strict=True) if kind == "sum")
+    additions = sum(np.count_nonzero(np.nan_to_num(column[:-1])) - 1 for column in sums)
+    return "other" not in found and bool(additions >= _FEWEST_ADDITIONS)
 
 
 def _summary(values: np.ndarray, claimed: float) -> str | None:
