@@ -144,3 +144,10 @@ def test_a_far_outlier_in_the_covariate_is_no_edge():
     fit = fit_counts("s(x)", data)
     assert fit.converged and not fit.boundary
     assert fit.smooths["pvalue"].item() < 1e-6
+
+
+def test_a_smooth_of_pure_noise_is_rejected_at_the_nominal_rate():
+    noise = np.random.default_rng(0).poisson(3, (1000, len(DATA)))
+    batch = jg.fit_batch("y ~ s(x)", DATA, "poisson", responses=noise)
+    assert batch.converged.all()
+    assert 0.03 < np.mean(batch.smooths["pvalue"] < 0.05) < 0.07
