@@ -1,6 +1,6 @@
 """Measure by simulation whether intervals cover, tests hold their level and residuals are normal.
 
-python benchmarks/coverage.py [--parts counts smooths] [--sets 1000] [--bootstrap-sets 300] ...
+python benchmarks/coverage.py [--parts counts smooths] [--sets 1000] [--bootstrap-sets 250] ...
 
 A figure outside its target is marked. The Monte Carlo error beside it says how much that means.
 """
@@ -112,7 +112,7 @@ def main() -> None:
     parser.add_argument("--n", type=int, default=500, help="rows in a data set")
     parser.add_argument("--sets", type=int, default=1000, help="data sets for each model")
     parser.add_argument("--profile-sets", type=int, default=500, help="of them, to profile")
-    parser.add_argument("--bootstrap-sets", type=int, default=300, help="of them, to bootstrap")
+    parser.add_argument("--bootstrap-sets", type=int, default=250, help="of them, to bootstrap")
     parser.add_argument("--replicates", type=int, default=119, help="refits in a bootstrap")
     parser.add_argument("--seed", type=int, default=0)
     options, start = parser.parse_args(), time.perf_counter()

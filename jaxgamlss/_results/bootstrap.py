@@ -65,7 +65,7 @@ class Bootstrap:
     ) -> pd.DataFrame:
         """`Fit.confidence`, with percentile intervals."""
         model, rows = self._original.model, Prediction.of(self._original, new, exclude)
-        value = quantity(model, model.spec.family.parameters[0].name if of is None else of, link)
+        value = quantity(rows, of, link)
         tail = (1 - options.probability("level", level)) / 2
         coef = self._refits.estimates.coef[self.converged.to_numpy()]
         results = np.empty((3, len(rows.arrays.complete)))

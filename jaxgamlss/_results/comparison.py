@@ -11,8 +11,9 @@ from jaxgamlss._errors import InputError, warn
 from jaxgamlss._results import options
 from jaxgamlss._results.fit import Fit
 from jaxgamlss._results.likelihood_ratio import same_responses
+from jaxgamlss._results.record import parametric
 from jaxgamlss._results.report import STARS, Report, Table, number, stars
-from jaxgamlss._results.summary import once_each, parametric
+from jaxgamlss._results.summary import once_each
 
 Fits = Iterable[Fit] | Mapping[Any, Fit]
 

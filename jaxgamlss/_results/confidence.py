@@ -24,9 +24,10 @@ Limits = tuple[np.ndarray, np.ndarray, np.ndarray]  # the standard error and the
 _STEP = 1e-3  # of numerical derivatives, in standard errors
 
 
-def quantity(model: Model, of: Any, link: bool) -> Callable[[Etas], np.ndarray]:
+def quantity(rows: Prediction, of: Any, link: bool) -> Callable[[Etas], np.ndarray]:
     """What `of` names, as a function of the predictors."""
-    names = [parameter.name for parameter in model.spec.family.parameters]
+    model, names = rows.record.model, list(rows.etas)
+    of = names[0] if of is None else of
     if isinstance(of, str) and of in names:
         own = model.spec.links[names.index(of)]
         return lambda etas: etas[of] if link else inverse_link(own, etas[of])
@@ -34,6 +35,7 @@ def quantity(model: Model, of: Any, link: bool) -> Callable[[Etas], np.ndarray]:
         raise unknown(f"quantity of {model.spec.family.name}:", of, [*names, "mean"])
     if link:
         raise InputError(f"Only a parameter has a link scale, and of={of!r:.60} is not one.")
+    rows.require_known()
     if isinstance(of, str):
         return lambda etas: _distribution(model, etas).mean()
     below = options.probability("of=, for a quantile,", of)
@@ -44,7 +46,7 @@ def confidence(rows: Prediction, of: Any, level: float, link: bool) -> pd.DataFr
     model = rows.record.model
     of = model.spec.family.parameters[0].name if of is None else of
     z = options.critical_value(1 - options.probability("level", level))
-    value = quantity(model, of, link)
+    value = quantity(rows, of, link)
     estimate = value(rows.etas)
     with np.errstate(all="ignore"):
         if of in model.slices:
@@ -75,9 +77,12 @@ def _of_response(
     def log_odds_above(etas: Etas) -> np.ndarray:
         """It rises with the quantile, and is smooth even where that is a step function."""
         distribution = _distribution(model, etas)
-        # At the top of a bounded support there is nothing above.
-        at = estimate - (estimate == model.spec.family.support.upper) * 1e-9
-        return distribution.logsf(at) - distribution.logcdf(at)
+        above = distribution.logsf(estimate)
+        odds = above - distribution.logcdf(estimate)
+        if (is_top := above == -np.inf).any():  # of a bounded support
+            at_top = distribution.log_at_least(estimate) - distribution.log_below(estimate)
+            return np.where(is_top, at_top, odds)
+        return odds
 
     sd, direction = _steepest(rows, value if of == "mean" else log_odds_above)
     for name in edges.separated(rows.record):

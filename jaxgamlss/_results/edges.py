@@ -51,7 +51,8 @@ def separation_note(parameter: str, labels: list[str]) -> str:
     return (
         f"{', '.join(labels)} takes {parameter} to an edge for some rows, as when a level has only "
         "zeros or the data are separated. Those coefficients are unbounded and have no standard "
-        "errors; the others are valid. Merge such levels, or make the term a random effect."
+        "errors; the others are valid. Merge such levels, make the factor a random effect, or "
+        "drop the term."
     )
 
 

@@ -85,7 +85,7 @@ def same_responses(first: Record, second: Record) -> bool:
         sums.append(
             [weights_of(sample) @ part for part in (abs(y), np.maximum(y, 0), abs(y) ** 0.5)]
         )
-    return np.allclose(*sums, rtol=1e-9, atol=0)
+    return np.allclose(sums[0], sums[1], rtol=1e-9, atol=0)
 
 
 def _sizes(record: Record) -> np.ndarray:

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from jaxgamlss._design import Arrays, Design, as_table
+from jaxgamlss._errors import InputError
 from jaxgamlss._results import edges, options
-from jaxgamlss._results.record import Record, Term, aligned, terms_of
+from jaxgamlss._results.record import Record, Term, aligned, sorted_as_given, terms_of
 from jaxgamlss.families import Distribution
 
 
@@ -53,8 +54,18 @@ class Prediction:
 
     def distribution(self) -> Distribution:
         """With an element for every row of the input."""
+        self.require_known()
         parameters = {name: self.spread(values) for name, values in self.parameters.items()}
         return Distribution(self.record.model.spec.family, parameters)
+
+    def require_known(self) -> None:
+        """The parameters can be predicted without the number of trials. The response cannot."""
+        for name, source in self.record.model.design.known.items():
+            if name not in self.arrays.offsets:
+                raise InputError(
+                    f"The response's distribution depends on its {name}, which the new rows must "
+                    f"give as {source}."
+                )
 
     def design(self, parameter: str) -> np.ndarray:
         constant = np.broadcast_to(1.0, (len(self.arrays.complete), 1))
@@ -127,12 +138,6 @@ def contributions(record: Record, new: Any, wanted: Any) -> pd.DataFrame:
     table = rows.frame(columns)
     table.columns = sorted_as_given(list(columns), [None, "parameter", "term"])
     return table
-
-
-def sorted_as_given(keys: list[tuple[str, ...]], names: list[Any]) -> pd.MultiIndex:
-    """An index whose leading levels count as sorted, so that partial keys draw no warning."""
-    parts = [pd.factorize(pd.Index([key[i] for key in keys])) for i in range(len(names))]
-    return pd.MultiIndex([level for _, level in parts], [codes for codes, _ in parts], names=names)
 
 
 def centiles(rows: Prediction, percents: Any) -> pd.DataFrame:

@@ -15,10 +15,9 @@ from jaxgamlss._engine.batch import fit_many
 from jaxgamlss._engine.problem import Data, Source
 from jaxgamlss._engine.status import Status
 from jaxgamlss._errors import ConvergenceWarning, InputError, warn
-from jaxgamlss._results import options, refitting
+from jaxgamlss._results import edges, options, refitting
 from jaxgamlss._results.prediction import Prediction
-from jaxgamlss._results.record import Record
-from jaxgamlss._results.summary import parametric
+from jaxgamlss._results.record import Record, parametric
 
 _TOLERANCE = 2e-3  # in the root of the deviance; one more secant step follows
 _ROUNDS = 60
@@ -37,12 +36,18 @@ def profile(record: Record, wanted: Any, alpha: float) -> pd.DataFrame:
     if (usable := ~estimates.aliased[chosen]).any():
         problem = _Profiles(record, chosen[usable])
         columns, sides = np.repeat(chosen[usable], 2), np.tile([-1, 1], usable.sum())
-        first, limit = problem.distances(z)
+        first, limit, running = (x[columns] for x in problem.bearings(z))
 
         def root_deviance(ends: np.ndarray, distances: np.ndarray) -> np.ndarray:
             return problem.root_deviance(columns[ends], sides[ends] * distances)
 
-        distances = _search(root_deviance, z, first[columns], limit[columns])
+        distances = _search(
+            root_deviance,
+            z,
+            first=np.where(running == sides, np.inf, first),
+            limit=limit,
+            starts_flat=estimates.unbounded[columns],
+        )
         ends[usable] = (estimates.coef[columns] + sides * distances).reshape(-1, 2)
         problem.warn()
     return pd.DataFrame(ends, record.index[chosen], ["lower", "upper"])
@@ -53,12 +58,14 @@ def _search(
     target: float,
     first: np.ndarray,
     limit: np.ndarray,
+    starts_flat: np.ndarray,
 ) -> np.ndarray:
-    """Where each of some functions, 0 at 0, rises to `target`: inf if not before `limit`.
+    """Where each of some functions, 0 at 0, rises to `target`.
 
+    The answer is inf if `first` is, if the function levels off, or if it is still low at `limit`.
     Secant steps give way to bisection when they leave the bracket or make little progress.
     """
-    x, result = first.copy(), np.full(len(first), np.nan)
+    x, result = first.copy(), np.where(first == np.inf, np.inf, np.nan)
     low, high = np.zeros(len(x)), np.full(len(x), np.inf)
     last_x, last_miss = np.zeros(len(x)), np.full(len(x), -target)
     for _ in range(_ROUNDS):
@@ -69,13 +76,13 @@ def _search(
         low, high = np.where(miss < 0, x, low), np.where(miss >= 0, x, high)
         with np.errstate(all="ignore"):
             secant = x - miss * (x - last_x) / (miss - last_miss)
-            inside = (low <= secant) & (secant <= np.minimum(high, 4 * x))
+            inside = (low <= secant) & (secant <= np.minimum(high, 2 * x))
             trusted = inside & (abs(miss) < 0.7 * abs(last_miss))
-            fallback = np.where(high < np.inf, (low + high) / 2, np.minimum(4 * x, limit))
+            fallback = np.where(high < np.inf, (low + high) / 2, np.minimum(2 * x, limit))
             found = (abs(miss) < _TOLERANCE) | (high - low < 1e-6 * x)
-        answer = np.where(
-            found, np.where(trusted, secant, x), np.where(low >= limit, np.inf, np.nan)
-        )
+            is_level = (high == np.inf) & ~starts_flat & (abs(miss - last_miss) < _TOLERANCE)
+        unfound = np.where(is_level | (low >= limit), np.inf, np.nan)
+        answer = np.where(found, np.where(trusted, secant, x), unfound)
         result[ends] = answer[ends]
         last_x, last_miss, x = x, miss, np.where(trusted, secant, fallback)
     return result
@@ -98,8 +105,8 @@ class _Profiles:
         self.top = record.estimates.llf - record.penalty @ record.estimates.coef**2 / 2
         self.gain, self.unsettled = 0.0, 0
 
-    def distances(self, z: float) -> tuple[np.ndarray, np.ndarray]:
-        """For each coefficient, the first distance to try and the one that stands for infinity."""
+    def bearings(self, z: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each coefficient's first and farthest distance to try, and its side that is an edge."""
         model, estimates = self.record.model, self.record.estimates
         links = dict(zip(self.rows.etas, model.spec.links, strict=True))
         unitless = np.array([links[name].unitless for name, _ in model.index])
@@ -108,7 +115,9 @@ class _Profiles:
         wald = z * np.sqrt(abs(estimates.cov.diagonal()))
         first = np.where(estimates.unbounded | (wald == 0), abs(estimates.coef) / 2 + unit, wald)
         limit = np.where(unitless, abs(estimates.coef) + _FARTHEST * unit, 1e4 * first)
-        return first, np.maximum(limit, np.where(estimates.unbounded, first, 4 * first))
+        limit = np.maximum(limit, np.where(estimates.unbounded, first, 4 * first))
+        drift = edges.drift(self.record)
+        return first, limit, np.sign(drift) * (abs(drift) > _FARTHEST / 8 * unit)
 
     def root_deviance(self, columns: np.ndarray, changes: np.ndarray) -> np.ndarray:
         record = self.record

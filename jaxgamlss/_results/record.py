@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -106,6 +106,18 @@ class Record:
     def warm_start(self) -> np.ndarray | None:
         """For refits. On an edge the likelihood is flat, and they could not find their way back."""
         return None if self.estimates.unbounded.any() else self.estimates.coef
+
+
+def sorted_as_given(keys: list[tuple[str, ...]], names: list[Any]) -> pd.MultiIndex:
+    """An index whose leading levels count as sorted, so that partial keys draw no warning."""
+    parts = [pd.factorize(pd.Index([key[i] for key in keys])) for i in range(len(names))]
+    return pd.MultiIndex([level for _, level in parts], [codes for codes, _ in parts], names=names)
+
+
+def parametric(model: Model) -> np.ndarray:
+    """The positions of the coefficients that belong to no smooth term."""
+    spans = (term.columns for term in terms_of(model) if term.smooth is None)
+    return np.array([i for span in spans for i in range(span.start, span.stop)], int)
 
 
 def aligned(sample: Sample, values: np.ndarray, fill: float = np.nan) -> np.ndarray:

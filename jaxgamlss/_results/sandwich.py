@@ -32,7 +32,7 @@ def sandwich(record: Record, cov_type: str | None, groups: Any) -> tuple[str, np
         influences *= np.sqrt(weights)[:, None]
     else:
         codes, _ = options.group_codes("groups", groups, sample)
-        count = np.count_nonzero(np.bincount(codes, weights))
+        count = int(np.count_nonzero(np.bincount(codes, weights)))
         factor = count / max(count - 1, 1) * (nobs - 1) / (nobs - record.edf)
         influences = np.column_stack([np.bincount(codes, weights * x) for x in influences.T])
     # The penalty's share stands for smoothing bias, as it does in the Bayesian covariance.

@@ -10,7 +10,7 @@ from jaxgamlss.families._evaluate import log_complement
 
 _FAR = 1e-12  # the tail probability at which the integrals of the CRPS end
 _SUMMED = 64  # so many counts on each side of the median are summed exactly
-_NODES = 48
+_NODES = 64
 _CHUNK = 4096
 
 

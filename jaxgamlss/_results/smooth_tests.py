@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxgamlss._results.prediction import sorted_as_given
-from jaxgamlss._results.record import Record, terms_of
+from jaxgamlss._results.record import Record, sorted_as_given, terms_of
 
 COLUMNS = ["edf", "max_edf", "smoothing", "ref_df", "statistic", "pvalue"]
 

@@ -8,8 +8,7 @@ import pandas as pd
 from jaxgamlss._engine.status import Status
 from jaxgamlss._fitting import Model
 from jaxgamlss._results import cautions, edges, options
-from jaxgamlss._results.prediction import sorted_as_given
-from jaxgamlss._results.record import Record, terms_of
+from jaxgamlss._results.record import Record, parametric, sorted_as_given, terms_of
 from jaxgamlss._results.report import STARS, Report, Table, number, pvalue, stars
 from jaxgamlss._results.smooth_tests import smooth_rows
 
@@ -28,19 +27,13 @@ def term_table(record: Record) -> pd.DataFrame:
     return pd.DataFrame(list(rows.values()), index, columns, object).astype({"edf": float})
 
 
-def parametric(model: Model) -> np.ndarray:
-    """The positions of the coefficients that belong to no smooth term."""
-    spans = (term.columns for term in terms_of(model) if term.smooth is None)
-    return np.array([i for span in spans for i in range(span.start, span.stop)], int)
-
-
 def summarize(record: Record, alpha: float) -> Report:
     estimates, status = record.estimates, Status(int(record.estimates.status))
     rows = f"Observations: {estimates.nobs:,.10g}"
     if record.missing:
         rows += f" ({record.missing:,} row{'s' * (record.missing > 1)} dropped for missing values)"
     criteria = (
-        f"Log-likelihood: {estimates.llf:.3f}, edf: {round(record.edf, 2):g}, "
+        f"Log-likelihood: {estimates.llf:.3f}, edf: {record.edf.round(2):g}, "
         f"AIC: {record.aic:.2f}, BIC: {record.bic:.2f}"
     )
     head = [*_model_lines(record.model), rows, criteria, f"Status: {status!s}"]

@@ -1,6 +1,9 @@
 """Robust covariances, likelihood-ratio tests and profile intervals."""
 
+from pathlib import Path
+
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
@@ -144,3 +147,26 @@ def test_a_parameter_on_an_edge_gets_a_one_sided_interval():
 def test_profiles_beside_smooths_are_close_to_wald_intervals():
     fit = jg.fit("y ~ z + s(x)", curves(), "poisson")
     np.testing.assert_allclose(fit.profile(), fit.conf_int()[:2], atol=5e-3)
+
+
+@pytest.mark.slow
+def test_profiles_are_open_along_the_frechet_ridge():
+    table = pd.read_csv(Path(__file__).parents[1] / "reference" / "simulated.csv")
+    batch = jg.fit_batch("y ~ x1 + x2", table, "zidegpd", by="rep", weights="count")
+    on_ridge = batch.llf[batch.boundary.map(lambda names: "alpha" in names)].index
+    for key in on_ridge[:10]:
+        ends = batch[key].profile([("sigma", "Intercept"), "alpha"]).to_numpy()
+        assert (ends[0, 0], ends[1, 1]) == (-np.inf, np.inf)
+        assert np.isfinite([ends[0, 1], ends[1, 0]]).all()
+        assert batch[key].confidence(of=0.9).notna().all().all()
+
+
+def test_an_interval_is_open_where_the_limit_model_is_not_rejected():
+    table = chemists()
+    table["art"] = np.random.default_rng(3).permutation(  # slightly overdispersed, exactly
+        stats.nbinom.ppf((np.arange(915) + 0.5) / 915, 40, 40 / 42)
+    )
+    fit = jg.fit(ARTICLES, table, "nb")
+    assert not fit.boundary
+    assert 0 < 2 * (fit.llf - jg.fit(ARTICLES, table, "poisson").llf) < 3.84
+    assert fit.profile("alpha").lower.iloc[0] == -np.inf

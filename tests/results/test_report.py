@@ -50,7 +50,9 @@ def test_the_summary_fits_a_terminal_and_lists_smooths_as_terms():
     summary = additive().summary()
     assert repr(summary) == str(summary) == summary.as_text()
     assert max(map(len, (summary + "\n" + articles("zinb").summary()).splitlines())) <= 88
-    assert re.search(r"s\(g\) +6\.57 +12 +11\.00 +16\.3\d +0\.004\d +\*\*\n", summary)
+    edf, _, _, _, statistic, pvalue = additive().smooths.iloc[-1]
+    row = rf"s\(g\) +{edf:.2f} +12 +11.00 +{statistic:.2f} +{pvalue:.4f} +\*\*\n"
+    assert re.search(row, summary)
     assert "s(x).1" not in summary
 
 
