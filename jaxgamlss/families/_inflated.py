@@ -53,9 +53,11 @@ class ZeroInflated(Composed):
 
     def starts(self, y: Moments) -> list[Start]:
         if self._base_has_zeros:
-            # Zeros are explained by the inflation and by the base in turn.
+            # The inflation explains most of the zeros, few of them, and nearly all, in turn.
+            most, all_ = (jnp.clip(share * y.zeros, 0.02, 0.98) for share in (0.7, 0.97))
+            rest = self.base.starts(y._replace(mean=y.mean / (1 - all_)))
             return [
-                {**start, "omega": 0.05 if i % 2 else jnp.clip(0.7 * y.zeros, 0.02, 0.9)}
+                {**rest[i], "omega": all_} if i % 3 == 2 else {**start, "omega": (most, 0.05)[i % 3]}
                 for i, start in enumerate(self.base.starts(y))
             ]
         mean = y.mean / (1 - y.zeros)
