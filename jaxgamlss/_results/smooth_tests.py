@@ -42,7 +42,9 @@ def smooth_table(record: Record) -> pd.DataFrame:
 
 def _test(record: Record, own: np.ndarray) -> Test:
     estimates = record.estimates
-    if not len(own) or estimates.unbounded[own].any() or np.isnan(estimates.llf):
+    parts = (estimates.coef, estimates.cov, estimates.information, estimates.smoothing)
+    is_finite = all((abs(part) < 1e150).all() for part in parts)
+    if not len(own) or estimates.unbounded[own].any() or not is_finite:
         return Test()
     block = np.ix_(own, own)
     shrinkage = estimates.cov[own] @ estimates.information
