@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import jax
@@ -58,7 +59,7 @@ def run(
     found = []
     for begin in range(0, sets, per_chunk * len(devices)):
         starts = np.minimum(begin + per_chunk * np.arange(len(devices) + 1), sets)
-        parts = [slice(a, b) for a, b in zip(starts, starts[1:], strict=False)]
+        parts = [slice(a, b) for a, b in pairwise(starts)]
         counts = np.diff(starts).astype(np.int32)
         stack = Chunk(
             jax.tree.map(partial(_as_blocks, parts, capacity, block), rows),

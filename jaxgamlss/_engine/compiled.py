@@ -57,15 +57,19 @@ def _put(index: AnyArray, stack: AnyArray, value: AnyArray) -> AnyArray:
     return jax.lax.dynamic_update_index_in_dim(stack, value, index, 0, allow_negative_indices=False)
 
 
-def program(spec: Spec, in_lockstep: bool, devices: tuple[Any, ...]) -> Callable[..., Maximum]:
-    """Solves a stack of chunks, one on each device."""
+def on_one_device(spec: Spec, in_lockstep: bool) -> Callable[[Chunk, Penalties], Maximum]:
+    """Solves a stack of one chunk."""
 
-    def on_device(stack: Chunk, penalties: Penalties) -> Maximum:
+    def solve_only(stack: Chunk, penalties: Penalties) -> Maximum:
         chunk = jax.tree.map(lambda x: x[0], stack)
         return jax.tree.map(lambda x: x[None], solve_chunk(spec, in_lockstep, chunk, penalties))
 
-    if devices[0].platform == "cpu":
-        on_device = in_kernels(on_device)
+    return solve_only if in_lockstep else in_kernels(solve_only)
+
+
+def program(spec: Spec, in_lockstep: bool, devices: tuple[Any, ...]) -> Callable[..., Maximum]:
+    """Solves a stack of chunks, one on each device."""
+    on_device = on_one_device(spec, in_lockstep)
     if len(devices) > 1:
         split, whole = jax.P("chunks"), jax.P()
         mesh = jax.sharding.Mesh(np.array(devices), ("chunks",))

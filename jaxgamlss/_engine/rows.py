@@ -26,10 +26,7 @@ def log_likelihood(spec: Spec, y: Array, upper: Array | None, etas: Sequence[Arr
             allowed.append(value >= parameter.lower)
         if link.upper > parameter.upper:
             allowed.append(value <= parameter.upper)
-    if upper is None:
-        result = spec.family.logpdf(y, params)
-    else:
-        result = _censored(spec, y, upper, params)
+    result = spec.family.logpdf(y, params) if upper is None else _censored(spec, y, upper, params)
     for inside in allowed:
         result = jnp.where(inside, result, -jnp.inf)
     return result

@@ -1,0 +1,38 @@
+# Each target first makes the environment that it needs. Choose the interpreter with PYTHON=.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+INSTALL = $(BIN)/python -m pip install --quiet --no-compile
+
+.PHONY: run test test-slow lint notebooks benchmark
+
+run: $(VENV)/installed
+	$(BIN)/jaxgamlss study $(ARGS)
+
+test: $(VENV)/installed-dev
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+test-slow: $(VENV)/installed-dev
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 -m slow $(ARGS)
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+notebooks: $(VENV)/installed-dev
+	$(BIN)/python notebooks/run.py
+
+benchmark: $(VENV)/installed-dev
+	$(BIN)/python benchmarks/speed.py $(ARGS)
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/python
+	$(INSTALL) --editable .
+	touch $@
+
+$(VENV)/installed-dev: pyproject.toml | $(BIN)/python
+	$(INSTALL) --editable '.[dev]'
+	touch $@ $(VENV)/installed

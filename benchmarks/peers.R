@@ -1,0 +1,30 @@
+# Times one R peer: Rscript peers.R NAME TABLE.csv FORMULA SCALE_FORMULA REPEATS
+args <- commandArgs(trailingOnly = TRUE)
+formula <- as.formula(args[3])
+both <- list(formula, as.formula(args[4]))
+if (!args[1] %in% c("glm.nb", "zeroinfl")) suppressMessages(library(mgcv))
+
+fit <- switch(args[1],
+  "glm.nb" = function(d) MASS::glm.nb(formula, d),
+  "zeroinfl" = function(d) pscl::zeroinfl(as.formula(paste(args[3], "| 1")), d, dist = "negbin"),
+  "gaulss" = function(d) gam(both, family = gaulss(b = 0), data = d),
+  "gaulss efs" = function(d) gam(both, family = gaulss(b = 0), data = d, optimizer = "efs"),
+  "bam discrete" = function(d) bam(formula, family = nb(), data = d, discrete = TRUE)
+)
+
+table <- read.csv(args[2])
+sets <- split(table, table$rep)
+work <- function() sapply(sets, function(d) as.numeric(logLik(suppressWarnings(fit(d)))))
+invisible(suppressWarnings(fit(head(sets[[1]], 1000))))  # loads and byte-compiles the package
+
+runs <- replicate(as.integer(args[5]), {
+  wall <- Sys.time()
+  cpu <- sum(proc.time()[1:2])
+  llf <<- work()
+  c(as.numeric(Sys.time() - wall, units = "secs"), sum(proc.time()[1:2]) - cpu)
+})
+cat(sprintf(
+  '{"seconds": %.6f, "cores": %.3f, "llf": [%s]}\n',
+  median(runs[1, ]) / length(sets), sum(runs[2, ]) / sum(runs[1, ]),
+  paste(sprintf("%.6f", llf), collapse = ", ")
+))

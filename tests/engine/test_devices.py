@@ -1,0 +1,131 @@
+"""Accelerators, several devices and clusters, as far as one CPU can stand in for them."""
+
+import re
+import subprocess
+import sys
+from contextlib import suppress
+
+import jax
+import numpy as np
+import pytest
+from pandas.testing import assert_series_equal
+
+import jaxgamlss as jg
+from jaxgamlss import study
+from jaxgamlss._engine import chunks, compiled
+
+TABLE = study.simulate("z25-o5-low", 13, n=120).assign(
+    t=np.random.default_rng(0).uniform(size=13 * 120)
+)
+
+
+def fit_batch(formula="y ~ x1 + x2", family="nb", **options):
+    return jg.fit_batch(formula, TABLE, family, by="replicate", **options)
+
+
+@pytest.fixture
+def accelerator_layout(monkeypatch):
+    monkeypatch.setattr(chunks, "layout_for", lambda _: chunks._ACCELERATOR)
+
+
+def test_the_accelerators_layout_gives_the_same_fits(request):
+    expected = fit_batch(family="zinb")
+    request.getfixturevalue("accelerator_layout")
+    found = fit_batch(family="zinb")
+    assert_series_equal(found.llf, expected.llf, atol=1e-7, rtol=0)
+    np.testing.assert_allclose(found.bse["mu"], expected.bse["mu"], rtol=1e-5)
+
+
+class Exported(Exception):
+    pass
+
+
+LOWERED = [
+    ("y ~ x1 + x2", "zidegpd", {}),
+    ("y ~ s(t)", "nb", {}),
+    ("y ~ s(t)", "poisson", {"criterion": "aic", "method": "bfgs"}),
+    ("Surv(y, y < 9) ~ x1", "normal", {}),
+]
+CATALOGUE = [
+    name
+    for name in jg.families.__all__
+    if isinstance(getattr(jg.families, name), jg.families.Family)
+]
+
+
+@pytest.mark.usefixtures("accelerator_layout")
+@pytest.mark.parametrize(
+    ("formula", "family", "options"),
+    LOWERED + [pytest.param(None, name, {}, marks=pytest.mark.slow) for name in CATALOGUE],
+)
+def test_the_solver_lowers_for_cuda_without_host_callbacks(formula, family, options, monkeypatch):
+    def export(spec, in_lockstep, devices, *args):
+        with jax.enable_x64(True):
+            solver = jax.jit(compiled.on_one_device(spec, in_lockstep))
+            raise Exported(jax.export.export(solver, platforms=["cuda"])(*args).mlir_module())
+
+    monkeypatch.setattr(chunks, "solve_stack", export)
+    if formula is None:
+        discrete = jg.families.get(family).support.discrete
+        formula = "I(y > 0) ~ s(x1, bs='re')" if discrete else "t ~ s(x1, bs='re')"
+    with pytest.raises(Exported) as caught:
+        fit_batch(formula, family, **options)
+    calls = set(re.findall(r"custom_call @([\w.]+)", str(caught.value)))
+    assert any(call.startswith("cusolver") for call in calls)
+    assert not any("callback" in call or "lapack" in call for call in calls)
+
+
+def test_fit_arrays_lowers_for_cuda(x64):
+    design = np.c_[np.ones(30), np.arange(30.0)]
+    solver = jax.jit(jax.vmap(lambda y: jg.fit_arrays("poisson", y, {"mu": design}).llf))
+    assert jax.export.export(solver, platforms=["cuda"])(np.ones((2, 30))).platforms == ("cuda",)
+
+
+def test_two_devices_share_a_batch_that_does_not_divide():
+    script = """
+import jax
+jax.config.update("jax_num_cpu_devices", 2)
+import jaxgamlss as jg
+from jaxgamlss._engine import compiled
+table = jg.study.simulate("z25-o5-low", 37, n=120)
+print(*jg.fit_batch("y ~ x1 + x2", table, "nb", by="replicate", device=jax.devices()).llf)
+assert any(len(devices) == 2 for _, _, devices, *_ in compiled._programs)
+"""
+    printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert printed.returncode == 0, printed.stderr
+    table = study.simulate("z25-o5-low", 37, n=120)
+    expected = jg.fit_batch("y ~ x1 + x2", table, "nb", by="replicate").llf
+    np.testing.assert_allclose(np.array(printed.stdout.split(), float), expected, atol=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
+def test_a_cluster_gives_the_local_result_when_a_worker_is_lost():
+    from distributed import Client, LocalCluster
+
+    where = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **where) as cluster,
+        Client(cluster) as client,
+    ):
+        victims = [next(iter(cluster.workers.values())).process.process]
+
+        def lose_a_worker(_):
+            with suppress(IndexError):
+                victims.pop().kill()
+
+        found = fit_batch(family="poisson", client=client, progress=lose_a_worker)
+    assert not victims
+    assert_series_equal(found.llf, fit_batch(family="poisson").llf, atol=1e-9, rtol=0)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"device": "quantum"}, "no 'quantum' device"),
+        ({"device": 3}, "device= takes"),
+        ({"client": "127.0.0.1:8786"}, "dask.distributed.Client"),
+    ],
+)
+def test_a_wrong_place_is_named(options, message):
+    with pytest.raises(jg.InputError, match=message):
+        fit_batch(**options)
