@@ -197,7 +197,7 @@ def _report(fits: Mapping[str, "Fit"]) -> str:
         return str(next(iter(fits.values())).summary())
     ranking = compare(fits).drop(columns="family").rename_axis(index=None, columns="family")
     ranking["boundary"] = [", ".join(names) or "-" for names in ranking["boundary"]]
-    styles = {"nobs": "{:.10g}".format, "weight": "{:.3f}".format}
+    styles = {"weight": "{:.3f}".format}
     table = ranking.to_string(formatters=styles, float_format="{:.2f}".format)
     return f"{compare(fits, coefficients=True)}\n\n{table}"
 

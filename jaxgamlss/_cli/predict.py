@@ -80,6 +80,8 @@ def predict(
     table = files.read(file, request, answers)
     options.use_cache(no_cache)
     predictions = _predictions(fit, table.data, quantiles)
+    for name in set(request.optional) - set(table.data.columns):
+        warn(f"The mean and quantiles need the trials, and {file} has no column {name!r}.")
     for name, levels in request.levels.items():  # a fixed effect would have raised an error
         column = table.data[name].dropna()
         if len(new := column[~column.isin(levels)]):
