@@ -47,6 +47,7 @@ class Coefficients:
     starts: Array  # (starts, coefficients)
     scale: Array  # a change of 1 in `coef * scale` is a moderate change of the predictor
     typical: Array  # a rough diagonal of the information
+    limits: Array | None
 
     @classmethod
     def of(cls, likelihood: Likelihood, setup: Setup, penalized: bool) -> "Coefficients":
@@ -69,7 +70,13 @@ class Coefficients:
             measured = likelihood.score_squares(starts[0])[owner] / setup.nobs
             per_row = jnp.where((measured > 0) & (measured < jnp.inf), measured, 1.0)
         scale = setup.sizes * jnp.where(unitless, 1.0, jnp.sqrt(per_row))
-        return cls(likelihood, setup, starts, scale, setup.nobs * per_row * setup.sizes**2)
+        typical = setup.nobs * per_row * setup.sizes**2
+
+        likelihood = ridges.straightened(likelihood, setup.ones, setup.mean_offsets)
+        starts = jax.vmap(likelihood.to_point)(starts)
+        setup = setup._replace(start=likelihood.to_point(setup.start))
+        limits = likelihood.limits() if penalized else None
+        return cls(likelihood, setup, starts, scale, typical, limits)
 
     def penalize(self, at: Quadratic, coef: Array, penalty: Array) -> Quadratic:
         """From the log-likelihood to the objective."""
@@ -84,7 +91,11 @@ class Coefficients:
         ridge = jnp.where(self.setup.aliased, nobs, strength) * self.scale**2
         distance = coef - self.starts[0]
         value = -0.5 * (penalty * coef**2 + ridge * distance**2).sum()
-        return value, -penalty * coef - ridge * distance, penalty + ridge
+        gradient, curvature = -penalty * coef - ridge * distance, penalty + ridge
+        if self.limits is None:
+            return value, gradient, curvature
+        excess = coef - jnp.clip(coef, -self.limits, self.limits)
+        return value - (excess**4).sum(), gradient - 4 * excess**3, curvature + 12 * excess**2
 
     def maximize(self, penalty: Array, warm: Array, search: AnyArray, exact: bool) -> Ascent:
         """The best maximum from `warm`, unless NaN, and with `search` from the family's starts.
@@ -104,12 +115,9 @@ class Coefficients:
         candidates = jnp.concatenate([warm[None], self.starts])
         count = len(candidates)
 
-        frame = ridges.coordinates(self.likelihood, self.setup.ones, self.setup.mean_offsets)
-
-        def objective(point: Array, _: Ascent) -> tuple[Quadratic, Quadratic]:
-            coef = frame.to_coef(point)
+        def objective(coef: Array, _: Ascent) -> tuple[Quadratic, Quadratic]:
             at = self.likelihood.expand(coef)
-            return frame.expand(point, self.penalize(at, coef, penalty)), at
+            return self.penalize(at, coef, penalty), at
 
         def fresh(coef: Array) -> Ascent:
             return unevaluated(coef, unevaluated(coef, None).at)
@@ -121,7 +129,6 @@ class Coefficients:
                 start = self._approach(start, penalty)
             settled = best.status == Status.CONVERGED
             rival = jnp.where(settled, best.at.value, -jnp.inf)
-            start = frame.to_point(start)
             found = maximize(objective, fresh(start), self.scale, tolerance, spec.max_iter, rival)
             # A later start must win clearly, so that rounding never chooses between twins.
             margin = jnp.where(
@@ -136,8 +143,7 @@ class Coefficients:
             return (index < count) & wanted
 
         first = jnp.isnan(warm[0]).astype(jnp.int32)
-        _, best = jax.lax.while_loop(more, try_next, (first, fresh(self.starts[0])))
-        return best._replace(x=frame.to_coef(best.x))
+        return jax.lax.while_loop(more, try_next, (first, fresh(self.starts[0])))[1]
 
     def _approach(self, start: Array, penalty: Array) -> Array:
         """L-BFGS does the climbing. Newton then confirms the maximum, and finishes on an edge."""

@@ -16,7 +16,7 @@ from jax.lax import linalg
 
 from jaxgamlss._engine.coefficients import Coefficients, evidence
 from jaxgamlss._engine.likelihood import Quadratic
-from jaxgamlss._engine.newton import solve_positive
+from jaxgamlss._engine.problem import AnyArray
 
 # Added to the information of unpenalized coefficients inside the criterion. A direction that runs
 # to an edge loses all its information, and would otherwise drive the log determinant.
@@ -30,18 +30,26 @@ class Assessment(NamedTuple):
     edf_slope: Array  # its derivative in that penalty's own log smoothing parameter
 
 
-def assess(problem: Coefficients, parts: Array, coef: Array, at: Quadratic) -> Assessment:
-    """The criterion at the maximum `coef` for the penalties `parts`, each already weighted."""
+def assess(
+    problem: Coefficients, parts: Array, coef: Array, at: Quadratic, caution: AnyArray = 0.0
+) -> Assessment:
+    """The criterion at the maximum `coef` for the penalties `parts`, each already weighted.
+
+    `caution` adds that share of the typical information to the penalized coefficients.
+    """
     penalty, nobs = parts.sum(0), problem.setup.nobs
     penalized = penalty > 0
     objective = problem.penalize(at, coef, penalty)
-    drift = -solve_positive(objective.information, (parts * coef[None]).T).T
-
-    floor = jnp.where(penalized, 0.0, _LEAST_INFORMATION * evidence(nobs) * problem.scale**2)
+    least = _LEAST_INFORMATION * evidence(nobs) * problem.scale**2
+    floor = jnp.where(penalized, caution * problem.typical, least)
     root = linalg.cholesky(objective.information + jnp.diag(floor), symmetrize_input=False)
     inverse_root = linalg.triangular_solve(root, jnp.eye(len(coef)), left_side=True, lower=True)
     cov = inverse_root.T @ inverse_root
     variances = jnp.diagonal(cov)
+    # A series undoes the floor wherever the data inform, and leaves edge directions still.
+    drift = first = -(parts * coef[None]) @ cov
+    for _ in range(3):
+        drift = first + (drift * floor[None]) @ cov
 
     if problem.likelihood.spec.criterion == "reml":
         total = jnp.where(penalized, penalty, 1.0)
@@ -50,7 +58,7 @@ def assess(problem: Coefficients, parts: Array, coef: Array, at: Quadratic) -> A
         direct = 0.5 * (shares.sum(1) - parts @ (coef**2 + variances))
         hessian = 0.5 * (parts @ cov**2 @ parts.T - shares @ shares.T)
         hessian -= (parts * coef[None]) @ drift.T
-        through_coef = problem.likelihood.information_slope(coef, -0.5 * cov)
+        through_coef = problem.likelihood.information_slope(coef, at, -0.5 * cov)
     else:
         price = 1.0 if problem.likelihood.spec.criterion == "aic" else 0.5 * jnp.log(nobs)
         shrinkage = (cov * penalty[None]) @ cov
@@ -59,7 +67,7 @@ def assess(problem: Coefficients, parts: Array, coef: Array, at: Quadratic) -> A
         hessian = 2 * price * parts @ (cov * (shrinkage - cov)) @ parts.T
         hessian -= drift @ at.information @ drift.T
         through_coef = penalty * coef + problem.likelihood.information_slope(
-            coef, -price * shrinkage
+            coef, at, -price * shrinkage
         )
 
     gradient = direct + drift @ through_coef

@@ -41,8 +41,8 @@ def _(spec: Spec, selects: bool, primals: Any, tangents: Any) -> tuple[Maximum, 
     def conditions(point: Array, rows: Rows, parts: Array) -> tuple[Array, tuple[Array, ...]]:
         """What is 0 at the maximum, and the results that depend on it."""
         coef, smoothing = point[:size], jnp.exp(point[size:]) if selects else maximum.smoothing
-        problem = replace(solved, likelihood=Likelihood(spec, rows))
-        at = problem.likelihood.expand(coef)
+        likelihood = replace(solved.likelihood, data=rows)
+        problem, at = replace(solved, likelihood=likelihood), likelihood.expand(coef)
         pull = jnp.tensordot(smoothing, parts, 1) @ coef
         slopes = [problem.penalize(at, coef, jnp.zeros(size)).gradient - pull]
         if selects:
@@ -53,9 +53,11 @@ def _(spec: Spec, selects: bool, primals: Any, tangents: Any) -> tuple[Maximum, 
                 jnp.isnan(penalties.smoothing),
             )
             slopes.append(jnp.where(free, restrict(criterion, free, distance).gradient, distance))
-        return jnp.concatenate(slopes), (coef, at.value, at.information, smoothing)
+        information = likelihood.information_in_coef(coef, at.information)
+        return jnp.concatenate(slopes), (likelihood.to_coef(coef), at.value, information, smoothing)
 
-    point = jnp.append(maximum.coef, jnp.log(maximum.smoothing)) if selects else maximum.coef
+    point = solved.likelihood.to_point(maximum.coef)
+    point = jnp.append(point, jnp.log(maximum.smoothing)) if selects else point
     _, push = jax.linearize(conditions, point, *data)
     still = jax.tree.map(jnp.zeros_like, data)
     jacobian = jax.vmap(lambda move: push(move, *still)[0], out_axes=1)(jnp.eye(len(point)))

@@ -62,6 +62,20 @@ class Likelihood:
         """The coefficients of each estimated parameter, by its position in the family."""
         return {k: s for k, s in enumerate(self.data.slices) if s.stop > s.start}
 
+    def to_point(self, coef: Array) -> Array:
+        """The coordinates in which the solver works. Here they are the coefficients themselves."""
+        return coef
+
+    def to_coef(self, point: Array) -> Array:
+        return point
+
+    def information_in_coef(self, point: Array, information: Array) -> Array:
+        return information
+
+    def limits(self) -> Array | None:
+        """The size near which each coordinate is held in a penalized fit, if any is."""
+        return None
+
     def expand(self, coef: Array) -> Quadratic:
         """The log-likelihood with its gradient and exact Hessian."""
         size = self.data.size
@@ -103,8 +117,8 @@ class Likelihood:
 
         return self._sum(of_block, len(self.slices))
 
-    def information_slope(self, coef: Array, matrix: Array) -> Array:
-        """The gradient of `trace(matrix @ information)` in `coef`, for a symmetric matrix."""
+    def information_slope(self, coef: Array, at: Quadratic, matrix: Array) -> Array:
+        """The gradient of `trace(matrix @ information)` at a maximum, for a symmetric matrix."""
         parts = list(self.slices.items())
 
         def of_block(block: Rows) -> Array:

@@ -1,12 +1,12 @@
 """Coordinates in which a family's ridge is straight, so that Newton can stride along it.
 
-Where the other parameters stretch the distribution as its scale does, the likelihood has a curved
-ridge. The first predictor's level is then replaced by the log of the stretched scale. This is a
-change of coordinates only: every maximum stays where it is.
+Where other parameters stretch the distribution as its scale does, the likelihood has a curved
+ridge. The first predictor's level is then replaced by the log of the stretched scale. That moves
+no maximum, touches no penalized coefficient and has determinant 1.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import jax
 import jax.numpy as jnp
@@ -16,64 +16,93 @@ from jax import Array
 from jaxgamlss._engine import rows
 from jaxgamlss._engine.likelihood import Likelihood, Quadratic
 
+# Far along the ridge, a smooth in one of those parameters moves the scale at almost no penalty,
+# so the climb would never end. It is held near this level, where the limit is all but reached.
+_FARTHEST = 40.0
 
-class Straight:
-    """The coefficients themselves, for a family without a ridge."""
+
+def straightened(likelihood: Likelihood, ones: Array, mean_offsets: Array) -> Likelihood:
+    """The likelihood in the coordinates that suit its model."""
+    spec = likelihood.spec
+    names = [spec.family.parameters[k].name for k in likelihood.slices]
+    has_ridge = spec.family.stretching and {*spec.family.stretching} <= {*names}
+    if not (has_ridge and 0 in likelihood.slices and spec.links[0].name == "log"):
+        return likelihood
+    return Sheared(spec, likelihood.data, likelihood.span, ones=ones, mean_offsets=mean_offsets)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sheared(Likelihood):
+    ones: Array
+    mean_offsets: Array
 
     def to_point(self, coef: Array) -> Array:
-        return coef
+        return coef + self._level(0) * self._log_stretch(self._means(coef))
 
     def to_coef(self, point: Array) -> Array:
-        return point
+        return point - self._level(0) * self._log_stretch(self._means(point))
 
-    def expand(self, point: Array, at: Quadratic) -> Quadratic:
-        """From an expansion in the coefficients to that in these coordinates."""
-        return at
+    def information_in_coef(self, point: Array, information: Array) -> Array:
+        slope = jax.grad(lambda x: self._log_stretch(self._means(x)))(point)
+        return self._sheared(information, -slope)
 
+    def limits(self) -> Array | None:
+        if all(self.data.designs[k] is None for k in self._stretching):
+            return None
+        return _FARTHEST / abs(self._level(max(self._stretching)))
 
-@dataclass(frozen=True)
-class Sheared(Straight):
-    log_stretch: Callable[..., Array]  # of the other parameters' mean predictors
-    direction: Array  # the change of coefficients that adds 1 to the first predictor
-    averages: list[tuple[Array, Array]]  # for each other parameter: `weights @ coef + offset`
+    def expand(self, point: Array) -> Quadratic:
+        return self._in_point(point, super().expand(self.to_coef(point)))
 
-    def to_point(self, coef: Array) -> Array:
-        return coef + self.direction * self.log_stretch(self._means(coef))
+    def value_and_gradient(self, point: Array) -> tuple[Array, Array]:
+        coef, pullback = jax.vjp(self.to_coef, point)
+        value, gradient = super().value_and_gradient(coef)
+        return value, pullback(gradient)[0]
 
-    def to_coef(self, point: Array) -> Array:
-        return point - self.direction * self.log_stretch(self._means(point))
+    def information_slope(self, point: Array, at: Quadratic, matrix: Array) -> Array:
+        coef, to_point_slope = jax.vjp(self.to_coef, point)
+        # The score of the first level is 0 at a maximum and stays so, which spares its terms.
+        plain = at._replace(information=self.information_in_coef(point, at.information))
+        trace = lambda *inputs: (matrix * self._in_point(*inputs).information).sum()  # noqa: E731
+        direct, weights = jax.grad(trace, (0, 1))(point, plain)
+        symmetric = (weights.information + weights.information.T) / 2
+        return direct + to_point_slope(super().information_slope(coef, plain, symmetric))[0]
 
-    def expand(self, point: Array, at: Quadratic) -> Quadratic:
-        stretch = rows.derivatives(self.log_stretch, self._means(point), ())
-        weights = [weights for weights, _ in self.averages]
-        slope = sum(weights[i] * first for i, first in stretch.first.items())
-        pull, coupling = at.gradient @ self.direction, at.information @ self.direction
-        half = jnp.outer(slope, 0.5 * (coupling @ self.direction) * slope - coupling)
-        for (i, j), second in stretch.second.items():
-            half += jnp.outer(weights[i] * (pull * second / (1 + (i == j))), weights[j])
-        return Quadratic(at.value, at.gradient - pull * slope, at.information + half + half.T)
+    @cached_property
+    def _stretching(self) -> dict[int, str]:
+        family = self.spec.family
+        return {k: p.name for k, p in enumerate(family.parameters) if p.name in family.stretching}
+
+    def _level(self, k: int) -> Array:
+        """The change of coefficients that adds 1 to a predictor."""
+        own = np.zeros(len(self.ones))
+        own[self.slices[k]] = 1
+        return self.ones * own
 
     def _means(self, coef: Array) -> list[Array]:
-        return [weights @ coef + offset for weights, offset in self.averages]
+        offsets = self.mean_offsets
+        return [self._level(k) @ coef + offsets[self.slices[k].start] for k in self._stretching]
 
+    def _log_stretch(self, means: list[Array]) -> Array:
+        pairs = zip(self._stretching.items(), means, strict=True)
+        links = self.spec.links
+        return self.spec.family.log_stretch({name: links[k].inverse(x) for (k, name), x in pairs})
 
-def coordinates(likelihood: Likelihood, ones: Array, mean_offsets: Array) -> Straight:
-    """The coordinates that suit this model."""
-    spec, slices = likelihood.spec, likelihood.slices
-    names = [parameter.name for parameter in spec.family.parameters]
-    others = [k for k in slices if names[k] in spec.family.stretching]
-    all_estimated = 0 in slices and len(others) == len(spec.family.stretching)
-    if not (others and all_estimated and spec.links[0].name == "log"):
-        return Straight()
-
-    def log_stretch(means: list[Array]) -> Array:
-        pairs = zip(others, means, strict=True)
-        return spec.family.log_stretch({names[k]: spec.links[k].inverse(x) for k, x in pairs})
-
-    def own(k: int) -> Array:
-        position = np.arange(len(ones))
-        return jax.lax.mul(
-            ones, 1.0 * ((slices[k].start <= position) & (position < slices[k].stop))
+    def _in_point(self, point: Array, at: Quadratic) -> Quadratic:
+        """From an expansion in the coefficients to that in these coordinates."""
+        stretch = rows.derivatives(self._log_stretch, self._means(point), ())
+        levels = [self._level(k) for k in self._stretching]
+        slope = sum(levels[i] * first for i, first in stretch.first.items())
+        pull = at.gradient @ self._level(0)
+        half = sum(
+            jnp.outer(levels[i] * (pull * second / (1 + (i == j))), levels[j])
+            for (i, j), second in stretch.second.items()
         )
+        information = self._sheared(at.information, slope) + half + half.T
+        return Quadratic(at.value, at.gradient - pull * slope, information)
 
-    return Sheared(log_stretch, own(0), [(own(k), mean_offsets[slices[k].start]) for k in others])
+    def _sheared(self, information: Array, slope: Array) -> Array:
+        """`J.T @ information @ J`, where J takes `slope @ x` from the first level of x."""
+        coupling = information @ self._level(0)
+        half = jnp.outer(slope, 0.5 * (coupling @ self._level(0)) * slope - coupling)
+        return information + half + half.T

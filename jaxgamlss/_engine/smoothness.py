@@ -1,5 +1,6 @@
 """The smoothing parameters that maximise a criterion, around the fit of the coefficients."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -17,6 +18,8 @@ _TOLERANCE = Tolerance(decrement=1e-3, exact=1e-5, negligible=0.02, noise=1e-4, 
 _RIDGE = 1e-7  # keeps a smoothing parameter finite where the criterion has stopped changing
 _EDF_TOLERANCE = 1e-4
 _MAX_ROUNDS = 40
+_FAILED = -1e300  # the criterion where the coefficients found no maximum
+_CAUTION = (0.0, 0.0, 0.01, 0.1, 1.0)  # by the number of rounds that failed
 
 
 class _Trial(NamedTuple):
@@ -24,6 +27,12 @@ class _Trial(NamedTuple):
 
     fit: Ascent
     assessment: Assessment
+
+
+class _Rounds(NamedTuple):
+    count: Array
+    failures: Array
+    last: Ascent
 
 
 def first_guess(problem: Coefficients, penalties: Penalties) -> Array:
@@ -50,23 +59,27 @@ def select_smoothness(problem: Coefficients, penalties: Penalties) -> tuple[Asce
 
     Each round maximises the criterion. Another follows while a term misses its target edf, and
     for a family with several starts, whose best maximum can change with the smoothness.
+
+    With few rows, a maximum of the coefficients can vanish as a smooth grows rough. Its information
+    turns singular there, and Laplace's approximation diverges. So a round that fails is repeated
+    from stiffer smooths, and then with a floor under the information.
     """
     targeted = ~jnp.isnan(penalties.target_edf)
     free = jnp.isnan(penalties.smoothing) & ~targeted
     guess = first_guess(problem, penalties)
-    spec = problem.likelihood.spec
+    spec, steps = problem.likelihood.spec, 40 + 3 * len(guess)
 
-    def objective(rho: Array, best: Ascent) -> tuple[Quadratic, _Trial]:
+    def objective(caution: Array, rho: Array, best: Ascent) -> tuple[Quadratic, _Trial]:
         parts = jnp.exp(rho)[:, None] * penalties.diagonals
         last: _Trial = best.extra
         # A coefficient that the penalty dominates moves as exp(-rho), not along a line.
         warm = last.fit.x - jnp.expm1(-jnp.maximum(rho - best.x, 0)) @ last.assessment.drift
         warm += jnp.maximum(jnp.minimum(rho - best.x, 0), -1) @ last.assessment.drift
         fit = problem.maximize(parts.sum(0), warm, best.evaluations == 0, exact=False)
-        assessment = assess(problem, parts, fit.x, fit.extra)
+        assessment = assess(problem, parts, fit.x, fit.extra, caution)
         criterion = restrict(assessment.criterion, free, rho - guess)
         # A failed fit is no candidate, but as the first it is kept so as to report its status.
-        failed = Quadratic(jnp.array(-1e300), jnp.zeros_like(rho), jnp.eye(len(rho)))
+        failed = Quadratic(jnp.array(_FAILED), jnp.zeros_like(rho), jnp.eye(len(rho)))
         usable = (fit.status == Status.CONVERGED) & jnp.isfinite(criterion.value)
         fit = fit._replace(evaluations=fit.evaluations + last.fit.evaluations)
         return select(usable, criterion, failed), _Trial(fit, assessment)
@@ -74,32 +87,39 @@ def select_smoothness(problem: Coefficients, penalties: Penalties) -> tuple[Asce
     def miss(outer: Ascent) -> Array:
         return jnp.where(targeted, outer.extra.assessment.edf - penalties.target_edf, 0.0)
 
-    def next_round(carry: tuple[Array, Ascent]) -> tuple[Array, Ascent]:
-        rounds, last = carry
-        slope = jnp.minimum(last.extra.assessment.edf_slope, -1e-9)
-        towards_target = jnp.where(rounds > 0, jnp.clip(-miss(last) / slope, -3, 3), 0.0)
-        # Where the first fit failed, stiffer smooths often have a maximum.
-        stiffer = jnp.where(free, 4.0, 0.0)
-        failed = (rounds > 0) & (last.extra.fit.status != Status.CONVERGED)
-        rho = last.x + jnp.where(failed, stiffer, towards_target)
-        start = unevaluated(rho, select(failed, blank, last.extra))
-        return rounds + 1, maximize(objective, start, jnp.ones_like(rho), _TOLERANCE, spec.max_iter)
+    def sound(outer: Ascent) -> Array:
+        return (outer.status == Status.CONVERGED) & (outer.at.value > _FAILED)
 
-    def unfinished(carry: tuple[Array, Ascent]) -> Array:
-        rounds, last = carry
-        off_target = (abs(miss(last)) > _EDF_TOLERANCE).any()
+    def next_round(carry: _Rounds) -> _Rounds:
+        last = carry.last
+        slope = jnp.minimum(last.extra.assessment.edf_slope, -1e-9)
+        towards_target = jnp.where(carry.count > 0, jnp.clip(-miss(last) / slope, -3, 3), 0.0)
+        failed = (carry.count > 0) & ~sound(last)
+        failures = carry.failures + failed
+        stiffer = guess + jnp.where(jnp.isnan(penalties.smoothing), 3.0 * failures, 0.0)
+        rho = jnp.where(failed, stiffer, last.x + towards_target)
+        spent = blank.fit._replace(evaluations=last.extra.fit.evaluations)
+        start = unevaluated(rho, select(failed, blank._replace(fit=spent), last.extra))
+        climb = partial(objective, jnp.asarray(_CAUTION)[failures])
+        found = maximize(climb, start, jnp.ones_like(rho), _TOLERANCE, min(spec.max_iter, steps))
+        return _Rounds(carry.count + 1, failures, found)
+
+    def unfinished(carry: _Rounds) -> Array:
+        off_target = (abs(miss(carry.last)) > _EDF_TOLERANCE).any()
         needed = jnp.where(off_target, _MAX_ROUNDS, min(len(problem.starts), 2))
-        return rounds < jnp.where(last.extra.fit.status == Status.CONVERGED, needed, 4)
+        return jnp.where(
+            sound(carry.last), carry.count < needed, carry.failures + 1 < len(_CAUTION)
+        )
 
     nothing, zeros = unevaluated(problem.setup.start, None), jnp.zeros_like(guess)
     blank = _Trial(
         nothing._replace(extra=nothing.at),
         Assessment(unevaluated(guess, None).at, jnp.zeros_like(penalties.diagonals), zeros, zeros),
     )
-    _, outer = jax.lax.while_loop(unfinished, next_round, (jnp.int32(0), unevaluated(guess, blank)))
+    first = _Rounds(jnp.int32(0), jnp.int32(0), unevaluated(guess, blank))
+    outer = jax.lax.while_loop(unfinished, next_round, first).last
     fit: Ascent = outer.extra.fit
-    settled = (outer.status == Status.CONVERGED) & (outer.at.value > -1e300)
-    settled &= (abs(miss(outer)) <= _EDF_TOLERANCE).all()
+    settled = sound(outer) & (abs(miss(outer)) <= _EDF_TOLERANCE).all()
     unsettled = (fit.status == Status.CONVERGED) & ~settled
     status = jnp.where(unsettled, jnp.int32(Status.SMOOTHNESS_UNSETTLED), fit.status)
     return fit._replace(status=status), outer.x

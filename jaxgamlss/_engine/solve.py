@@ -29,12 +29,12 @@ def solve(likelihood: Likelihood, setup: Setup, penalties: Penalties) -> Maximum
         fit, rho = select_smoothness(problem, penalties)
         smoothing = jnp.where(jnp.isnan(penalties.smoothing), jnp.exp(rho), penalties.smoothing)
     else:
-        fit = problem.maximize(jnp.zeros_like(setup.start), setup.start, True, exact=True)
+        fit = problem.maximize(jnp.zeros_like(setup.start), problem.setup.start, True, exact=True)
         smoothing = penalties.smoothing
     return Maximum(
-        fit.x,
+        problem.likelihood.to_coef(fit.x),
         fit.extra.value,
-        fit.extra.information,
+        problem.likelihood.information_in_coef(fit.x, fit.extra.information),
         smoothing,
         problem.scale,
         fit.status,

@@ -1,10 +1,12 @@
 """Each criterion's choice, against a brute-force search in NumPy."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import minimize
 from scipy.stats import poisson
 
+import jaxgamlss as jg
 from jaxgamlss import families, smooths
 from jaxgamlss._engine.batch import fit_many
 from jaxgamlss._engine.options import make_spec
@@ -64,3 +66,31 @@ def test_a_fixed_and_a_targeted_smoothing_parameter():
     assert found.smoothing[0, 0] == 7
     assert found.edf[0, DIAGONALS[1] > 0].sum() == pytest.approx(3, abs=1e-3)
     assert found.llf[0] == pytest.approx(penalized_fit(np.log(found.smoothing[0]))["llf"], abs=1e-3)
+
+
+def curves(n):
+    rng = np.random.default_rng(1)
+    table = pd.DataFrame(rng.uniform(size=(n, 3)), columns=[*"abc"])
+    return table, np.sin(2 * np.pi * table.a.to_numpy()), rng
+
+
+@pytest.mark.parametrize(
+    ("family", "others"),
+    [("zidegpd", {}), pytest.param("degpd", {"gamma": "~ s(b)"}, marks=pytest.mark.slow)],
+)
+def test_smoothness_settles_on_the_frechet_ridge(family, others):
+    table, eta, rng = curves(300)
+    counts = rng.negative_binomial(2, 2 / (2 + np.exp(eta + 0.5)), (40, 300))
+    counts *= rng.uniform(size=counts.shape) > 0.4
+    counts[:, :15] = rng.integers(30, 90, (40, 15))
+    batch = jg.fit_batch("y ~ s(a) + s(b)", table, family, responses=counts, **others)
+    assert batch.converged.all()
+    assert any("alpha" in batch[key].boundary for key in range(40))
+
+
+def test_smoothness_settles_with_nearly_as_many_coefficients_as_rows():
+    table, eta, rng = curves(40)
+    responses = rng.normal(eta, 1, (60, 40))
+    batch = jg.fit_batch("y ~ s(a) + s(b)", table, responses=responses, sigma="~ s(c)")
+    assert batch.converged.all()
+    assert batch.edf.between(4.9, 29).all()
