@@ -2,9 +2,9 @@
 
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
+from typing import Any as _Any
 
 if _TYPE_CHECKING:
-    from jaxgamlss import families, plots, sklearn, smooths, study  # noqa: F401
     from jaxgamlss._api import fit, fit_batch
     from jaxgamlss._cache import enable_compilation_cache
     from jaxgamlss._engine.arrays import Solution, fit_arrays
@@ -45,7 +45,7 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> object:
+def __getattr__(name: str) -> _Any:
     if name in _MODULES:
         return _import_module(f"{__name__}.{name}")
     for home, names in _HOMES.items():

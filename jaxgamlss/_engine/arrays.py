@@ -63,7 +63,7 @@ def fit_arrays(
 
     The other arguments are those of `fit`. Derivatives come from the optimality conditions.
     """
-    if not jax.config.jax_enable_x64:
+    if not jax.enable_x64.value:
         raise InputError(
             "fit_arrays needs 64-bit mode (x64). Call jax.config.update('jax_enable_x64', True) "
             "first, or work inside `with jax.enable_x64(True):`."

@@ -63,7 +63,8 @@ def run(
         counts = np.diff(starts).astype(np.int32)
         stack = Chunk(
             jax.tree.map(partial(_as_blocks, parts, capacity, block), rows),
-            *jax.tree.map(partial(_as_slots, parts, slots), (spans, setups)),
+            _as_slots(parts, slots, spans),
+            jax.tree.map(partial(_as_slots, parts, slots), setups),
             counts,
         )
         result = solve_stack(spec, layout.in_lockstep, tuple(devices), stack, penalties)

@@ -55,11 +55,11 @@ class Coefficients:
         owner = np.repeat(np.arange(len(slices)), [s.stop - s.start for s in slices.values()])
         points = spec.family.starts(setup.moments)
         names = [parameter.name for parameter in spec.family.parameters]
-        levels = [
+        by_parameter = [
             spec.links[k].forward(jnp.array([point[names[k]] for point in points], float))
             for k in slices
         ]
-        levels = jnp.stack(levels, axis=1)
+        levels = jnp.stack(by_parameter, axis=1)
         # A start outside a user's link, such as a negative mean under the log, falls back to 0.
         levels = jnp.where(jnp.isfinite(levels), levels, 0.0)
         starts = (levels[:, owner] - setup.mean_offsets[None]) * setup.ones[None]

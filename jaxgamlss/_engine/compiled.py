@@ -30,7 +30,7 @@ class Chunk(NamedTuple):
     blocks: Rows
     spans: AnyArray  # (data sets, 2): each one's first block and the end of its last
     setups: Setup
-    count: AnyArray  # of the data sets that are real
+    real: AnyArray  # how many of the data sets are not padding
 
 
 def solve_chunk(spec: Spec, in_lockstep: bool, chunk: Chunk, penalties: Penalties) -> Maximum:
@@ -50,7 +50,7 @@ def solve_chunk(spec: Spec, in_lockstep: bool, chunk: Chunk, penalties: Penaltie
         *(jnp.zeros((sets, length)) for length in (len(penalties.smoothing), size)),
         *(jnp.zeros(sets, jnp.int32) for _ in range(2)),
     )
-    return jax.lax.fori_loop(0, chunk.count, solve_next, empty)
+    return jax.lax.fori_loop(0, chunk.real, solve_next, empty)
 
 
 def _put(index: AnyArray, stack: AnyArray, value: AnyArray) -> AnyArray:
@@ -87,9 +87,10 @@ def solve_stack(
     key = (spec, in_lockstep, devices, structure, *map(np.shape, leaves))
     with jax.enable_x64(True), jax.default_device(devices[0]):
         with _compiling:
-            solver = _programs[key] = _programs.pop(key, None) or _compile(
-                program(spec, in_lockstep, devices), (stack, penalties), devices[0].platform
-            )
+            if key not in _programs:
+                function = program(spec, in_lockstep, devices)
+                _programs[key] = _compile(function, (stack, penalties), devices[0].platform)
+            solver = _programs[key] = _programs.pop(key)
             if len(_programs) > _MOST_PROGRAMS:
                 del _programs[next(iter(_programs))]
         return jax.device_get(solver(stack, penalties))

@@ -16,6 +16,7 @@ from jax import Array
 from jax.extend import core
 
 from jaxgamlss._engine import programs
+from jaxgamlss._engine.programs import Equation
 
 try:
     from jax.experimental.xla_metadata import xla_metadata_call  # type: ignore[attr-defined]
@@ -46,7 +47,7 @@ def in_kernels(function: Callable[..., Any]) -> Callable[..., Any]:
 
     def marked(*args: Any) -> Any:
         program, shapes = jax.make_jaxpr(function, return_shape=True)(*args)
-        return jax.tree.structure(shapes).unflatten(_run(program, *jax.tree.leaves(args)))
+        return jax.tree.unflatten(jax.tree.structure(shapes), _run(program, *jax.tree.leaves(args)))
 
     return marked
 
@@ -63,7 +64,7 @@ def _run(program: core.ClosedJaxpr, *inputs: Any) -> list[Any]:
     return programs.read(values, program.jaxpr.outvars)
 
 
-def _as_kernel(run: list[core.JaxprEqn], values: programs.Values, needed: Container[Any]) -> None:
+def _as_kernel(run: list[Equation], values: programs.Values, needed: Container[Any]) -> None:
     outputs = [variable for equation in run for variable in equation.outvars if variable in needed]
     if not outputs:
         return
@@ -78,7 +79,7 @@ def _as_kernel(run: list[core.JaxprEqn], values: programs.Values, needed: Contai
     values.update(zip(outputs, results, strict=True))
 
 
-def _flat(equation: core.JaxprEqn, *operands: Any) -> list[Any]:
+def _flat(equation: Equation, *operands: Any) -> list[Any]:
     """One step. Nothing is differentiated from here on, so calls can give way to their bodies."""
     if equation.primitive.name == "optimization_barrier":  # XLA's CPU backend fuses through one
         return list(_call(None, operands))
@@ -112,9 +113,7 @@ def _unchanged(*operands: Any) -> tuple[Any, ...]:
     return operands
 
 
-def _loop(
-    equation: core.JaxprEqn, run: Callable[..., list[Any]], operands: Sequence[Any]
-) -> list[Any]:
+def _loop(equation: Equation, run: Callable[..., list[Any]], operands: Sequence[Any]) -> list[Any]:
     params = equation.params
     first, second = params["cond_nconsts"], params["cond_nconsts"] + params["body_nconsts"]
     return jax.lax.while_loop(
@@ -124,7 +123,7 @@ def _loop(
     )
 
 
-def _enter(equation: core.JaxprEqn, *operands: Any) -> list[Any]:
+def _enter(equation: Equation, *operands: Any) -> list[Any]:
     """One step, with kernels inside it if it is a loop or a branch."""
     name, params = equation.primitive.name, equation.params
     if name == "jit" and not _is_small(equation):
@@ -137,11 +136,11 @@ def _enter(equation: core.JaxprEqn, *operands: Any) -> list[Any]:
     return _flat(equation, *operands)
 
 
-def _is_small(equation: core.JaxprEqn) -> bool:
+def _is_small(equation: Equation) -> bool:
     return all(map(_is_small_step, programs.equations([equation])))
 
 
-def _is_small_step(equation: core.JaxprEqn) -> bool:
+def _is_small_step(equation: Equation) -> bool:
     name = equation.primitive.name
     if name in _SUMS:
         shapes = [atom.aval.shape for atom in equation.invars]

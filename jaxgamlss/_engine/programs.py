@@ -5,6 +5,8 @@ from typing import Any
 
 from jax.extend import core
 
+Equation = Any  # a JaxprEqn, whose declared types do not say that its variables are arrays
+
 Values = dict[Any, Any]
 """The value of each variable so far."""
 
@@ -21,7 +23,7 @@ NONLINEAR = {
 ELEMENTWISE = LINEAR | FLAT | NONLINEAR | {"jit", "custom_jvp_call"}
 
 
-def equations(eqns: Sequence[core.JaxprEqn]) -> Iterator[core.JaxprEqn]:
+def equations(eqns: Sequence[Equation]) -> Iterator[Equation]:
     """Those equations, and all that are nested in them."""
     for equation in eqns:
         yield equation
@@ -29,7 +31,7 @@ def equations(eqns: Sequence[core.JaxprEqn]) -> Iterator[core.JaxprEqn]:
             yield from equations(inner.eqns)
 
 
-def apply(equation: core.JaxprEqn, *operands: Any) -> list[Any]:
+def apply(equation: Equation, *operands: Any) -> list[Any]:
     primitive = equation.primitive
     result = primitive.bind(*operands, **primitive.get_bind_params(equation.params))
     return result if primitive.multiple_results else [result]
@@ -44,7 +46,7 @@ def read(values: Values, atoms: Sequence[Any]) -> list[Any]:
     return [atom.val if isinstance(atom, core.Literal) else values[atom] for atom in atoms]
 
 
-def replay(eqns: Sequence[core.JaxprEqn], values: Values, step: Callable[..., list[Any]]) -> None:
+def replay(eqns: Sequence[Equation], values: Values, step: Callable[..., list[Any]]) -> None:
     """Add each equation's results to `values`, as `step(equation, *operands)` gives them."""
     for equation in eqns:
         results = step(equation, *read(values, equation.invars))

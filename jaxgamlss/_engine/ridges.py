@@ -5,6 +5,7 @@ ridge. The first predictor's level is then replaced by the log of the stretched 
 no maximum, touches no penalized coefficient and has determinant 1.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -83,7 +84,7 @@ class Sheared(Likelihood):
         offsets = self.mean_offsets
         return [self._level(k) @ coef + offsets[self.slices[k].start] for k in self._stretching]
 
-    def _log_stretch(self, means: list[Array]) -> Array:
+    def _log_stretch(self, means: Sequence[Array]) -> Array:
         pairs = zip(self._stretching.items(), means, strict=True)
         links = self.spec.links
         return self.spec.family.log_stretch({name: links[k].inverse(x) for (k, name), x in pairs})
@@ -91,14 +92,13 @@ class Sheared(Likelihood):
     def _in_point(self, point: Array, at: Quadratic) -> Quadratic:
         """From an expansion in the coefficients to that in these coordinates."""
         stretch = rows.derivatives(self._log_stretch, self._means(point), ())
-        levels = [self._level(k) for k in self._stretching]
-        slope = sum(levels[i] * first for i, first in stretch.first.items())
+        levels = jnp.stack([self._level(k) for k in self._stretching])
+        order = range(len(levels))
+        slope = jnp.array([stretch.first[i] for i in order]) @ levels
+        bend = jnp.array([[stretch.second[max(i, j), min(i, j)] for i in order] for j in order])
         pull = at.gradient @ self._level(0)
-        half = sum(
-            jnp.outer(levels[i] * (pull * second / (1 + (i == j))), levels[j])
-            for (i, j), second in stretch.second.items()
-        )
-        information = self._sheared(at.information, slope) + half + half.T
+        curved = (levels[:, :, None] * (bend[:, :, None] * levels[None]).sum(1)[:, None]).sum(0)
+        information = self._sheared(at.information, slope) + pull * curved
         return Quadratic(at.value, at.gradient - pull * slope, information)
 
     def _sheared(self, information: Array, slope: Array) -> Array:

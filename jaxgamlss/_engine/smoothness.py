@@ -30,7 +30,7 @@ class _Trial(NamedTuple):
 
 
 class _Rounds(NamedTuple):
-    count: Array
+    done: Array
     failures: Array
     last: Ascent
 
@@ -93,8 +93,8 @@ def select_smoothness(problem: Coefficients, penalties: Penalties) -> tuple[Asce
     def next_round(carry: _Rounds) -> _Rounds:
         last = carry.last
         slope = jnp.minimum(last.extra.assessment.edf_slope, -1e-9)
-        towards_target = jnp.where(carry.count > 0, jnp.clip(-miss(last) / slope, -3, 3), 0.0)
-        failed = (carry.count > 0) & ~sound(last)
+        towards_target = jnp.where(carry.done > 0, jnp.clip(-miss(last) / slope, -3, 3), 0.0)
+        failed = (carry.done > 0) & ~sound(last)
         failures = carry.failures + failed
         stiffer = guess + jnp.where(jnp.isnan(penalties.smoothing), 3.0 * failures, 0.0)
         rho = jnp.where(failed, stiffer, last.x + towards_target)
@@ -102,14 +102,12 @@ def select_smoothness(problem: Coefficients, penalties: Penalties) -> tuple[Asce
         start = unevaluated(rho, select(failed, blank._replace(fit=spent), last.extra))
         climb = partial(objective, jnp.asarray(_CAUTION)[failures])
         found = maximize(climb, start, jnp.ones_like(rho), _TOLERANCE, min(spec.max_iter, steps))
-        return _Rounds(carry.count + 1, failures, found)
+        return _Rounds(carry.done + 1, failures, found)
 
     def unfinished(carry: _Rounds) -> Array:
         off_target = (abs(miss(carry.last)) > _EDF_TOLERANCE).any()
         needed = jnp.where(off_target, _MAX_ROUNDS, min(len(problem.starts), 2))
-        return jnp.where(
-            sound(carry.last), carry.count < needed, carry.failures + 1 < len(_CAUTION)
-        )
+        return jnp.where(sound(carry.last), carry.done < needed, carry.failures + 1 < len(_CAUTION))
 
     nothing, zeros = unevaluated(problem.setup.start, None), jnp.zeros_like(guess)
     blank = _Trial(

@@ -15,6 +15,7 @@ from jax.extend import core
 
 from jaxgamlss._engine import programs
 from jaxgamlss._engine.kernels import stored
+from jaxgamlss._engine.programs import Equation
 
 
 class Expansion(NamedTuple):
@@ -49,7 +50,7 @@ def _expansions(values: Sequence[Any]) -> list[Expansion]:
     return [x if isinstance(x, Expansion) else Expansion(x, {}, {}) for x in values]
 
 
-def _step(equation: core.JaxprEqn, *operands: Any) -> list[Any]:
+def _step(equation: Equation, *operands: Any) -> list[Any]:
     name, inputs = equation.primitive.name, _expansions(operands)
     if name == "jit":
         return _expand(equation.params["jaxpr"], inputs)
@@ -71,9 +72,10 @@ def _step(equation: core.JaxprEqn, *operands: Any) -> list[Any]:
     return results
 
 
-def _linear(equation: core.JaxprEqn, inputs: list[Expansion], order: int) -> dict[Any, Any]:
+def _linear(equation: Equation, inputs: list[Expansion], order: int) -> dict[Any, Any]:
     """The first or second derivatives of a linear step."""
-    name, parts = equation.primitive.name, [x[order] for x in inputs]
+    name = equation.primitive.name
+    parts: list[dict[Any, Any]] = [x[order] for x in inputs]
     keys = dict.fromkeys(key for part in parts for key in part)
     if name == "select_n":
         which, cases = inputs[0].value, parts[1:]

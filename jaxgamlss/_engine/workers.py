@@ -13,7 +13,8 @@ from threadpoolctl import ThreadpoolController
 
 from jaxgamlss._errors import InputError
 
-Input, Output = TypeVar("Input"), TypeVar("Output")
+Input = TypeVar("Input")
+Output = TypeVar("Output")
 
 _SECONDS_BEFORE_BAR = 5
 
@@ -21,7 +22,7 @@ _SECONDS_BEFORE_BAR = 5
 def resolve_devices(device: Any) -> list[Any]:
     """The devices meant by None (all of JAX's default backend), a platform, a device or several."""
     if device is None:
-        device = jax.config.jax_default_device
+        device = jax.default_device.value
     if device is None or isinstance(device, str):
         try:
             return jax.local_devices(backend=device)
