@@ -1,0 +1,21 @@
+"""Pictures of fits. Each function draws on `ax`, or on a new figure, and returns its axes."""
+
+from jaxgamlss.plots._centiles import centiles
+from jaxgamlss.plots._diagnostics import diagnostics
+from jaxgamlss.plots._effects import effect, effects
+from jaxgamlss.plots._frequencies import rootogram, tail
+from jaxgamlss.plots._residuals import qq, residuals, worm
+from jaxgamlss.plots._violins import violins
+
+__all__ = [
+    "centiles",
+    "diagnostics",
+    "effect",
+    "effects",
+    "qq",
+    "residuals",
+    "rootogram",
+    "tail",
+    "violins",
+    "worm",
+]

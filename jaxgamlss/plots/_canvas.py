@@ -1,0 +1,93 @@
+"""The axes, colours and lettering that all plots share."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from jaxgamlss._errors import InputError
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000", "#999999")
+BLUE, RED = COLOURS[:2]
+GREY, PALE = "0.35", "0.87"
+
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+"""For text that holds users' names, in which `$` or `%` must not be read as markup."""
+
+
+def axes(ax: Axes | None) -> Axes:
+    if ax is None:
+        return _new_axes(1, (5.0, 3.7))[0]
+    if not isinstance(ax, Axes):
+        raise InputError(f"ax= takes one matplotlib Axes, not {type(ax).__name__}.")
+    return ax
+
+
+def panels(ax: Any, count: int) -> np.ndarray:
+    """A vector of `count` axes."""
+    if ax is None:
+        return _new_axes(count, (4.2, 3.3))
+    given = np.asarray(ax, object).ravel()
+    if len(given) < count or not all(isinstance(one, Axes) for one in given):
+        raise InputError(f"This plot has {count} panels, so ax= takes {count} matplotlib Axes.")
+    return given[:count]
+
+
+def _new_axes(count: int, size: tuple[float, float]) -> np.ndarray:
+    import matplotlib.pyplot as plt
+
+    columns = 2 if count == 4 else min(count, 3)
+    rows = -(-count // columns)
+    figure = plt.figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    created = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+    for ax in created:
+        ax.spines[["top", "right"]].set_visible(False)
+    return np.array(created, object)
+
+
+def label(ax: Axes, x: object, y: object) -> Axes:
+    ax.set_xlabel(str(x), **LITERAL)
+    ax.set_ylabel(str(y), **LITERAL)
+    return ax
+
+
+def note_held(ax: Axes, held: dict[str, Any]) -> None:
+    """Say in the title at which values the variables that are not shown stand."""
+    if held:
+        parts = (
+            f"{k} = {v:.4g}" if isinstance(v, float) else f"{k} = {v}" for k, v in held.items()
+        )
+        ax.set_title("At " + ", ".join(parts), fontsize="medium", wrap=True, **LITERAL)
+
+
+def legend(ax: Axes, handles: Sequence[Artist], names: Iterable[object], **options: Any) -> None:
+    # The names go in afterwards, because matplotlib may hide one that starts with an underscore.
+    box = ax.legend(handles, ["-"] * len(handles), frameon=False, fontsize="small", **options)
+    for text, name in zip(box.get_texts(), names, strict=True):
+        text.set(text=str(name), **LITERAL)
+    box.get_title().set(fontsize="small", **LITERAL)
+
+
+def name_ticks(ax: Axes, names: Sequence[object]) -> None:
+    """Names at 0, 1, 2 and so on, slanted if they would collide."""
+    texts = [str(name) for name in names]
+    widest = max(len(line) for text in texts for line in text.split("\n"))
+    slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    slant = slant if widest * len(texts) > 44 else {}
+    size = "x-small" if len(texts) > 12 else "medium"
+    ax.set_xticks(range(len(texts)), texts, fontsize=size, **slant, **LITERAL)
+
+
+def cloud(ax: Axes, x: np.ndarray, y: np.ndarray, colour: str, marker: str = "o") -> Artist:
+    """Points that shrink and fade as they grow many. A large cloud is an image in a PDF."""
+    size = float(np.interp(np.log10(max(len(x), 1)), [2, 3, 5], [4.0, 2.8, 1.2]))
+    alpha = float(np.interp(np.log10(max(len(x), 1)), [2, 3, 5], [0.7, 0.5, 0.25]))
+    style: dict[str, Any] = {"ms": size, "mew": 0, "alpha": alpha, "rasterized": len(x) > 5000}
+    return ax.plot(x, y, marker, color=colour, **style)[0]
+
+
+def zero_line(ax: Axes) -> None:
+    ax.axhline(0, color=GREY, lw=0.8, zorder=1.5)

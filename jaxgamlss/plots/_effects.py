@@ -1,0 +1,142 @@
+"""Smooth terms and random effects, on the scale of their parameter's link."""
+
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from jaxgamlss._errors import InputError
+from jaxgamlss._results import Fit, options
+from jaxgamlss.plots import _canvas as canvas
+from jaxgamlss.plots._terms import Effect, panels_of, without_level
+
+_CURVE, _SURFACE = 200, 70  # points along an axis
+_TOO_FAR = 0.1  # from all data, as a share of the axes: a surface is blank there
+_MOST_NAMES = 30
+_MOST_PANELS = 60
+
+
+def effect(fit: Fit, term: Any = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+    """One smooth: a curve with its pointwise band, contours, or sorted random effects.
+
+    `term` is a label like `"s(x)"`, a parameter, or a pair like `("sigma", "s(x)")`. It may be
+    left out if there is only one.
+    """
+    critical = _critical_value(level)
+    panel, *others = panels_of(fit, term)
+    if others:
+        choices = ", ".join(repr(own[0].term[:2]) for own in [panel, *others][:20])
+        raise InputError(f"effect draws one term. Name one of {choices}, or call effects.")
+    return _draw(canvas.axes(ax), fit, panel, critical)
+
+
+def effects(fit: Fit, terms: Any = None, *, level: float = 0.95, ax: Any = None) -> np.ndarray:
+    """A panel of `effect` for each smooth, or each of `terms`. It returns a vector of axes."""
+    critical = _critical_value(level)
+    panels = panels_of(fit, terms)
+    if ax is None and len(panels) > _MOST_PANELS:
+        raise InputError(f"{len(panels)} panels are too many for a figure. Choose with terms=.")
+    axes = canvas.panels(ax, len(panels))
+    for own, panel in zip(axes, panels, strict=True):
+        _draw(own, fit, panel, critical)
+    return axes
+
+
+def _critical_value(level: float) -> float:
+    return options.critical_value(1 - options.probability("level", level))
+
+
+def _draw(ax: Axes, fit: Fit, panel: list[Effect], critical: float) -> Axes:
+    first = panel[0]
+    parameter, link = first.term.parameter, fit.links[first.term.parameter]
+    name = without_level(first) if len(panel) > 1 else first.term.label
+    scale = f"{name} in {parameter if link == 'identity' else f'{link}({parameter})'}"
+    if first.smooth.by is not None and first.smooth.by_levels is None:
+        scale += ", per unit"
+    if first.is_discrete:
+        return canvas.label(ax, _draw_random(ax, first, critical), scale)
+    if len(first.numeric) == 1:
+        _draw_curves(ax, panel, critical)
+        return canvas.label(ax, first.names[first.numeric[0]], scale)
+    _draw_surface(ax, first, scale)
+    return canvas.label(ax, *(first.names[at] for at in first.numeric[:2]))
+
+
+def _draw_curves(ax: Axes, panel: list[Effect], critical: float) -> None:
+    """One for each level of `by`, or of the factors among the term's own variables."""
+    first, curves = panel[0], []
+    along, levels = first.numeric[0], first.smooth.levels
+    for own in panel:
+        x = own.span(along, _CURVE)
+        for cell in np.ndindex(*(len(known or [0]) for known in levels)):
+            names = [str(known[code]) for known, code in zip(levels, cell, strict=True) if known]
+            values = [x if at == along else code for at, code in enumerate(cell)]
+            curves.append((", ".join(names) or own.smooth.level, x, *own.at(values)))
+    few, lines = len(curves) <= len(canvas.COLOURS), []
+    for (_, x, estimate, se), colour in zip(curves, cycle(canvas.COLOURS)):
+        lines += ax.plot(x, estimate, color=colour, lw=1.6 if few else 0.8)
+        if few:
+            margin = critical * se
+            ax.fill_between(x, estimate - margin, estimate + margin, color=colour, alpha=0.2, lw=0)
+    canvas.zero_line(ax)
+    if few and len(curves) > 1:
+        canvas.legend(ax, lines, [curve[0] for curve in curves])
+    for own, colour in zip(panel, cycle(canvas.COLOURS if len(panel) > 1 else [canvas.GREY])):
+        if own.points is not None:
+            _draw_rug(ax, own.points[along].astype(float), colour)
+
+
+def _draw_rug(ax: Axes, x: np.ndarray, colour: str) -> None:
+    cells = np.round(1000 * (x - x.min()) / (np.ptp(x) or 1))
+    x = x[np.unique(cells, return_index=True)[1]]
+    place = ax.get_xaxis_transform()
+    ax.plot(x, np.zeros(len(x)), marker=2, ls="", ms=4, mew=0.5, color=colour, transform=place)
+
+
+def _draw_surface(ax: Axes, own: Effect, scale: str) -> None:
+    """In the first two numeric variables. Others stand mid-range, and factors at a first level."""
+    shown, values, held = own.numeric[:2], list[Any](), dict[str, Any]()
+    for at, (name, levels) in enumerate(zip(own.names, own.smooth.levels, strict=True)):
+        values.append(0 if levels else own.span(at, 3)[1])
+        if at not in shown:
+            held[name] = levels[0] if levels else values[at]
+    x, y = np.meshgrid(*(own.span(at, _SURFACE) for at in shown))
+    values[shown[0]], values[shown[1]] = x.ravel(), y.ravel()
+    z = own.at(values)[0].reshape(x.shape)
+    if own.points is not None:
+        z = np.ma.masked_where(_is_far(x, y, *(own.points[at] for at in shown)), z)
+    top = max(float(abs(z).max()), 1e-8)
+    heights = MaxNLocator(12, steps=[1, 2, 5, 10], symmetric=True).tick_values(-top, top)
+    filled = ax.contourf(x, y, z, heights, cmap="RdBu_r")
+    ax.contour(x, y, z, heights, colors=canvas.GREY, linewidths=0.4)
+    ax.figure.colorbar(filled, ax=ax).set_label(scale, **canvas.LITERAL)
+    canvas.note_held(ax, held)
+
+
+def _is_far(x: np.ndarray, y: np.ndarray, seen_x: np.ndarray, seen_y: np.ndarray) -> np.ndarray:
+    from scipy.spatial import KDTree
+
+    unit = np.array([np.ptp(x), np.ptp(y)])
+    distances, _ = KDTree(np.c_[seen_x, seen_y] / unit).query(np.stack([x, y], -1) / unit)
+    return distances > _TOO_FAR
+
+
+def _draw_random(ax: Axes, own: Effect, critical: float) -> str:
+    """It returns the label of the horizontal axis."""
+    estimate, se = own.record.estimates.coef[own.term.columns], own.record.bse[own.term.columns]
+    order, few = np.argsort(estimate), len(estimate) <= _MOST_NAMES
+    x, estimate, margin = np.arange(len(order)), estimate[order], critical * se[order]
+    ax.vlines(
+        x, estimate - margin, estimate + margin, canvas.BLUE, lw=1.2, alpha=0.6 if few else 0.25
+    )
+    ax.plot(x, estimate, "o", color=canvas.BLUE, ms=4 if few else 2)
+    canvas.zero_line(ax)
+    factors = ", ".join(name for at, name in enumerate(own.names) if at not in own.numeric)
+    if few and factors:
+        names = [column.removeprefix(own.term.label)[1:-1] for column in own.smooth.columns]
+        canvas.name_ticks(ax, [names[at] for at in order])
+        return factors
+    ax.set_xticks([])
+    return f"{len(order):,} levels of {factors}, sorted" if factors else ", ".join(own.names)

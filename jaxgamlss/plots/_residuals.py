@@ -1,0 +1,161 @@
+"""Plots of randomized quantile residuals."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from scipy.special import betaincinv, ndtr, ndtri
+
+from jaxgamlss._errors import InputError, unknown
+from jaxgamlss._results import Fit, options
+from jaxgamlss.plots import _canvas as canvas
+from jaxgamlss.plots._observations import Observations, Residuals, quantile
+
+_EXTREMES, _BETWEEN = 300, 1400  # the points of a Q-Q plot: at each end, and spread over the rest
+_GUIDES = (0.1, 0.5, 0.9)
+_MOST_LEVELS = 40
+
+
+def qq(fit: Fit, *, level: float = 0.95, seed: Any = 0, ax: Axes | None = None) -> Axes:
+    """Sorted residuals against normal quantiles, in a pointwise envelope of that `level`."""
+    level = options.probability("level", level)
+    return draw_quantiles(Observations.of(fit).residuals(seed), level, ax, detrend=False)
+
+
+def worm(fit: Fit, *, level: float = 0.95, seed: Any = 0, ax: Axes | None = None) -> Axes:
+    """The Q-Q plot less its diagonal. A slope shows a wrong spread, a U skewness, an S kurtosis."""
+    level = options.probability("level", level)
+    return draw_quantiles(Observations.of(fit).residuals(seed), level, ax, detrend=True)
+
+
+def residuals(fit: Fit, x: Any = None, *, seed: Any = 0, ax: Axes | None = None) -> Axes:
+    """Residuals against fitted values, with their running 10%, 50% and 90% quantiles.
+
+    `x` is a parameter, `"mean"`, a column of the model, or a value for each row of the table.
+    The default is the first parameter that varies or, if none does, the row number.
+    """
+    observed = Observations.of(fit)
+    across = abscissa(observed, x)
+    return draw_scatter(observed.residuals(seed), across, ax)
+
+
+def draw_quantiles(found: Residuals, level: float, ax: Axes | None, detrend: bool) -> Axes:
+    order = np.argsort(found.values)
+    weights = found.weights[order]
+    shares = (weights.cumsum() - weights / 2) / weights.sum()
+    normal = ndtri(np.clip(shares, 1e-16, 1 - 1e-16))
+    shown = _thinned(normal)
+    normal, values = normal[shown], found.values[order][shown]
+    grid = normal[np.unique(np.searchsorted(normal, np.linspace(normal[0], normal[-1], 200)))]
+    lower, upper = _envelope(grid, found.size, level) - detrend * grid
+
+    ax = canvas.axes(ax)
+    band = ax.fill_between(grid, lower, upper, color=canvas.PALE, lw=0)
+    ax.plot(grid, (not detrend) * grid, color=canvas.GREY, lw=0.8)
+    ax.plot(normal, values - detrend * normal, "o", color=canvas.BLUE, ms=3, mew=0)
+    name = f"{100 * level:g}% pointwise envelope"
+    canvas.legend(ax, [band], [name], loc="upper center" if detrend else "upper left")
+    return canvas.label(ax, "Normal quantile", "Deviation" if detrend else "Quantile residual")
+
+
+def _thinned(normal: np.ndarray) -> np.ndarray:
+    """The positions of both ends, and of enough points between them to look like all."""
+    positions = np.arange(len(normal))
+    if len(normal) <= 2 * _EXTREMES + _BETWEEN:
+        return positions
+    between = np.searchsorted(normal, np.linspace(normal[0], normal[-1], _BETWEEN))
+    return np.unique(np.r_[positions[:_EXTREMES], between, positions[-_EXTREMES:]])
+
+
+def _envelope(normal: np.ndarray, size: float, level: float) -> np.ndarray:
+    """The k-th of n uniform values is Beta(k, n + 1 - k). The upper half mirrors the lower."""
+    rank = size * ndtr(-abs(normal)) + 0.5
+    limits = ndtri(betaincinv(rank, size + 1 - rank, [[(1 - level) / 2], [(1 + level) / 2]]))
+    return np.where(normal < 0, limits, -limits[::-1])
+
+
+def abscissa(observed: Observations, x: Any) -> pd.Series:
+    """A named value for each fitted row."""
+    if x is None:
+        x = next((name for name, own in observed.parameters.items() if np.ptp(own) > 0), None)
+    if x is None:
+        return row_numbers(observed)
+    if not isinstance(x, str):
+        return _given(observed, x)
+    if x in observed.parameters:
+        return pd.Series(observed.parameters[x], name=f"Fitted {x}")
+    if x in (table := observed.fit.data):
+        return table[x]
+    if x != "mean":
+        error = unknown("x", x, [*observed.parameters, "mean", *table])
+        raise InputError(f"{error} For a column outside the model, pass its values.")
+    if not np.isfinite(mean := observed.distribution().mean()).all():
+        raise InputError("The fitted mean is infinite in some rows. Give x= a parameter instead.")
+    return pd.Series(mean, name="Fitted mean")
+
+
+def row_numbers(observed: Observations) -> pd.Series:
+    return pd.Series(np.flatnonzero(observed.kept), name="Row")
+
+
+def _given(observed: Observations, x: Any) -> pd.Series:
+    """By position, except that a Series with the table's own labels is matched by label."""
+    index = observed.fit.observed.index
+    if isinstance(x, pd.Series) and x.index.is_unique and index.isin(x.index).all():
+        x = x.loc[index]
+    if np.shape(x) != index.shape:
+        raise InputError(
+            f"x= needs a value for each of the table's {len(index):,} rows, "
+            f"and has shape {np.shape(x)}."
+        )
+    return pd.Series(x, name=getattr(x, "name", None) or "x").iloc[observed.kept]
+
+
+def draw_scatter(found: Residuals, across: pd.Series, ax: Axes | None) -> Axes:
+    is_dated = across.dtype.kind == "M"
+    levels = None
+    if is_dated:
+        from matplotlib.dates import date2num
+
+        x = date2num(across.dt.tz_localize(None).to_numpy())
+    elif across.dtype.kind in "iuf":
+        x = across.to_numpy(float, na_value=np.nan)
+    else:
+        codes, levels = pd.factorize(across, sort=True)
+        x = np.where(codes < 0, np.nan, codes)
+    if not np.isfinite(x).any():
+        raise InputError(f"{across.name!r} has no value in the fitted rows.")
+    known = np.isfinite(x[found.rows])
+    x, y, weights = x[found.rows][known], found.values[known], found.weights[known]
+
+    ax = canvas.axes(ax)
+    if levels is None:
+        canvas.cloud(ax, x, y, canvas.BLUE)
+    else:
+        canvas.cloud(ax, x + np.random.default_rng(0).uniform(-0.25, 0.25, len(x)), y, canvas.BLUE)
+        if len(levels) <= _MOST_LEVELS:
+            canvas.name_ticks(ax, list(levels))
+    for guide in ndtri(_GUIDES):
+        ax.axhline(guide, color=canvas.GREY, lw=0.8, ls="--" if guide else "-")
+    if len(x) >= 60:
+        groups = x if levels is not None else _bins(x, weights)
+        _draw_running_quantiles(ax, x, y, weights, groups, joined=levels is None)
+    if is_dated:
+        ax.xaxis_date()
+    return canvas.label(ax, across.name, "Quantile residual")
+
+
+def _bins(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    count = int(np.clip(np.sqrt(len(x)) / 4, 2, 20))
+    return np.searchsorted(quantile(x, weights, np.arange(1, count) / count), x)
+
+
+def _draw_running_quantiles(
+    ax: Axes, x: np.ndarray, y: np.ndarray, weights: np.ndarray, groups: np.ndarray, joined: bool
+) -> None:
+    members = pd.Series(groups).groupby(groups).indices.values()
+    centres = [quantile(x[own], weights[own], 0.5) for own in members]
+    heights = [quantile(y[own], weights[own], _GUIDES) for own in members]
+    style = ".-" if joined else "_"
+    ax.plot(centres, heights, style, color=canvas.RED, lw=1.3, ms=4 if joined else 14, mew=1.3)
