@@ -1,9 +1,7 @@
 """Families for successes out of a known number of trials."""
 
-from collections.abc import Callable
 from math import inf
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -11,7 +9,7 @@ from jax import Array, lax
 from jaxgamlss.families._base import COUNTS, TINY, Family, Moments, Parameter, Params, Start
 from jaxgamlss.families._evaluate import Floats, Rows
 from jaxgamlss.families._incomplete import beta_tails
-from jaxgamlss.families._quadrature import Tails, from_one_tail
+from jaxgamlss.families._quadrature import Tails, by_partials, from_one_tail
 from jaxgamlss.families._special import log1mexp, log_gamma, log_rising
 
 _CHANCE = Parameter("mu", "logit", 0.0, 1.0)
@@ -76,7 +74,7 @@ class BetaBinomial(Binomial):
         y, trials, mu, sigma = jnp.broadcast_arrays(y, trials, p["mu"], p["sigma"])
         lower = y < trials * mu
         first, last = jnp.where(lower, 0.0, y + 1), jnp.where(lower, y, trials)
-        return from_one_tail(lower, _forward_only(_log_sum)((first, last, trials), mu, sigma))
+        return from_one_tail(lower, by_partials(_log_sum)((first, last, trials), mu, sigma))
 
     def log_positive(self, p: Params) -> Array:
         return Family.log_positive(self, p)
@@ -104,25 +102,3 @@ def _log_sum(counts: tuple[Array, Array, Array], mu: Array, sigma: Array) -> Arr
         return term, jnp.where(first + i < last, jnp.logaddexp(state[1], term), state[1])
 
     return lax.fori_loop(0, jnp.max(last - first).astype(int), add, (start, start))[1]
-
-
-def _forward_only(function: Callable[..., Array]) -> Callable[..., Array]:
-    """Let reverse mode through an elementwise `function(constants, *args)` that loops a number
-    of times known only at run time, by taking its partial derivatives in forward mode."""
-
-    def partial_derivative(i: int) -> Callable[..., Array]:
-        def derivative(constants: tuple[Array, ...], *args: Array) -> Array:
-            def along(x: Array) -> Array:
-                return function(constants, *args[:i], x, *args[i + 1 :])
-
-            return jax.jvp(along, (args[i],), (jnp.ones_like(args[i]),))[1]
-
-        return _forward_only(derivative)
-
-    def rule(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
-        changes = [partial_derivative(i)(*primals) * dx for i, dx in enumerate(tangents[1:])]
-        return wrapped(*primals), sum(changes[1:], changes[0])
-
-    wrapped = jax.custom_jvp(function)
-    wrapped.defjvp(rule)
-    return wrapped

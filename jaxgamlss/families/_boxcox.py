@@ -1,17 +1,18 @@
 """Box-Cox families, the usual ones for centile curves."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxgamlss.families._base import POSITIVE, Family, Moments, Parameter, Params, Start
 from jaxgamlss.families._evaluate import Floats, Rows, log_pdf
 from jaxgamlss.families._normal import SKEW_TAIL
-from jaxgamlss.families._quadrature import Tails, from_one_tail, log_narrow_integral
+from jaxgamlss.families._quadrature import Tails, by_partials, from_one_tail, log_narrow_integral
 from jaxgamlss.families._special import expm1_ratio
 
 _FLAT = 1e-30  # below this |sigma nu|, nothing is cut off
@@ -45,7 +46,16 @@ class BoxCox(Family):
         log_ratio, z, end = _transform(y, p)
         core = _standard(p, jnp.zeros(()))
         log_slope = p["nu"] * log_ratio - jnp.log(y) - jnp.log(p["sigma"])
-        return self.core.logpdf(z, core) + log_slope - self.core.tails(end, core)[0]
+        return self.core.logpdf(z, core) + log_slope - self._log_kept(end, p)
+
+    def _log_kept(self, end: Array, p: Params) -> Array:
+        if "tau" not in p:
+            return jnp.log1p(-0.5 * lax.erfc(end * math.sqrt(0.5)))
+
+        def kept(_: None, end: Array, tau: Array) -> Array:
+            return self.core.tails(end, _standard({"tau": tau}, jnp.zeros(())))[0]
+
+        return by_partials(kept)(None, end, p["tau"])
 
     def tails(self, y: Array, p: Params) -> Tails:
         # Mirrored so that the cut is at the right-hand end.

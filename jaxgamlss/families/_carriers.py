@@ -7,15 +7,14 @@ import math
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jaxgamlss.families._base import Parameter, Params, Start
 from jaxgamlss.families._incomplete import hazard_tails
 from jaxgamlss.families._quadrature import Tails, from_one_tail, log_integral
-from jaxgamlss.families._special import expm1_ratio
+from jaxgamlss.families._special import expm1_ratio, polynomial
 
-_REMAINDER_SERIES = [1 / math.factorial(k + 2) for k in range(14, -1, -1)]
+_REMAINDER_SERIES = [1 / math.factorial(k + 2) for k in range(15)]
 
 
 class Carrier:
@@ -125,11 +124,11 @@ class Bell(Carrier):
         return self.log_height(jnp.exp(u[1]), p["alpha"]) - total
 
     def _log_area(self, start: Array, log_width: Array, alpha: Array) -> Array:
-        def exponent(s: Array, start: Array, height: Array, alpha: Array) -> Array:
+        def exponent(s: Array, start: Array, alpha: Array, height: Array) -> Array:
             return self.log_height(start + s, alpha) - height
 
-        height = self.log_height(start, alpha)
-        return height + log_integral(exponent, start, height, alpha, log_limit=log_width)
+        height = jax.lax.stop_gradient(self.log_height(start, alpha))
+        return height + log_integral(exponent, start, alpha, given=(height,), log_limit=log_width)
 
 
 class TruncatedNormal(Bell):
@@ -184,5 +183,5 @@ def _exp_remainder(x: Array) -> Array:
     """(exp(x) - 1 - x) / x^2, smooth through 0."""
     small = abs(x) < 0.5
     inverse = 1 / jnp.where(small, 1.0, x)
-    series = jnp.polyval(np.array(_REMAINDER_SERIES), jnp.where(small, x, 0.0), unroll=1)
+    series = polynomial(_REMAINDER_SERIES, jnp.where(small, x, 0.0))
     return jnp.where(small, series, (jnp.expm1(x) * inverse - 1) * inverse)

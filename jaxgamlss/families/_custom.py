@@ -177,10 +177,11 @@ def _parameters(given: Mapping[str, str] | Sequence[Parameter]) -> tuple[Paramet
     ):
         raise InputError("parameters must map names to links, like {'mu': 'identity'}.")
     names = [one.name for one in given]
-    for name in names:
+    for one in given:
+        name = one.name
         if not isinstance(name, str) or not name.isidentifier() or keyword.iskeyword(name):
             raise InputError(f"The parameter name {name!r} is not a Python identifier.")
-        if names.count(name) > 1 or name in _RESERVED:
+        if names.count(name) > 1 or name in _RESERVED or (name == "trials" and not one.known):
             raise InputError(f"The parameter name {name!r} is taken. Choose another.")
     return tuple(given)
 

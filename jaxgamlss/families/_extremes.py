@@ -14,6 +14,7 @@ from jaxgamlss.families._quadrature import Tails
 from jaxgamlss.families._special import log1mexp, log1p_ratio
 
 _SCALE_SHAPE = (Parameter("sigma"), Parameter("gamma", "identity", -inf))
+_WIDE = 20.0  # in standard deviations
 
 
 class GeneralizedPareto(Family):
@@ -24,7 +25,11 @@ class GeneralizedPareto(Family):
     support = Support(0.0, includes_lower=True)
 
     def starts(self, y: Moments) -> list[Start]:
-        return [{"sigma": jnp.exp(y.log_mean + 0.5), "gamma": 0.1}]
+        # The wide start holds every response even if the shape is fixed below 0.
+        return [
+            {"sigma": jnp.exp(y.log_mean + 0.5), "gamma": 0.1},
+            {"sigma": y.mean + _WIDE * jnp.sqrt(y.var), "gamma": 0.0},
+        ]
 
     def logpdf(self, y: Array, p: Params) -> Array:
         inside, hazard = _cumulative_hazard(y, p["sigma"], p["gamma"])
@@ -70,6 +75,7 @@ class GeneralizedExtremeValue(Family):
         return [
             {"mu": y.mean - 0.45 * sd, "sigma": 0.78 * sd, "gamma": 0.0},
             {"mu": y.mean - 0.3 * sd, "sigma": 0.5 * sd, "gamma": 0.3},
+            {"mu": y.mean, "sigma": _WIDE * sd, "gamma": 0.0},  # for a fixed shape, as in the GPD
         ]
 
     def logpdf(self, y: Array, p: Params) -> Array:

@@ -4,18 +4,23 @@ import math
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxgamlss.families._quadrature import Tails, from_one_tail, log_integral
-from jaxgamlss.families._special import HALF_LOG_2PI, log1mexp, log_rising, stirling_error
+from jaxgamlss.families._special import (
+    HALF_LOG_2PI,
+    log1mexp,
+    log_rising,
+    polynomial,
+    stirling_error,
+)
 
 # The tails change places at the mean, or near it if a shape is smaller than this.
 _SMALL_SHAPE = 1e-3
 _LOG_HUGE = 500.0
-_MILLS_FROM = 12.0
-_MILLS_SERIES = [(-1.0) ** k * math.prod(range(1, 2 * k, 2)) for k in range(15, -1, -1)]
+_MILLS_FROM = 14.0
+_MILLS_SERIES = [(-1.0) ** k * math.prod(range(1, 2 * k, 2)) for k in range(12)]
 
 
 def log_incomplete_gamma(a: ArrayLike, x: ArrayLike) -> Tails:
@@ -51,7 +56,10 @@ def gamma_tails(a: Array, log_ratio: Array) -> Tails:
     outwards = jnp.where(lower, -1.0, 1.0)
     # P(a) is P(a + 1) and one more term, which spares the rule the long tail of a small shape.
     integral = log_integral(
-        lambda s, a, x: a * outwards * s - x * jnp.expm1(outwards * s), a + lower, x
+        lambda s, a, x, sign: a * sign * s - x * jnp.expm1(sign * s),
+        a + lower,
+        x,
+        given=(outwards,),
     )
     factor = jnp.where(lower, jnp.log1p(x * jnp.exp(integral)) - jnp.log(a), integral)
     return from_one_tail(lower, gamma_kernel(a, log_ratio) + factor)
@@ -80,10 +88,11 @@ def beta_tails(a: Array, b: Array, logit: Array) -> Tails:
     sign = jnp.where(left, -1.0, 1.0)
     lesser = lax.logistic(-sign * logit)
     integral = log_integral(
-        lambda s, slope, total, lesser: slope * s - total * jnp.log1p(lesser * jnp.expm1(sign * s)),
+        lambda s, slope, total, x, sign: slope * s - total * jnp.log1p(x * jnp.expm1(sign * s)),
         jnp.where(left, -a - 1, b),
         a + b + 1,
         lesser,
+        given=(sign,),
     )
     rest = (a + b) * jnp.where(left, lesser, 1 - lesser) * jnp.exp(integral)
     return from_one_tail(lower, kernel - jnp.log(a) + jnp.log1p(rest))
@@ -118,7 +127,7 @@ def normal_tails(z: Array) -> Tails:
     distance = jnp.where(lower, -z, z)
     is_far = distance > _MILLS_FROM
     near, far = jnp.where(is_far, 0.0, distance), jnp.where(is_far, distance, _MILLS_FROM)
-    mills = jnp.polyval(np.array(_MILLS_SERIES), (1 / far) ** 2, unroll=1)
+    mills = polynomial(_MILLS_SERIES, (1 / far) ** 2)
     asymptotic = jnp.log(mills) - jnp.log(far) - 0.5 * far**2 - HALF_LOG_2PI
     direct = jnp.log(0.5 * lax.erfc(near * math.sqrt(0.5)))
     return from_one_tail(lower, jnp.where(is_far, asymptotic, direct))

@@ -57,7 +57,9 @@ class ZeroInflated(Composed):
             most, all_ = (jnp.clip(share * y.zeros, 0.02, 0.98) for share in (0.7, 0.97))
             rest = self.base.starts(y._replace(mean=y.mean / (1 - all_)))
             return [
-                {**rest[i], "omega": all_} if i % 3 == 2 else {**start, "omega": (most, 0.05)[i % 3]}
+                {**rest[i], "omega": all_}
+                if i % 3 == 2
+                else {**start, "omega": (most, 0.05)[i % 3]}
                 for i, start in enumerate(self.base.starts(y))
             ]
         mean = y.mean / (1 - y.zeros)

@@ -36,12 +36,13 @@ class PoissonInverseGaussian(Family):
 
     def tails(self, y: Array, p: Params) -> Tails:
         # In any Poisson mixture, P(Y > y) grows with log(mu) at the rate (y + 1) P(Y = y + 1).
-        coefficients, constant = _coefficients(y + 1), log_gamma(y + 1)
-
-        def log_rate(log_mu: Array, sigma: Array, count: Array) -> Array:
+        def log_rate(log_mu: Array, sigma: Array, *given: Array) -> Array:
+            count, coefficients, constant = given
             return _log_kernel(log_mu, sigma, count, coefficients) - constant
 
-        return concave_tails(log_rate, jnp.log(p["mu"]), p["sigma"] + TINY, y + 1)[::-1]
+        y, mu = jnp.broadcast_arrays(y, p["mu"])
+        given = y + 1, _coefficients(y + 1), log_gamma(y + 1)
+        return concave_tails(log_rate, jnp.log(mu), p["sigma"] + TINY, given=given)[::-1]
 
     def log_positive(self, p: Params) -> Array:
         return log1mexp(-2 * p["mu"] / (1 + jnp.sqrt(1 + 2 * p["sigma"] * p["mu"])))

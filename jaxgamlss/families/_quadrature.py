@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
 
 from jaxgamlss.families._special import log1mexp
 
@@ -33,46 +34,92 @@ def _gauss_rule(size: int) -> tuple[np.ndarray, np.ndarray]:
     return (nodes + 1) / 2, weights / 2
 
 
-def log_integral(exponent: Callable[..., Array], *args: Any, log_limit: Any = None) -> Array:
-    """log of the integral of exp(exponent(s, *args)) over 0 < s < limit.
+def log_integral(
+    exponent: Callable[..., Array], *args: Any, given: Any = (), log_limit: Any = None
+) -> Array:
+    """log of the integral of exp(exponent(s, *args, *given)) over 0 < s < limit.
 
     The exponent starts at 0, hardly rises, and falls at least as fast as -s/2 if there is no
-    limit. Everything that is differentiated must be among `args`.
+    limit. It may use no other arrays than `args`, which are differentiated, and `given`.
     """
-    frozen = lax.stop_gradient(args)
-    zero = jnp.zeros(jnp.broadcast_shapes(*map(jnp.shape, jax.tree.leaves((args, log_limit)))))
+    frozen, given = lax.stop_gradient((args, given))
+    zero = jnp.zeros(jax.eval_shape(exponent, 0.0, *frozen, *given).shape)
     top = zero + (_LOG_LONGEST if log_limit is None else lax.stop_gradient(log_limit))
 
     def bisect(_: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
         middle = (ends[0] + ends[1]) / 2
-        short = exponent(jnp.exp(middle), *frozen) > _CUTOFF
+        short = exponent(jnp.exp(middle), *frozen, *given) > _CUTOFF
         return jnp.where(short, middle, ends[0]), jnp.where(short, ends[1], middle)
 
     log_length = lax.fori_loop(0, _BISECTIONS, bisect, (jnp.minimum(_LOG_SHORTEST, top), top))[1]
-    if log_limit is not None:
-        log_length = jnp.where(log_length < top, log_length, log_limit)
-    length = jnp.exp(log_length)
+    nodes, weights = (rule.reshape((-1,) + (1,) * top.ndim) for rule in _gauss_rule(_NODES))
 
-    def add(total: Array, rule: tuple[Array, Array]) -> tuple[Array, None]:
-        value = exponent(length * rule[0], *args)
+    def average(length: Array, *rest: Any) -> Array:
+        value = exponent(length * nodes, *rest)
         # Only rounding, at absurd distances, takes the exponent out of this range.
-        return total + rule[1] * jnp.exp(jnp.where(abs(value) < 100, value, _CUTOFF)), None
+        return (weights * jnp.exp(jnp.where(abs(value) < 100, value, _CUTOFF))).sum(0)
 
-    total = lax.scan(jax.checkpoint(add, prevent_cse=False), zero, _gauss_rule(_NODES))[0]
-    return log_length + jnp.log(total)
+    if log_limit is None:
+        total = by_partials(lambda own, *x: average(own[0], *x, *own[1:]))
+        return log_length + jnp.log(total((jnp.exp(log_length), *given), *args))
+    log_length = jnp.where(log_length < top, log_length, log_limit)
+    total = by_partials(lambda given, log_length, *x: average(jnp.exp(log_length), *x, *given))
+    return log_length + jnp.log(total(given, log_length, *args))
 
 
-def concave_tails(log_density: Callable[..., Array], t: Array, *args: Any) -> Tails:
-    """The tails at `t` of a log-concave density `log_density(t, *args)` on the real line."""
-    t = jnp.broadcast_arrays(t, *jax.tree.leaves(args))[0]
-    frozen, at = lax.stop_gradient((args, t))
-    rising = jax.jvp(lambda t: log_density(t, *frozen), (at,), (jnp.ones_like(at),))[1] > 0
-    outwards, height = jnp.where(rising, -1.0, 1.0), log_density(t, *args)
+def concave_tails(
+    log_density: Callable[..., Array], t: Array, *args: Any, given: Any = ()
+) -> Tails:
+    """The tails at `t` of a log-concave density `log_density(t, *args, *given)` on the reals."""
+    t, *_ = jnp.broadcast_arrays(t, *args)
+    frozen, at = lax.stop_gradient(((*args, *given), t))
+    height, slope = jax.jvp(lambda t: log_density(t, *frozen), (at,), (jnp.ones_like(at),))
 
-    def exponent(s: Array, t: Array, height: Array, args: tuple[Any, ...]) -> Array:
-        return log_density(t + outwards * s, *args) - height
+    def exponent(s: Array, t: Array, *rest: Array) -> Array:
+        *own, outwards, height = rest
+        return log_density(t + outwards * s, *own) - height
 
-    return from_one_tail(rising, height + log_integral(exponent, t, height, args))
+    given = (*given, jnp.where(slope > 0, -1.0, 1.0), height)
+    return from_one_tail(slope > 0, height + log_integral(exponent, t, *args, given=given))
+
+
+def by_partials(function: Callable[..., Array]) -> Callable[..., Array]:
+    """An elementwise `function(constants, *args)`, differentiated one partial at a time.
+
+    Each partial derivative is taken once, in forward mode. So its inner sums are not repeated
+    for every predictor, and reverse mode passes loops whose length is known only at run time.
+    """
+
+    @cache
+    def plain(positions: tuple[int, ...]) -> Callable[..., Array]:
+        if not positions:
+            return jax.jit(function)
+        lower, i = plain(positions[:-1]), positions[-1]
+
+        def derivative(constants: Any, *args: Array) -> Array:
+            def along(x: Array) -> Array:
+                return lower(constants, *args[:i], x, *args[i + 1 :])
+
+            return jax.jvp(along, (args[i],), (jnp.ones_like(args[i]),))[1]
+
+        return jax.jit(derivative)
+
+    @cache
+    def partial(positions: tuple[int, ...]) -> Callable[..., Array]:
+        def rule(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
+            value = wrapped(*primals)
+            changes = [
+                partial(tuple(sorted((*positions, i))))(*primals) * dx
+                for i, dx in enumerate(tangents[1:])
+                if not isinstance(dx, SymbolicZero)
+            ]
+            return value, sum(changes[1:], changes[0]) if changes else jnp.zeros_like(value)
+
+        wrapped = jax.custom_jvp(plain(positions))
+        wrapped.defjvp(rule, symbolic_zeros=True)
+        return wrapped
+
+    return partial(())
 
 
 def from_one_tail(is_lower: Array, tail: Array) -> Tails:

@@ -35,7 +35,7 @@ def _from_derivatives(derivative: Callable[[int, Array], Array]) -> Elementwise:
     return of_order(0)
 
 
-def _polynomial(coefficients: Sequence[float], x: Array) -> Array:
+def polynomial(coefficients: Sequence[float], x: Array) -> Array:
     total = jnp.full_like(x, coefficients[-1])
     for coefficient in coefficients[-2::-1]:
         total = total * x + coefficient
@@ -51,7 +51,7 @@ def _ratio_derivative(
     direct = numerator(0, x) * reciprocal
     for n in range(1, order + 1):
         direct = (numerator(n, x) - n * direct) * reciprocal
-    return jnp.where(abs(x) < _SERIES_RADIUS, _polynomial(series, x), direct)
+    return jnp.where(abs(x) < _SERIES_RADIUS, polynomial(series, x), direct)
 
 
 def _log1p_derivative(order: int, x: Array) -> Array:
@@ -85,12 +85,12 @@ def log1mexp(order: int, x: Array) -> Array:
         # The second term restores what rounding `rest` lost, at no second logarithm.
         return jnp.log(rest) + jnp.where(small < 0.5, (1 - rest) - small, 0.0)
     # Each derivative is a polynomial in the odds, since odds' = odds + odds^2.
-    polynomial = [0.0, -1.0]
+    terms = [0.0, -1.0]
     for _ in range(order - 1):
-        scaled = [power * c for power, c in enumerate(polynomial)]
-        polynomial = [a + b for a, b in zip([*scaled, 0.0], [0.0, *scaled], strict=True)]
+        scaled = [power * c for power, c in enumerate(terms)]
+        terms = [a + b for a, b in zip([*scaled, 0.0], [0.0, *scaled], strict=True)]
     odds = small / rest
-    return odds * _polynomial(polynomial[1:], odds)
+    return odds * polynomial(terms[1:], odds)
 
 
 @_from_derivatives
@@ -101,7 +101,7 @@ def stirling_error(order: int, x: Array) -> Array:
     series = [
         c * math.prod(range(1 - 2 * i, 1 - 2 * i - order, -1)) for i, c in enumerate(_STIRLING, 1)
     ]
-    tail = _polynomial(series, inverse_shifted**2) * inverse_shifted ** (order + 1)
+    tail = polynomial(series, inverse_shifted**2) * inverse_shifted ** (order + 1)
     log_ratio = jnp.log1p(shift * inverse)  # log((x + shift) / x)
     if order == 0:
         # The product is bounded for all x, and one logarithm replaces seven.

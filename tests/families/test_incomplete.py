@@ -70,5 +70,5 @@ def test_student_tails():
 
 
 def test_normal_tails():
-    points = [[z] for z in (-300, -12.01, -11.99, -3, 1e-9, 0.5, 8, 40)]
+    points = [[z] for z in (-300, -14.01, -13.99, -3, 1e-9, 0.5, 8, 40)]
     assert_log_odds(normal_tails, lambda z: (mp.ncdf(z), mp.ncdf(-z)), points, [1])
