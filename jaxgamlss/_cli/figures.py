@@ -3,6 +3,8 @@
 import re
 from pathlib import Path
 
+from jaxgamlss._errors import InputError, warn
+from jaxgamlss._files import atomic_write
 from jaxgamlss._results import Fit
 
 
@@ -12,4 +14,19 @@ def paths(folder: Path, family: str) -> tuple[Path, Path]:
 
 
 def draw(fit: Fit, folder: Path, family: str) -> None:
-    raise NotImplementedError
+    """A figure that this model cannot have is no reason to withhold the others."""
+    import matplotlib.pyplot as plt
+
+    from jaxgamlss.plots import diagnostics, effects
+
+    plt.switch_backend("agg")  # needs no display
+    wanted = (diagnostics, effects) if len(fit.smooths) else (diagnostics,)
+    for plot, path in zip(wanted, paths(folder, family), strict=False):
+        try:
+            figure = plot(fit)[0].figure
+        except InputError as error:
+            warn(f"Cannot draw {path.name}: {error}")
+            continue
+        with atomic_write(path) as file:
+            figure.savefig(file, format="png", dpi=200)
+        plt.close(figure)

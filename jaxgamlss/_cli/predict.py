@@ -86,7 +86,7 @@ def predict(
         column = table.data[name].dropna()
         if len(new := column[~column.isin(levels)]):
             warn(
-                f"Column {name!r} has levels that the model has not seen, like {new.tolist()[0]!r}, "
+                f"Column {name!r} has levels that are new to the model, like {new.tolist()[0]!r}, "
                 f"in {rows_named(new.index.tolist())}. Their random effect is 0."
             )
     if clash := set(ids) & set(predictions.columns):

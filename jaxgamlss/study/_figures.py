@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from matplotlib import rc_context
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
@@ -16,14 +15,17 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from jaxgamlss._api import fit
 from jaxgamlss._errors import InputError
 from jaxgamlss._files import atomic_write
+from jaxgamlss.plots import qq
+from jaxgamlss.plots._canvas import COLOURS, LITERAL
+from jaxgamlss.plots._violins import draw_violins
 from jaxgamlss.study._folder import FORMATS
 from jaxgamlss.study._plan import Plan
 from jaxgamlss.study._scenarios import Scenario, contamination, outlier_label
 from jaxgamlss.study._simulate import simulate
 from jaxgamlss.study._tables import criterion_cube
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-_COLOURS = ("#56B4E9", "#0072B2", "#E69F00", "#D55E00", "#009E73", "#CC79A7", "#F0E442", "#777777")
+# Blues for the negative binomial models, oranges for the Pareto ones.
+_COLOURS = tuple(COLOURS[at] for at in (5, 0, 3, 1, 2, 4, 7))
 _TEXT, _TICKS = 10, 8
 
 
@@ -57,7 +59,7 @@ def violins(cube: np.ndarray, plan: Plan, criterion: str) -> Figure:
     for scenario, values in zip(plan.scenarios, cube, strict=True):
         ax = axes[rows.index(scenario.zeros), columns.index(outlier_label(scenario))]
         unused.remove(ax)
-        _draw_violins(ax, values, colours)
+        draw_violins(ax, values.T, colours)
         ax.set(xlim=(-0.6, len(colours) - 0.4), xticks=[])
         ax.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 2.5, 5, 10], min_n_ticks=2))
         ax.ticklabel_format(axis="y", style="plain", useOffset=False)
@@ -72,26 +74,6 @@ def violins(cube: np.ndarray, plan: Plan, criterion: str) -> Figure:
     figure.suptitle("Outliers", fontsize=_TEXT + 1, y=1 - 0.1 / figure.get_figheight())
     _legend(figure, plan)
     return figure
-
-
-def _draw_violins(ax: Axes, values: np.ndarray, colours: list[str]) -> None:
-    """Each family's density, its quartiles and its median."""
-    shapes, fills, boxes, medians = [], [], [], []
-    for x, column in enumerate(values.T):
-        if not len(column := column[np.isfinite(column)]):
-            continue
-        low, middle, high = np.quantile(column, [0.25, 0.5, 0.75])
-        boxes.append([(x, low), (x, high)])
-        medians.append([(x - 0.25, middle), (x + 0.25, middle)])
-        if bandwidth := column.std() * len(column) ** -0.2:
-            y = np.linspace(column.min(), column.max(), 50)
-            density = np.exp(-0.5 * ((y[:, None] - column) / bandwidth) ** 2).sum(1)
-            half = 0.46 * density / density.max()
-            shapes.append(np.c_[np.r_[x - half, x + half[::-1]], np.r_[y, y[::-1]]])
-            fills.append(colours[x])
-    ax.add_collection(PolyCollection(shapes, facecolors=fills, linewidths=0))
-    ax.add_collection(LineCollection(boxes + medians, colors="black", linewidths=0.9))
-    ax.autoscale_view()
 
 
 def wins(summary: pd.DataFrame, plan: Plan) -> Figure:
@@ -125,8 +107,6 @@ def wins(summary: pd.DataFrame, plan: Plan) -> Figure:
 
 def quantile_plots(plan: Plan, device: Any) -> Figure:
     """The first data set at each outlier level, under ZINB and under ZIDEGPD."""
-    from jaxgamlss import plots
-
     inflated = [family for family in plan.families if family.name in ("zinb", "zidegpd")]
     families = inflated if len(inflated) == 2 else plan.families
     scenarios = list(_examples(plan))
@@ -138,12 +118,16 @@ def quantile_plots(plan: Plan, device: Any) -> Figure:
         for ax, family in zip(own, families, strict=True):
             try:
                 model = fit(data=data, family=family, device=device, **plan.formulas(family))
-                plots.qq(model, ax=ax, seed=plan.seed)
+                qq(model, ax=ax, seed=plan.seed)
             except InputError:
                 ax.text(0.5, 0.5, "no fit", ha="center", transform=ax.transAxes)
             title = f"{family.name.upper()}\n{100 * scenario.zeros:g}% zeros, {outliers}"
-            ax.set_title(title, fontsize=_TEXT, parse_math=False)
+            ax.set_title(title, fontsize=_TEXT, **LITERAL)
             ax.label_outer()
+            ax.spines[["top", "right"]].set_visible(False)
+    for ax in axes.flat[1:]:
+        if legend := ax.get_legend():
+            legend.remove()
     return figure
 
 
@@ -210,4 +194,4 @@ def _legend(figure: Figure, plan: Plan) -> None:
         handles=handles, loc="lower center", ncols=len(handles), frameon=False, fontsize=_TEXT
     )
     for text in legend.get_texts():
-        text.set_parse_math(False)
+        text.set(**LITERAL)

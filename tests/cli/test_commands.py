@@ -63,6 +63,17 @@ def test_several_families_are_compared_and_the_best_is_saved(run, data, model):
     assert jg.load("best").llf == model.llf
 
 
+def test_plots_and_a_random_effect_of_codes(run, data):
+    data["g"] = np.resize(["01", "02", "03", "04"], len(data))
+    data.to_csv("data.csv")
+    run("fit", "data.csv", "x ~ s(g, bs='re')", "--plots", "out", "--save", "out/model")
+    for name in ("normal-diagnostics.png", "normal-smooths.png"):
+        assert Path("out", name).read_bytes().startswith(b"\x89PNG")
+    result = run("predict", "out/model", "-", input="g\n02\n09\n")
+    assert "'09', in row 3" in result.stderr
+    assert parsed(result)["mu"][1] == pytest.approx(jg.load("out/model").params["mu", "Intercept"])
+
+
 def test_an_unconverged_fit_has_its_own_exit_status(run, data, monkeypatch):
     from jaxgamlss import _api
 

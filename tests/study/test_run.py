@@ -78,7 +78,8 @@ def test_figures(result):
         assert (result.folder / f"{name}.pdf").read_bytes().startswith(b"%PDF")
     figure = _figures.violins(criterion_cube(result.fits, result._plan, "aic"), result._plan, "AIC")
     panels = [ax for ax in figure.axes if ax.collections]
-    medians = [line[0, 1] for ax in panels for line in ax.collections[1].get_segments()[4:]]
+    lines = [line for ax in panels for line in ax.collections[1].get_segments()]
+    medians = [start[1] for start, end in lines if start[1] == end[1]]
     np.testing.assert_allclose(medians, result.summary["median_aic"])
 
 

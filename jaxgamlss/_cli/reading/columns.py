@@ -203,7 +203,7 @@ class Interpreter:
 
 
 def _shortened_codes(cells: Cells, levels: set[str], known: dict[str, str]) -> dict[str, str]:
-    """A spreadsheet turns the code 007 into 7. Where only one known code fits, that one is meant."""
+    """A spreadsheet turns the code 007 into 7. If only one known code fits, it is meant."""
     codes = defaultdict(list)
     for text, level in known.items():
         if text.isdecimal():
