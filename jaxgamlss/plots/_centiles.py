@@ -94,7 +94,7 @@ def _draw_observations(
     for name, value in held.items():
         matches &= (table[name] == value).to_numpy(bool)
     across, exact = table[x].to_numpy(float), matches & ~observed.censored
-    canvas.cloud(ax, across[exact], observed.y[exact], "0.5")
+    canvas.cloud(ax, across[exact], observed.y[exact], canvas.GREY)
     # A censored response is a triangle at its limit, pointing to where the value lies.
     for limit, marker in ((observed.y, "^"), (observed.upper, "v")):
         if (own := matches & observed.censored & np.isfinite(limit)).any():

@@ -162,6 +162,6 @@ def _same(first: tuple[np.ndarray, ...], second: tuple[np.ndarray, ...]) -> bool
 def _plain_log_ticks(ax: Axes, ratio: float) -> None:
     if ratio < 1e4:
         steps = ticker.LogLocator(subs=(1, 2, 5) if ratio < 500 else (1,))
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(6) if ratio < 6 else steps)
+        ax.xaxis.set_major_locator(ticker.AutoLocator() if ratio < 6 else steps)
         ax.xaxis.set_major_formatter("{x:g}")
         ax.xaxis.set_minor_formatter(ticker.NullFormatter())

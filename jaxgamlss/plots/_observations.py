@@ -17,6 +17,7 @@ from jaxgamlss.families import Distribution
 T = TypeVar("T", Fit, BatchFit)
 
 _MOST_COPIES = 200_000
+_EXACT_ROWS = 10_000
 _BLOCK = 1 << 20  # evaluations at a time
 
 
@@ -43,7 +44,14 @@ def named(given: Any, kind: type[T]) -> dict[str, T]:
 
 def quantile(values: np.ndarray, weights: np.ndarray, q: Any) -> Any:
     """With frequency weights. It is always one of the values."""
-    return np.quantile(values, q, weights=weights, method="inverted_cdf")
+    return np.quantile(values, q, weights=weights, method="inverted_cdf")[()]
+
+
+def _cells(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Values share both cells if they differ by a tiny part of their size and of their range."""
+    by_size = np.log(np.maximum(abs(values), 1e-12)) / 0.002
+    by_range = (values - values.min()) / (np.ptp(values) or 1) / 0.0005
+    return by_size.round(), by_range.round()
 
 
 class Residuals(NamedTuple):
@@ -98,8 +106,14 @@ class Observations:
         return Residuals(values, weights, rows)
 
     def expected(self, method: str, points: np.ndarray) -> np.ndarray:
-        """A method of the rows' distributions at each point, summed with the rows' weights."""
-        table = pd.DataFrame(self.parameters)
+        """A method of the rows' distributions at each point, summed with the rows' weights.
+
+        In a long table, one row stands for all whose parameters are nearly the same.
+        """
+        keys = list(self.parameters.values())
+        if len(self.y) > _EXACT_ROWS:
+            keys = [cell for values in keys for cell in _cells(values)]
+        table = pd.DataFrame(dict(enumerate(keys)))
         groups = table.groupby(list(table), sort=False, dropna=False).ngroup().to_numpy()
         distinct = self.distribution(np.unique(groups, return_index=True)[1])
         weights = np.bincount(groups, self.weights)

@@ -138,7 +138,7 @@ def draw_scatter(found: Residuals, across: pd.Series, ax: Axes | None) -> Axes:
             canvas.name_ticks(ax, list(levels))
     for guide in ndtri(_GUIDES):
         ax.axhline(guide, color=canvas.GREY, lw=0.8, ls="--" if guide else "-")
-    if len(x) >= 60:
+    if len(x) >= 90:
         groups = x if levels is not None else _bins(x, weights)
         _draw_running_quantiles(ax, x, y, weights, groups, joined=levels is None)
     if is_dated:
@@ -147,7 +147,7 @@ def draw_scatter(found: Residuals, across: pd.Series, ax: Axes | None) -> Axes:
 
 
 def _bins(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    count = int(np.clip(np.sqrt(len(x)) / 4, 2, 20))
+    count = int(np.clip(np.sqrt(len(x)) / 3, 3, 20))
     return np.searchsorted(quantile(x, weights, np.arange(1, count) / count), x)
 
 
