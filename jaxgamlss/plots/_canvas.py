@@ -1,5 +1,6 @@
 """The axes, colours and lettering that all plots share."""
 
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -60,7 +61,9 @@ def note_held(ax: Axes, held: dict[str, Any]) -> None:
         parts = (
             f"{k} = {v:.4g}" if isinstance(v, float) else f"{k} = {v}" for k, v in held.items()
         )
-        ax.set_title("At " + ", ".join(parts), fontsize="medium", wrap=True, **LITERAL)
+        # matplotlib's own wrapping reads math text, even where it is told not to.
+        title = textwrap.fill("At " + ", ".join(parts), 48)
+        ax.set_title(title, fontsize="medium", **LITERAL)
 
 
 def legend(ax: Axes, handles: Sequence[Artist], names: Iterable[object], **options: Any) -> None:
