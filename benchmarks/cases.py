@@ -34,6 +34,10 @@ class Case:
     tenth: str | None = None  # the case with a tenth of the work
     repeats: int = 3
 
+    @property
+    def terms(self) -> str:
+        return " ".join([self.formula, *self.others.values()])
+
 
 def study_table(sets: int) -> pd.DataFrame:
     """The study's scenarios in turn, so that the first 40 data sets hold one of each."""

@@ -4,6 +4,7 @@ It prints what peers.R prints: seconds and cores for each fit, and the log-likel
 """
 
 import json
+import re
 import sys
 import time
 import warnings
@@ -21,7 +22,8 @@ def ours(case: Case, table: pd.DataFrame, device: str | None) -> tuple[Work, int
     import jaxgamlss as jg
 
     sets = int(table["rep"].iloc[-1]) + 1
-    options = {"device": device, **case.others}
+    knots = {name: np.linspace(0, 1, 10) for name in re.findall(r"s\((\w+)", case.terms)}
+    options = {"device": device, "knots": knots, **case.others}
 
     def fit(family: str) -> Any:
         if sets > 1:

@@ -3,13 +3,15 @@ args <- commandArgs(trailingOnly = TRUE)
 formula <- as.formula(args[3])
 both <- list(formula, as.formula(args[4]))
 if (!args[1] %in% c("glm.nb", "zeroinfl")) suppressMessages(library(mgcv))
+# Both sides get the same knots, since a batch would place them from its pooled rows.
+knots <- sapply(paste0("x", 1:4), function(x) seq(0, 1, length.out = 10), simplify = FALSE)
 
 fit <- switch(args[1],
   "glm.nb" = function(d) MASS::glm.nb(formula, d),
   "zeroinfl" = function(d) pscl::zeroinfl(as.formula(paste(args[3], "| 1")), d, dist = "negbin"),
-  "gaulss" = function(d) gam(both, family = gaulss(b = 0), data = d),
-  "gaulss efs" = function(d) gam(both, family = gaulss(b = 0), data = d, optimizer = "efs"),
-  "bam discrete" = function(d) bam(formula, family = nb(), data = d, discrete = TRUE)
+  "gaulss" = function(d) gam(both, family = gaulss(b = 0), data = d, knots = knots),
+  "gaulss efs" = function(d) gam(both, family = gaulss(b = 0), data = d, knots = knots, optimizer = "efs"),
+  "bam discrete" = function(d) bam(formula, family = nb(), data = d, knots = knots, discrete = TRUE)
 )
 
 table <- read.csv(args[2])

@@ -108,6 +108,12 @@ def test_a_bad_batch_is_named(options, message):
         jg.fit_batch(FORMULA, TABLE, "nb", **options)
 
 
+def test_a_batch_whose_results_cannot_fit_in_memory_is_refused():
+    table = {"g": np.arange(4000).astype(str).astype(object) + "th"}
+    with pytest.raises(jg.InputError, match=r"10,000 fits of 4,000 coefficients take 2,560 GB"):
+        jg.fit_batch("y ~ g", table, "nb", responses=np.ones((10_000, 4000), np.int8))
+
+
 def test_importing_and_fitting_change_no_global_setting(tmp_path):
     script = f"""
 import sys, warnings, jax, numpy, pandas, scipy.linalg, formulaic, threadpoolctl

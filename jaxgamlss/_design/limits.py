@@ -1,11 +1,7 @@
 """The sizes beyond which a request is refused, before anything is allocated."""
 
-import os
-from contextlib import suppress
-from functools import cache
-from pathlib import Path
-
 from jaxgamlss._errors import InputError
+from jaxgamlss._machine import memory
 
 # The Hessian is dense: at this size it takes 200 MB, and one factorization takes seconds.
 MAX_COLUMNS = 5000
@@ -15,17 +11,6 @@ _FEWER_COLUMNS = (
     "Use a smaller k, merge rare levels, drop an interaction, or convert a column of numbers "
     "that is stored as text."
 )
-
-
-@cache
-def memory() -> int:
-    """The machine's or container's memory in bytes, or 16 GB where the system does not tell."""
-    size = 16 * 10**9
-    with suppress(AttributeError, ValueError, OSError):
-        size = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    with suppress(ValueError, OSError):
-        size = min(size, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return size
 
 
 def check_size(label: str, rows: int, columns: int) -> None:

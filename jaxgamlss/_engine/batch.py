@@ -21,6 +21,8 @@ from jaxgamlss._engine.workers import (
     resolve_devices,
     worker_count,
 )
+from jaxgamlss._errors import InputError
+from jaxgamlss._machine import memory
 
 _CHUNKS_IN_A_SLAB = 8
 
@@ -42,6 +44,12 @@ def fit_many(
     """
     sizes = data.sizes if isinstance(data, Source) else slabs.sizes_of(data)
     count, size = len(sizes), penalties.diagonals.shape[1]
+    if (needed := 16 * count * size**2) > memory():
+        raise InputError(
+            f"The covariance matrices of {count:,} fits of {size:,} coefficients take "
+            f"{needed / 1e9:,.0f} GB, and this machine has {memory() / 1e9:,.0f} GB. "
+            "Fit fewer data sets at a time, or use fewer columns."
+        )
     results = unfitted(count, size, len(penalties.smoothing))
     size = max(size, 1)
     layout = chunks.layout_for("cpu" if client else resolve_devices(device)[0].platform)

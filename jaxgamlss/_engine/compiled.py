@@ -102,4 +102,5 @@ def _compile(function: Any, args: tuple[Any, ...], platform: str) -> Callable[..
         options["xla_backend_optimization_level"] = 1
         if jax.__version_info__ < (0, 11):
             options["xla_cpu_use_fusion_emitters"] = False
-    return function.lower(*args).compile(options)
+    with jax.numpy_rank_promotion("allow"):  # whatever the user asks of their own code
+        return function.lower(*args).compile(options)

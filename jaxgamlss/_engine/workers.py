@@ -1,6 +1,5 @@
 """Where work runs: devices, this machine's cores or a Dask cluster."""
 
-import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -12,6 +11,7 @@ import jax
 from threadpoolctl import ThreadpoolController
 
 from jaxgamlss._errors import InputError
+from jaxgamlss._machine import cores
 
 Input = TypeVar("Input")
 Output = TypeVar("Output")
@@ -42,9 +42,7 @@ def worker_count(client: Any) -> int:
         if not hasattr(client, "get_executor"):
             raise InputError(f"client= takes a dask.distributed.Client, not {client!r}.")
         return max(sum(client.nthreads().values()), 1)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return cores()
 
 
 class _OneBlasThread:
