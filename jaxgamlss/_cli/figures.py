@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 from jaxgamlss._errors import InputError, warn
 from jaxgamlss._files import atomic_write
@@ -20,7 +21,7 @@ def draw(fit: Fit, folder: Path, family: str) -> None:
     from jaxgamlss.plots import diagnostics, effects
 
     plt.switch_backend("agg")  # needs no display
-    wanted = (diagnostics, effects) if len(fit.smooths) else (diagnostics,)
+    wanted: list[Any] = [diagnostics, effects] if len(fit.smooths) else [diagnostics]
     for plot, path in zip(wanted, paths(folder, family), strict=False):
         try:
             figure = plot(fit)[0].figure
