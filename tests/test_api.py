@@ -110,7 +110,7 @@ def test_a_bad_batch_is_named(options, message):
 
 def test_a_batch_whose_results_cannot_fit_in_memory_is_refused():
     table = {"g": np.arange(4000).astype(str).astype(object) + "th"}
-    with pytest.raises(jg.InputError, match=r"10,000 fits of 4,000 coefficients take 2,560 GB"):
+    with pytest.raises(jg.InputError, match=r"10,000 fits of 4,001 coefficients take 2,561 GB"):
         jg.fit_batch("y ~ g", table, "nb", responses=np.ones((10_000, 4000), np.int8))
 
 
