@@ -52,10 +52,13 @@ class BoxCox(Family):
         if "tau" not in p:
             return jnp.log1p(-0.5 * lax.erfc(end * math.sqrt(0.5)))
 
-        def kept(_: None, end: Array, tau: Array) -> Array:
-            return self.core.tails(end, _standard({"tau": tau}, jnp.zeros(())))[0]
+        def cut(zero: Array, end: Array, tau: Array) -> Array:
+            return jnp.exp(self.core.tails(end, _standard({"tau": tau}, zero))[1])
 
-        return by_partials(kept)(None, end, p["tau"])
+        def slope(zero: Array, end: Array, tau: Array) -> Array:
+            return -jnp.exp(self.core.logpdf(end, _standard({"tau": tau}, zero)))
+
+        return jnp.log1p(-by_partials(cut, slope)(jnp.zeros(()), end, p["tau"]))
 
     def tails(self, y: Array, p: Params) -> Tails:
         # Mirrored so that the cut is at the right-hand end.

@@ -83,17 +83,22 @@ def concave_tails(
     return from_one_tail(slope > 0, height + log_integral(exponent, t, *args, given=given))
 
 
-def by_partials(function: Callable[..., Array]) -> Callable[..., Array]:
+def by_partials(
+    function: Callable[..., Array], slope: Callable[..., Array] | None = None
+) -> Callable[..., Array]:
     """An elementwise `function(constants, *args)`, differentiated one partial at a time.
 
     Each partial derivative is taken once, in forward mode. So its inner sums are not repeated
     for every predictor, and reverse mode passes loops whose length is known only at run time.
+    `slope` is the derivative in the first of `args`, if that has a closed form.
     """
 
     @cache
     def plain(positions: tuple[int, ...]) -> Callable[..., Array]:
         if not positions:
             return jax.jit(function)
+        if slope and positions == (0,):
+            return jax.jit(slope)
         lower, i = plain(positions[:-1]), positions[-1]
 
         def derivative(constants: Any, *args: Array) -> Array:

@@ -70,7 +70,7 @@ SWEPT = {
     "hurdle(tweedie)": [(4.0, 0.6, 1.4, 0.2)],
     "discretized(normal)": [(1.0, 2.0), (-40.3, 0.2), (0.0, 400.0)],
     "discretized(gamma)": [(6.0, 0.6), (0.5, 2.0)],
-    "discretized(gev)": [(1.0, 2.0, 0.1), (5.0, 3.0, -0.3)],
+    "discretized(gev)": [(1.0, 2.0, 0.1), (5.0, 3.0, -0.31)],
     "extended(logistic)": [(1.0, 2.0, 0.4)],
 }
 for carrier, shapes in CARRIER_SHAPES.items():

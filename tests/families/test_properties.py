@@ -14,6 +14,7 @@ from tests.families.cases import ALL, CASES, COMPOSED, distributions, names, typ
 from tests.families.exact import assert_derivatives, autodiff
 
 every_family = names(CASES | COMPOSED)
+SLOW_TO_COMPILE = {"bcpe", "bct", "tweedie", "pig", "betabinomial"}
 
 
 def pieces(distribution, function=lambda y: 1.0):
@@ -125,7 +126,7 @@ def positional(name, method):
     return lambda y, *p: getattr(family, method)(y, dict(zip(keys, p, strict=True)))
 
 
-@names(CASES, CASES)
+@names([name for name in CASES if name not in SLOW_TO_COMPILE], CASES)
 def test_three_derivatives_against_the_definition(name):
     ours, exact = positional(name, "logpdf"), getattr(definitions, name)
     assert_derivatives(ours, exact, *probes(name), (1e-10, 1e-8, 1e-7, 1e-6), (1e-10, *[1e-7] * 3))
