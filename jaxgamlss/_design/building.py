@@ -17,7 +17,7 @@ from jaxgamlss._design.row_options import read_known, read_weights
 from jaxgamlss._design.rows import Memory, Rows, check_context, skipping_bad_rows
 from jaxgamlss._design.sample import Sample
 from jaxgamlss._design.smooth_terms import expressions
-from jaxgamlss._design.syntax import columns_in, names_in, parse
+from jaxgamlss._design.syntax import columns_in, names_in, parse, possible_names
 from jaxgamlss._errors import InputError, unknown, warn
 
 if TYPE_CHECKING:
@@ -46,7 +46,9 @@ def build(
     `exclude` names columns that a dot does not stand for, and `keep` the rows to consider. If
     `lenient`, a row with a bad value is no error: it stays in the sample with a NaN response.
     """
-    table, context = tables.as_table(table), check_context(context)
+    names = [name for text in (left or "", *formulas.values()) for name in possible_names(text)]
+    names += [option for option in (weights, trials) if isinstance(option, str)]
+    table, context = tables.respelled(tables.as_table(table), names), check_context(context)
     response = Response() if left is None else Response.parse(left)
     if response.is_censored and not family.has_cdf:
         raise family.missing_cdf()
@@ -95,7 +97,7 @@ def build(
         y, upper = _widen(y, good), None if upper is None else _widen(upper, good)
     source = tables.snapshot({name: whole.series(name) for name in (*given, *needed)}, table.index)
     sample = Sample(source, positions, y, upper, rows.own_weights, table.index, kept, incomplete)
-    return design, sample
+    return design, replace(sample, input=table.copy(deep=False))
 
 
 def _plan(right: str, left: str | None, table: pd.DataFrame, reserved: set[str | None]) -> Plan:

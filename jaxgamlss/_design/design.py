@@ -14,7 +14,7 @@ from jaxgamlss._design.predictor import Predictor
 from jaxgamlss._design.response import Response
 from jaxgamlss._design.rows import Memory, Rows
 from jaxgamlss._design.syntax import quote
-from jaxgamlss._design.tables import as_table, require
+from jaxgamlss._design.tables import as_table, require, respelled
 from jaxgamlss._engine.problem import Penalties
 from jaxgamlss._errors import InputError
 
@@ -66,7 +66,7 @@ class Design:
         return replace(self, left=Response(label, parts=(quote(label),)), memory=memory)
 
     def arrays(self, table: pd.DataFrame) -> Arrays:
-        table = as_table(table)
+        table = respelled(as_table(table), self.memory.kinds)
         require(table, self.columns)
         width = sum(len(p.columns) for p in self.predictors.values() if not p.is_constant)
         check_size("The model", len(table), width)
@@ -89,7 +89,7 @@ class Design:
 
     def response_of(self, table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray | None]:
         """The response and, if it is censored, its upper limit. NaN where it is missing."""
-        table = as_table(table)
+        table = respelled(as_table(table), self.memory.kinds)
         if not self.left.parts:
             raise InputError("The model's formula has no response to read.")
         require(table, self.memory.columns(self.left.parts))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,11 @@ class Sample:
     index: pd.Index  # of the input
     kept: np.ndarray  # for each row of the input
     incomplete: np.ndarray  # likewise: whether it was dropped for a missing value
+    input: pd.DataFrame | None = None  # all its columns, shared with the caller, for groups=
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds no column that the model does not use."""
+        return vars(self) | {"input": None}
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -42,6 +48,7 @@ class Sample:
             index=whole.index[positions],
             kept=whole.kept[positions],
             incomplete=whole.incomplete[positions],
+            input=None if whole.input is None else whole.input.iloc[positions],
         )
 
     def with_response(self, y: np.ndarray) -> "Sample":
@@ -56,4 +63,5 @@ class Sample:
             index=self.index,
             kept=self.kept & ~lost,
             incomplete=self.incomplete | lost,
+            input=self.input,
         )

@@ -50,6 +50,12 @@ def tokenize(text: str) -> list[Token]:
     return [token for token in found if token.kind != "space"]
 
 
+def possible_names(text: str) -> Iterator[str]:
+    """Whatever in a formula may be the name of a column."""
+    for kind, own, *_ in tokenize(text):
+        yield _unquote(own) if kind in ("quoted", "text") else own
+
+
 def quote(name: str) -> str:
     """A column name as an expression."""
     if re.fullmatch(_NAME, name) and name not in {".", *_LITERALS, *_WORDS}:

@@ -1,5 +1,6 @@
 """Users' tables as pandas: their columns, their missing values and the names of their rows."""
 
+import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -88,6 +89,17 @@ def column(table: pd.DataFrame, name: str) -> pd.Series:
     if isinstance(values.dtype, np.dtype) and not values.dtype.isnative:  # as FITS files give
         return values.astype(values.dtype.newbyteorder("="))
     return values
+
+
+def respelled(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+    """The table with its accents composed as in `names`. Unicode has two forms that look alike."""
+    absent = (name for name in names if not name.isascii() and name not in table.columns)
+    wanted = {unicodedata.normalize("NFC", name): name for name in absent}
+    if not wanted:
+        return table
+    table = table.copy(deep=False)
+    table.columns = [wanted.get(unicodedata.normalize("NFC", old), old) for old in table.columns]
+    return table
 
 
 def require(table: pd.DataFrame, names: Iterable[str]) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxgamlss._design import Sample
-from jaxgamlss._design.tables import row_name
+from jaxgamlss._design.tables import column, row_name
 from jaxgamlss._errors import InputError, unknown
 
 
@@ -78,15 +78,21 @@ def select(kind: str, wanted: Any, pairs: list[tuple[str, str]]) -> list[int]:
     return list(dict.fromkeys(positions))
 
 
+def _named(option: str, name: str, sample: Sample) -> pd.Series:
+    if name in sample.source.columns:
+        return sample.table[name]
+    if sample.input is None:
+        raise InputError(
+            f"A pickled fit keeps only the columns that its formulas use, and {name!r} is not one. "
+            f"Pass the values themselves: {option}=data[{name!r}]."
+        )
+    return column(sample.input, name)
+
+
 def group_codes(option: str, groups: Any, sample: Sample) -> tuple[np.ndarray, pd.Index]:
     """Each fitted row's group, and the groups' labels."""
     if isinstance(groups, str):
-        if groups not in sample.table.columns:
-            raise InputError(
-                f"A fit keeps only the columns that its formulas use, and {groups!r} is not one. "
-                f"Pass the values themselves: {option}=data[{groups!r}]."
-            )
-        groups = sample.table[groups]
+        groups = _named(option, groups, sample)
     elif isinstance(groups, pd.Series) and groups.index.is_unique:
         fitted = sample.index[sample.kept]
         if fitted.isin(groups.index).all():

@@ -62,6 +62,7 @@ def read(
             sandwich = _like(
                 sandwich, "the robust covariance", estimates.cov.shape, np.dtype(float)
             )
+        _check_finite(estimates, sandwich)
         if type(state["missing"]) is not int or type(state["cov_type"]) is not str:
             raise ValueError("its description is malformed")
     except InputError as error:
@@ -103,6 +104,14 @@ def _estimates(model: Model, arrays: Arrays, keys: pd.Index | None) -> Estimates
     if not np.isin(estimates.status, list(Status)).all():
         raise ValueError("a status is unknown")
     return estimates
+
+
+def _check_finite(estimates: Estimates, sandwich: np.ndarray | None) -> None:
+    """Only a fit that failed may hold numbers that are not finite."""
+    converged = np.asarray(estimates.status == Status.CONVERGED)
+    for name, values in (estimates._asdict() | {"the robust covariance": sandwich}).items():
+        if values is not None and not np.isfinite(values)[converged].all():
+            raise ValueError(f"{name} is not finite")
 
 
 def _like(values: np.ndarray, name: str, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:

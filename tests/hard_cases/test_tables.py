@@ -144,3 +144,13 @@ def test_responses_over_one_design_drop_their_own_missing_values():
     for position, own in enumerate([table, other]):
         assert_same_fit(batch[position], alone(table=own))
         assert_frame_equal(batch[position].predict(), alone(table=own).predict())
+
+
+@both_ways
+@pytest.mark.parametrize("forms", [("\u00e2ge", "a\u0302ge"), ("a\u0302ge", "\u00e2ge")])
+def test_an_accent_may_be_composed_in_either_way(fit, forms):
+    typed, stored = forms
+    table = TABLE.rename(columns={"x": stored})
+    model = fit(f"y ~ {typed} + g", table)
+    assert_same_fit(model, fit())
+    assert_frame_equal(model.predict(table), model.predict())

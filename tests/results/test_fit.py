@@ -143,7 +143,7 @@ def test_a_fit_pickles_with_its_rows():
         (lambda fit: fit.cross_validate(61), "more than the 60"),
         (lambda fit: fit.cross_validate(2.5), "whole number"),
         (lambda fit: fit.get_robustcov_results("cluster"), "needs groups="),
-        (lambda fit: fit.get_robustcov_results(groups="lab"), r"groups=data\['lab'\]"),
+        (lambda fit: fit.get_robustcov_results(groups="lab"), "column 'lab'"),
         (lambda fit: fit.get_robustcov_results(groups=[1, 2]), "60 rows"),
         (lambda fit: fit.get_robustcov_results(groups=[1] * 60), "two groups"),
         (lambda fit: fit.get_robustcov_results(groups=[1, None] * 30), "missing in row 1"),

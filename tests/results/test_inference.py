@@ -1,5 +1,6 @@
 """Robust covariances, likelihood-ratio tests and profile intervals."""
 
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +30,18 @@ def test_robust_errors_match_statsmodels(clustered):
     )
     assert f"robust ({cov_type})" in robust.summary()
     assert not robust.bse.equals(articles("poisson").bse)
+
+
+def test_groups_may_name_a_column_that_the_model_does_not_use():
+    table = lines().assign(lab=np.arange(60) // 5)
+    table.loc[4, "x"] = np.nan
+    fit = jg.fit("y ~ x", table)
+    expected = fit.get_robustcov_results(groups=table.lab).cov_params()
+    pooled = pd.concat([table.assign(rep=0, lab=0), table.assign(rep=1)])
+    for own in (fit, jg.fit_batch("y ~ x", pooled, by="rep")[1]):
+        assert_frame_equal(own.get_robustcov_results(groups="lab").cov_params(), expected)
+    with pytest.raises(jg.InputError, match=r"pickled.*groups=data\['lab'\]"):
+        pickle.loads(pickle.dumps(fit)).get_robustcov_results(groups="lab")
 
 
 def test_robust_errors_take_a_weight_as_repeated_rows():

@@ -223,6 +223,17 @@ def test_an_edited_file_gives_a_result_or_an_input_error(path, name, random):
         assert use(jg.load(rewritten(path, content | {MANIFEST: json.dumps(manifest)})))
 
 
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_estimates_that_are_not_finite_are_refused(path, value):
+    content = members(SAVED / "fit.jgm")
+    names = json.loads(content[MANIFEST])["arrays"]
+    for name in ("coef", "cov", "information", "llf", "edf", "nobs", "smoothing"):
+        member, planted = f"{names.index(f'estimates/{name}')}.npy", io.BytesIO()
+        np.save(planted, np.full_like(np.load(io.BytesIO(content[member])), value))
+        with pytest.raises(jg.InputError, match=f"{name} is not finite"):
+            jg.load(rewritten(path, content | {member: planted.getvalue()}))
+
+
 def test_files_of_format_1_predict_as_when_they_were_saved():
     """They come from format_1/write.py, and must never be written again."""
     new, expected = (pd.read_csv(SAVED / f"{name}.csv") for name in ("new", "expected"))
