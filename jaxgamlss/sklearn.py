@@ -79,7 +79,7 @@ class GAMLSSRegressor(RegressorMixin, BaseEstimator):
         response = _response_name(y, table)
         y = _vector(y, "y", len(table))
         weights = _weights(sample_weight, len(table))
-        rows = max(np.count_nonzero(weights), int(weights.sum()))
+        rows = int(np.maximum(np.count_nonzero(weights), weights.sum()))
         constants = len(families.get(self.family).parameters)
         if rows < constants:
             raise InputError(f"{constants} parameters cannot be estimated from {rows} sample(s).")

@@ -53,7 +53,8 @@ def _draw(ax: Axes, fit: Fit, panel: list[Effect], critical: float) -> Axes:
     parameter, link = first.term.parameter, fit.links[first.term.parameter]
     name = without_level(first) if len(panel) > 1 else first.term.label
     scale = f"{name} in {parameter if link == 'identity' else f'{link}({parameter})'}"
-    if first.smooth.by is not None and first.smooth.by_levels is None:
+    has_numeric_by = first.smooth.by is not None and first.smooth.by_levels is None
+    if has_numeric_by or (first.is_discrete and first.numeric):
         scale += ", per unit"
     if first.is_discrete:
         return canvas.label(ax, _draw_random(ax, first, critical), scale)

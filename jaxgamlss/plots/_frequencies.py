@@ -53,7 +53,9 @@ def rootogram(fit: Fit, *, bins: Any = None, ax: Axes | None = None) -> Axes:
     ax.use_sticky_edges = False
     if discrete:
         ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    canvas.legend(ax, handles, names)
+    bottom, top = ax.get_ylim()
+    ax.set_ylim(bottom, top + 0.15 * (top - bottom))  # room for the legend
+    canvas.legend(ax, handles, names, loc="upper right", ncols=2)
     remark = f" ({outside:,.6g} beyond the bars)" if outside else ""
     return canvas.label(ax, fit.response + remark, "√Frequency")
 
@@ -118,7 +120,7 @@ def tail(fits: Fit | Iterable[Fit] | Mapping[Any, Fit], *, ax: Axes | None = Non
     # Where points would hide each other, one is enough.
     cells = [np.round(400 * np.log(v) / (np.ptp(np.log(v)) or 1)) for v in (values, shares)]
     shown = np.unique(cells, axis=1, return_index=True)[1]
-    handles = ax.plot(values[shown], shares[shown], "o", color="0.2", ms=3.2, mew=0, zorder=3)
+    handles = ax.plot(values[shown], shares[shown], "o", color=canvas.GREY, ms=3.6, mew=0)
     styles = zip(models.values(), cycle(canvas.COLOURS), cycle(["-", "--", "-.", ":"]))
     for observed, colour, dashes in styles:
         discrete = observed.fit.family.support.discrete
@@ -137,8 +139,8 @@ def tail(fits: Fit | Iterable[Fit] | Mapping[Any, Fit], *, ax: Axes | None = Non
 def why_no_tail(observed: Observations) -> str | None:
     if np.isfinite(observed.upper[observed.censored]).any():
         return "The tail plot cannot count left- or interval-censored responses."
-    if not (observed.y[~observed.censored] > 0).any():
-        return f"The tail plot has log axes, and {observed.fit.response!r} has no positive value."
+    if len(np.unique(observed.y[~observed.censored & (observed.y > 0)])) < 2:
+        return f"On log axes, {observed.fit.response!r} needs two or more positive values."
     return None
 
 
@@ -151,7 +153,7 @@ def _upper_tail(observed: Observations) -> tuple[np.ndarray, np.ndarray]:
     shown = (events > 0) & (values > 0)
     if not np.array_equal(values, values.round()):
         # Values near zero would take up most of a log axis.
-        shown &= shares <= max(0.8 * shares[shown][0], shares[shown][-1])
+        shown &= shares <= max(0.8 * shares[shown][0], shares[shown][-2])
     return values[shown], shares[shown]
 
 

@@ -59,7 +59,7 @@ def _differences(columns: dict[str, pd.Series], reference: str) -> dict[str, pd.
 
 def draw_violins(ax: Axes, columns: Iterable[np.ndarray], colours: Sequence[str]) -> None:
     """Each column's density, its quartiles and its median, at 0, 1, 2 and so on."""
-    shapes, fills, marks = [], [], []
+    shapes, fills, marks = [], [], list[Any]()
     for x, column in enumerate(columns):
         if not len(column := column[np.isfinite(column)]):
             continue

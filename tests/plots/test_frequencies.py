@@ -81,5 +81,5 @@ def test_censored_responses(table):
 def test_a_tail_needs_the_same_positive_responses(normal, counts, table):
     with pytest.raises(jg.InputError, match="other responses"):
         plots.tail([normal, counts])
-    with pytest.raises(jg.InputError, match="no positive value"):
+    with pytest.raises(jg.InputError, match="two or more positive values"):
         plots.tail(jg.fit("y ~ x", table.assign(y=-table.y)))
