@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -51,7 +51,7 @@ class Support:
     includes_lower: bool = False
     includes_upper: bool = False
 
-    def contains(self, y: Array) -> Array:
+    def contains(self, y: Any) -> Any:
         """Elementwise, for NumPy and JAX arrays alike."""
         above = y >= self.lower if self.discrete or self.includes_lower else y > self.lower
         below = y <= self.upper if self.discrete or self.includes_upper else y < self.upper
@@ -128,7 +128,7 @@ class Family:
 
     def starts(self, y: Moments) -> list[Start]:
         """Starting points, the most promising first. The fit keeps the best maximum found."""
-        return list(guess_starts(self, y))
+        return guess_starts(self, y)
 
     @property
     def stretching(self) -> tuple[str, ...]:

@@ -8,13 +8,13 @@ import numpy as np
 from jax import Array
 
 if TYPE_CHECKING:
-    from jaxgamlss.families._base import Family, Moments, Parameter, Support
+    from jaxgamlss.families._base import Family, Moments, Parameter, Start, Support
 
 _SCORES = (-1.75, -0.95, -0.42, 0.0, 0.42, 0.95, 1.75)  # normal scores, of variance about 1
 _MAX_COMBINATIONS = 4096
 
 
-def guess_starts(family: "Family", y: "Moments") -> list[dict[str, Array]]:
+def guess_starts(family: "Family", y: "Moments") -> list["Start"]:
     """Try the usual meanings of each parameter on a few points that mimic the response.
 
     The best two combinations are starts. So is the best for points spread far wider, which
@@ -53,9 +53,9 @@ def _candidates(parameter: "Parameter", y: "Moments") -> list[Array | float]:
         # Not 0 itself, at which a shape parameter often divides by zero.
         return [y.mean, 0.1, -0.1, 1.1, y.log_mean, -y.log_mean, jnp.log(sd), y.mean - 5 * sd]
     scales = [size, sd, y.var, jnp.exp(y.log_mean), 1 / size, 1 / sd, 1 / y.var, size / y.var]
-    shapes = [1.0, 0.2, 5.0, log_sd, 1 / log_sd, size**2 / y.var, y.var / size, size**3 / y.var]
+    shapes = [log_sd, 1 / log_sd, size**2 / y.var, y.var / size, size**3 / y.var]
     end, direction = (lower, 1.0) if math.isfinite(lower) else (upper, -1.0)
-    return [end + direction * value for value in scales + shapes]
+    return [end + direction * value for value in (*scales, 1.0, 0.2, 5.0, *shapes)]
 
 
 def _mimic(support: "Support", y: "Moments") -> Array:

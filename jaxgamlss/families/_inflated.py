@@ -64,9 +64,9 @@ class ZeroInflated(Composed):
             ]
         mean = y.mean / (1 - y.zeros)
         var = jnp.maximum((y.var + y.mean**2) / (1 - y.zeros) - mean**2, 1e-10 * mean**2)
-        rest = y._replace(mean=mean, var=var, zeros=0 * y.zeros)
+        positive = y._replace(mean=mean, var=var, zeros=0 * y.zeros)
         omega = jnp.clip(y.zeros, 1e-3, 1 - 1e-3)
-        return [{**start, "omega": omega} for start in self.base.starts(rest)]
+        return [{**start, "omega": omega} for start in self.base.starts(positive)]
 
     def logpdf(self, y: Array, p: Params) -> Array:
         omega = p["omega"]
@@ -145,7 +145,7 @@ def _with_mass_below(mass: Array, tails: Tails) -> Tails:
     return from_one_tail(below < above, jnp.where(below < above, below, above))
 
 
-def _without_mass_below(mass: Floats, below: Floats, above: Floats) -> tuple[Floats, ...]:
+def _without_mass_below(mass: Floats, below: Floats, above: Floats) -> tuple[np.ndarray, ...]:
     """Whether the probability falls on the added mass and, if not, the base's tails."""
     above = above - np.log1p(-mass)
     on_atom = (mass > 0) & ~((below > np.log(mass)) & (above < 0))

@@ -92,7 +92,7 @@ def extended(family: str | Family = "gpd", carrier: str = "power") -> Family:
 def _limit(limit: object, absent: float) -> float:
     if limit is None:
         return absent
-    if not isinstance(limit, Real) or not (abs(limit) < 1e300 or limit == absent):
+    if not isinstance(limit, Real) or not (-1e300 < float(limit) < 1e300 or limit == absent):
         raise InputError(f"A limit of truncated() must be one finite number, not {limit!r:.60}.")
     return float(limit)
 
