@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxgamlss._design import Arrays
 from jaxgamlss._design.rows import Rows
+from jaxgamlss._design.smooth_learning import read_variable
 from jaxgamlss._results.record import Record, Term, terms_of, weights_of
 
 _FREE_SHARE = 0.9  # of the penalized degrees of freedom
@@ -89,7 +90,8 @@ class _Evidence:
 
     def _values(self, term: Term) -> np.ndarray:
         assert term.smooth is not None
-        return np.column_stack([self.rows.numbers(text) for text in term.smooth.variables])
+        pairs = zip(term.smooth.variables, term.smooth.levels, strict=True)
+        return np.column_stack([read_variable(self.rows, *pair, strict=False) for pair in pairs])
 
     @cached_property
     def _arrays(self) -> Arrays:
@@ -114,7 +116,9 @@ class _Evidence:
         columns += [basis[:, :4] * _ranks(eta)[:, None] for eta in others if np.ptp(eta) > 0]
         x, y = np.hstack(columns), _ranks(self.sample.y)
         weighted = x.T * weights
-        return weights * (y - x @ np.linalg.lstsq(weighted @ x, weighted @ y, rcond=1e-12)[0])
+        residuals = y - x @ np.linalg.lstsq(weighted @ x, weighted @ y, rcond=1e-12)[0]
+        # Less than one rank is below what ranks resolve: any pattern there is this regression's.
+        return weights * residuals * (residuals.std() > 2 / len(y))
 
 
 def _ranks(values: np.ndarray) -> np.ndarray:

@@ -44,7 +44,10 @@ def choice(option: str, value: Any, valid: Iterable[str]) -> str:
 
 
 def generator(seed: Any) -> np.random.Generator:
+    """A whole number gets a stream of its own, as the data may come from `default_rng(seed)`."""
     try:
+        if isinstance(seed, Integral):
+            seed = np.random.SeedSequence(int(seed), spawn_key=tuple(b"jaxgamlss"))
         return np.random.default_rng(seed)
     except (TypeError, ValueError):
         raise InputError(

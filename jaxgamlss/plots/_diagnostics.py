@@ -7,11 +7,11 @@ import numpy as np
 from jaxgamlss._results import Fit, options
 from jaxgamlss.plots import _canvas as canvas
 from jaxgamlss.plots._frequencies import rootogram, tail, why_no_tail
-from jaxgamlss.plots._observations import SEED, Observations
+from jaxgamlss.plots._observations import Observations
 from jaxgamlss.plots._residuals import abscissa, draw_quantiles, draw_scatter, row_numbers
 
 
-def diagnostics(fit: Fit, *, level: float = 0.95, seed: Any = SEED, ax: Any = None) -> np.ndarray:
+def diagnostics(fit: Fit, *, level: float = 0.95, seed: Any = 0, ax: Any = None) -> np.ndarray:
     """`qq`, `worm`, `residuals` and `rootogram`. It takes four axes, and returns them as a vector.
 
     A censored response has `tail` as the last panel or, failing that, residuals by row.

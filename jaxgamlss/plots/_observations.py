@@ -16,9 +16,6 @@ from jaxgamlss.families import Distribution
 
 T = TypeVar("T", Fit, BatchFit)
 
-# Not a popular seed: data simulated from the same one would be correlated with their residuals.
-SEED = 738_105
-
 _MOST_COPIES = 200_000
 _EXACT_ROWS = 10_000
 _BLOCK = 1 << 20  # evaluations at a time

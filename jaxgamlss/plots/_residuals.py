@@ -10,26 +10,26 @@ from scipy.special import betaincinv, ndtr, ndtri
 from jaxgamlss._errors import InputError, unknown
 from jaxgamlss._results import Fit, options
 from jaxgamlss.plots import _canvas as canvas
-from jaxgamlss.plots._observations import SEED, Observations, Residuals, quantile
+from jaxgamlss.plots._observations import Observations, Residuals, quantile
 
 _EXTREMES, _BETWEEN = 300, 1400  # the points of a Q-Q plot: at each end, and spread over the rest
 _GUIDES = (0.1, 0.5, 0.9)
 _MOST_LEVELS = 40
 
 
-def qq(fit: Fit, *, level: float = 0.95, seed: Any = SEED, ax: Axes | None = None) -> Axes:
+def qq(fit: Fit, *, level: float = 0.95, seed: Any = 0, ax: Axes | None = None) -> Axes:
     """Sorted residuals against normal quantiles, in a pointwise envelope of that `level`."""
     level = options.probability("level", level)
     return draw_quantiles(Observations.of(fit).residuals(seed), level, ax, detrend=False)
 
 
-def worm(fit: Fit, *, level: float = 0.95, seed: Any = SEED, ax: Axes | None = None) -> Axes:
+def worm(fit: Fit, *, level: float = 0.95, seed: Any = 0, ax: Axes | None = None) -> Axes:
     """The Q-Q plot less its diagonal. A slope shows a wrong spread, a U skewness, an S kurtosis."""
     level = options.probability("level", level)
     return draw_quantiles(Observations.of(fit).residuals(seed), level, ax, detrend=True)
 
 
-def residuals(fit: Fit, x: Any = None, *, seed: Any = SEED, ax: Axes | None = None) -> Axes:
+def residuals(fit: Fit, x: Any = None, *, seed: Any = 0, ax: Axes | None = None) -> Axes:
     """Residuals against fitted values, with their running 10%, 50% and 90% quantiles.
 
     `x` is a parameter, `"mean"`, a column of the model, or a value for each row of the table.

@@ -151,3 +151,11 @@ def test_a_smooth_of_pure_noise_is_rejected_at_the_nominal_rate():
     batch = jg.fit_batch("y ~ s(x)", DATA, "poisson", responses=noise)
     assert batch.converged.all()
     assert 0.03 < np.mean(batch.smooths["pvalue"] < 0.05) < 0.07
+
+
+def test_a_small_k_is_reported_for_a_tensor_product_with_a_factor_margin():
+    rng = np.random.default_rng(0)
+    x, g = rng.uniform(size=600), np.tile([*"abc"], 200)
+    y = rng.poisson(np.exp(4 + np.sin(11 * x + 2 * (g == "a") - (g == "b"))))
+    with pytest.warns(jg.ModelWarning, match="k may be too small"):
+        jg.fit("y ~ te(x, g, bs=c('cr', 're'))", {"x": x, "g": g, "y": y}, "poisson")

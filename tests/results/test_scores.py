@@ -43,3 +43,10 @@ def test_counts(mu, alpha, omega):
     exact = ((cdf - (y <= counts)) ** 2).sum(0)
     found = score(y, "zinb", mu=mu, alpha=alpha, omega=omega)
     np.testing.assert_allclose(found, exact, rtol=1e-4)
+
+
+def test_residuals_do_not_repeat_the_draws_that_made_the_data():
+    rng = np.random.default_rng(0)
+    x = rng.random(2000)
+    fit = jg.fit("y ~ x", {"x": x, "y": rng.poisson(0.2, 2000)}, "poisson")
+    assert abs(np.corrcoef(x, fit.residuals(seed=0))[0, 1]) < 0.07
