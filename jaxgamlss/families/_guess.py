@@ -55,7 +55,8 @@ def _candidates(parameter: "Parameter", y: "Moments") -> list[Array | float]:
     scales = [size, sd, y.var, jnp.exp(y.log_mean), 1 / size, 1 / sd, 1 / y.var, size / y.var]
     shapes = [log_sd, 1 / log_sd, size**2 / y.var, y.var / size, size**3 / y.var]
     end, direction = (lower, 1.0) if math.isfinite(lower) else (upper, -1.0)
-    return [end + direction * value for value in (*scales, 1.0, 0.2, 5.0, *shapes)]
+    distances: list[Array | float] = [*scales, 1.0, 0.2, 5.0, *shapes]
+    return [end + direction * distance for distance in distances]
 
 
 def _mimic(support: "Support", y: "Moments") -> Array:
