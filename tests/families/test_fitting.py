@@ -68,7 +68,9 @@ def test_known_coefficients_are_recovered(name):
 
 @names([], CASES)
 def test_a_smooth_is_recovered(name):
-    table, truth, options = simulate(name, lambda x: SLOPE * np.sin(3 * x))
+    # A location must move as far as its noise, or smoothing bias breaks the band, in mgcv too.
+    height = 2.0 if jg.families.get(name).support.lower == -np.inf else SLOPE
+    table, truth, options = simulate(name, lambda x: height * np.sin(3 * x))
     fit, first = jg.fit("y ~ s(x)", table, name, **options), truth.family.parameters[0]
     assert fit.converged
     band = fit.confidence(table, of=first.name, level=0.999)
