@@ -106,7 +106,10 @@ def combine(*values: Any) -> tuple[Any, ...]:
 def _sequence(first: Any, last: Any) -> tuple[int, ...]:
     """R's `1:3`."""
     if not (isinstance(first, int) and isinstance(last, int) and 0 <= last - first < MAX_LIST):
-        raise TypeError("inside a function, ':' makes a short range of whole numbers, like 1:3")
+        raise TypeError(
+            "inside a function, ':' makes a short range of whole numbers, like 1:3. "
+            "To cross two factors, write interaction(g, h)"
+        )
     return tuple(range(first, last + 1))
 
 

@@ -24,6 +24,19 @@ T = TypeVar("T")
 
 KNOWN_FUNCTIONS = (*FACTOR_FUNCTIONS, *TRANSFORMS, *FUNCTIONS)
 _WHOLE_TERMS = ("s", "te", "ti", "pb", "offset", "Surv", "cbind")
+_COUNTERPARTS = {  # of other packages' terms, which a nearest spelling would mistake
+    "cs": "s(x, bs='cr')",
+    "scs": "s(x, bs='cr')",
+    "ps": "s(x, bs='ps')",
+    "pbc": "s(x, bs='cp', period=12)",
+    "cy": "s(x, bs='cp', period=12)",
+    "cc": "s(x, bs='cc', period=12)",
+    "pvc": "s(x, by=g)",
+    "lo": "s(x)",
+    "t2": "te(x, z)",
+    "random": "s(g, bs='re')",
+    "re": "s(g, bs='re')",
+}
 _MAX_CACHED_ROWS = 2**21  # a pooled table is too long to keep a copy of each column
 
 
@@ -196,7 +209,10 @@ class Rows:
             self.memory.functions[name] = function
         if name not in self.memory.functions and name not in KNOWN_FUNCTIONS:
             if name in _WHOLE_TERMS:
-                raise InputError(f"{text} must stand alone, as a term or as the left side.")
+                remedy = " For a curve in each group, write g + s(x, by=g)." if name == "s" else ""
+                raise InputError(f"{text} must stand alone, as a term or as the left side.{remedy}")
+            if name in _COUNTERPARTS:
+                raise InputError(f"{text} is not available. Use a term like {_COUNTERPARTS[name]}.")
             hint = unknown("function", name, KNOWN_FUNCTIONS)
             raise InputError(f"{hint} Pass a function of your own in context=.")
         args = [self.value(arg) for arg in node.args]

@@ -21,9 +21,13 @@ _MOST_ROWS = 4000
 
 def warn_about(fit: "Fit") -> None:
     record = fit._record
-    if not fit.converged:
-        warn(convergence_note(fit.status), ConvergenceWarning)
-    separations = [edges.separation_note(*item) for item in edges.separated(record).items()]
+    separations = []
+    if fit.converged:
+        separations = [edges.separation_note(*item) for item in edges.separated(record).items()]
+    else:
+        warn(
+            " ".join([convergence_note(fit.status), *edges.edge_notes(record)]), ConvergenceWarning
+        )
     for note in (*aliasing_notes(record), *separations, *model_notes(record)):
         warn(note)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxgamlss._engine.status import Status
 from jaxgamlss._results.record import Record, terms_of
 
 
@@ -58,6 +59,9 @@ def separation_note(parameter: str, labels: list[str]) -> str:
 
 def edge_notes(record: Record) -> list[str]:
     """In words, which parameters are on an edge and what follows from that."""
+    if record.estimates.status != Status.CONVERGED:  # no limit was reached, so nothing is valid
+        names = ", ".join(boundary(record))
+        return [f"Where it stopped, the data do not determine {names}."] if names else []
     partial, moved = separated(record), drift(record)
     notes = [separation_note(name, labels) for name, labels in partial.items()]
     model, limits = record.model, []

@@ -70,6 +70,13 @@ def test_a_separated_binomial_names_its_term():
     assert_allclose(found.predict()["mu"], table.y, atol=1e-4)
 
 
+def test_a_fit_that_stopped_short_is_not_called_valid():
+    table = TABLE.assign(y=TABLE.x > 0.2)
+    with pytest.warns(jg.ConvergenceWarning, match="do not determine mu"):
+        found = jg.fit("y ~ x + z", table, "binomial", max_iter=14)
+    assert "valid" not in found.summary().as_text()
+
+
 @both_ways
 @given(unit=st.sampled_from([1e-12, 1e-6, 1e-2, 1e3, 1e9, 1e15]), shift=st.sampled_from([0, 1e5]))
 def test_units_of_the_response_change_nothing(fit, unit, shift):

@@ -69,6 +69,19 @@ def test_curves_within_reach_and_chosen_smoothness_do_not_warn():
     assert not caught
 
 
+def test_a_line_with_hardly_any_noise_does_not_warn():
+    for seed in range(20):
+        table = wave(0, seed)
+        assert jg.fit("y ~ s(x)", table | {"y": table["x"] + 1e-7 * table["y"]}).converged
+
+
+def test_the_check_of_k_reads_a_margin_that_is_a_factor():
+    table = wave(0) | {"g": np.resize([*"abcd"], 400)}
+    table["y"] += 20 * np.cos(4 * np.pi * table["x"]) * np.where(table["g"] == "a", 1, -1)
+    with pytest.warns(jg.ModelWarning, match=r"k may be too small for te\(x,g\)"):
+        jg.fit("y ~ te(x, g, bs=c('cr', 're'))", table)
+
+
 def test_the_checks_compile_nothing():
     fit, events = additive(), []
 
