@@ -153,6 +153,8 @@ def _read_formulas(
     for name, text in others.items():
         if name == first:
             raise InputError(f"{name!r} is modelled by the main formula. Put its terms there.")
+        if name in ("offset", "exposure") and name not in rest:
+            raise InputError(f"There is no {name}=. Add a term like offset(log(t)) to the formula.")
         if name not in rest:
             raise unknown(f"parameter of {spec.family.name}:", name, rights)
         if text is None:

@@ -10,6 +10,8 @@ import statsmodels.api as sm
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.optimize import minimize
+from scipy.stats import poisson
 
 import jaxgamlss as jg
 
@@ -38,6 +40,24 @@ def test_another_link():
     found = jg.fit(FORMULA, TABLE, "poisson", links={"mu": "identity"})
     family = sm.families.Poisson(sm.families.links.Identity())
     assert_allclose(found.params["mu"], sm.GLM(TABLE.y, DESIGN, family).fit(tol=1e-13).params, 1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::jaxgamlss.ConvergenceWarning")
+@pytest.mark.parametrize("seed", range(8))
+def test_a_link_that_can_leave_the_range_reaches_the_highest_point(seed):
+    rng = np.random.default_rng(seed)
+    x, z = rng.exponential(size=(2, 100))
+    y, design = rng.poisson(0.05 + 2 * x**2), np.c_[np.ones(100), x, z]
+    found = jg.fit(FORMULA, {"y": y, "x": x, "z": z}, "poisson", links={"mu": "identity"})
+    best = minimize(
+        lambda coef: -poisson.logpmf(y, np.maximum(design @ coef, 1e-12)).sum(),
+        [y.mean(), 0, 0],
+        method="SLSQP",
+        constraints={"type": "ineq", "fun": lambda coef: design @ coef},
+        tol=1e-12,
+    )
+    assert found.llf > -best.fun - 1e-4
+    assert found.converged == ((design @ best.x).min() > 1e-6)
 
 
 @given(st.lists(st.integers(25, 70), min_size=1, max_size=4), st.integers(0, 99))
@@ -76,6 +96,7 @@ def test_a_table_of_responses_names_the_data_sets(capsys):
         ({"formula": "~ x"}, "no response"),
         ({"formula": None}, "must be text"),
         ({"alhpa": "~ x"}, "Did you mean 'alpha'"),
+        ({"exposure": TABLE.z}, r"offset\(log\(t\)\)"),
         ({"mu": "~ x"}, "main formula"),
         ({"alpha": 0.5}, r"fixed=\{'alpha': value\}"),
         ({"alpha": "z ~ x"}, "no left side"),

@@ -1,6 +1,6 @@
 """The coefficients that maximise the penalized likelihood, from several starts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import jax
@@ -14,6 +14,8 @@ from jaxgamlss._engine.newton import Ascent, Tolerance, maximize, select, uneval
 from jaxgamlss._engine.problem import AnyArray
 from jaxgamlss._engine.status import Status
 from jaxgamlss.families._base import Moments
+
+_BARRIERS = 5
 
 
 class Setup(NamedTuple):
@@ -115,9 +117,17 @@ class Coefficients:
         candidates = jnp.concatenate([warm[None], self.starts])
         count = len(candidates)
 
-        def objective(coef: Array, _: Ascent) -> tuple[Quadratic, Quadratic]:
-            at = self.likelihood.expand(coef)
-            return self.penalize(at, coef, penalty), at
+        def climb(likelihood: Likelihood, start: Array, rival: AnyArray = -jnp.inf) -> Ascent:
+            def objective(coef: Array, _: Ascent) -> tuple[Quadratic, Quadratic]:
+                at = likelihood.expand(coef)
+                return self.penalize(at, coef, penalty), at
+
+            return maximize(objective, fresh(start), self.scale, tolerance, spec.max_iter, rival)
+
+        def behind_barrier(stage: Array, start: Array) -> Array:
+            """Newton jams against a wall that it meets, so a fading barrier leads the way."""
+            barrier = 0.03 ** (stage + 1.0)
+            return climb(replace(self.likelihood, barrier=barrier), start).x
 
         def fresh(coef: Array) -> Ascent:
             return unevaluated(coef, unevaluated(coef, None).at)
@@ -125,11 +135,13 @@ class Coefficients:
         def try_next(carry: tuple[Array, Ascent]) -> tuple[Array, Ascent]:
             index, best = carry
             start = candidates[index]
-            if spec.method == "bfgs":
+            if self.likelihood.has_walls:
+                start = jax.lax.fori_loop(0, _BARRIERS * (index > 0), behind_barrier, start)
+            elif spec.method == "bfgs":
                 start = self._approach(start, penalty)
             settled = best.status == Status.CONVERGED
             rival = jnp.where(settled, best.at.value, -jnp.inf)
-            found = maximize(objective, fresh(start), self.scale, tolerance, spec.max_iter, rival)
+            found = climb(self.likelihood, start, rival)
             # A later start must win clearly, so that rounding never chooses between twins.
             margin = jnp.where(
                 found.status == Status.CONVERGED, jnp.where(settled, 1e-7, -1e-4), 1e-4

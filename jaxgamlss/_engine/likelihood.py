@@ -56,11 +56,18 @@ class Likelihood:
     spec: Spec
     data: Rows
     span: Array | None = None
+    barrier: Array | None = None
 
     @cached_property
     def slices(self) -> dict[int, slice]:
         """The coefficients of each estimated parameter, by its position in the family."""
         return {k: s for k, s in enumerate(self.data.slices) if s.stop > s.start}
+
+    @property
+    def has_walls(self) -> bool:
+        """Whether an estimated parameter can step out of its range."""
+        estimated = {self.spec.family.parameters[k].name for k in self.slices}
+        return any(name in estimated for name, _, _ in self.spec.walls)
 
     def to_point(self, coef: Array) -> Array:
         """The coordinates in which the solver works. Here they are the coefficients themselves."""
@@ -174,7 +181,7 @@ class Likelihood:
         def function(estimated: Sequence[Array]) -> Array:
             given = dict(zip(self.slices, estimated, strict=True))
             every = [given.get(k, eta) for k, eta in enumerate(etas)]
-            return rows.log_likelihood(self.spec, block.y, block.upper, every)
+            return rows.log_likelihood(self.spec, block.y, block.upper, every, self.barrier)
 
         return function, [etas[k] for k in self.slices]
 

@@ -24,6 +24,19 @@ class Spec:
     max_iter: int = 200
     has_intervals: bool = True  # if not, censoring needs a far smaller program
 
+    @property
+    def walls(self) -> list[tuple[str, float, int]]:
+        """The ends of parameters' ranges that their links can cross, and the side that is valid."""
+        return [
+            (parameter.name, limit, side)
+            for parameter, link in zip(self.family.parameters, self.links, strict=True)
+            for limit, reach, side in (
+                (parameter.lower, link.lower, 1),
+                (parameter.upper, link.upper, -1),
+            )
+            if side * reach < side * limit
+        ]
+
 
 class Penalties(NamedTuple):
     """Diagonal penalties: the objective loses `(smoothing @ diagonals) @ coef**2 / 2`."""

@@ -17,18 +17,21 @@ RowFunction = Callable[[Sequence[Array]], Array]
 """The rows' log-likelihoods as a function of some of their predictors."""
 
 
-def log_likelihood(spec: Spec, y: Array, upper: Array | None, etas: Sequence[Array]) -> Array:
-    """Each row's log-likelihood, given a predictor for every parameter."""
-    params, allowed = {}, []
-    for parameter, link, eta in zip(spec.family.parameters, spec.links, etas, strict=True):
-        value = params[parameter.name] = link.inverse(eta)
-        if link.lower < parameter.lower:
-            allowed.append(value >= parameter.lower)
-        if link.upper > parameter.upper:
-            allowed.append(value <= parameter.upper)
+def log_likelihood(
+    spec: Spec, y: Array, upper: Array | None, etas: Sequence[Array], barrier: Array | None = None
+) -> Array:
+    """Each row's log-likelihood, given a predictor for every parameter.
+
+    `barrier` is the weight of a term that repels parameters from the walls of `Spec.walls`.
+    """
+    pairs = zip(spec.family.parameters, spec.links, etas, strict=True)
+    params = {parameter.name: link.inverse(eta) for parameter, link, eta in pairs}
     result = spec.family.logpdf(y, params) if upper is None else _censored(spec, y, upper, params)
-    for inside in allowed:
-        result = jnp.where(inside, result, -jnp.inf)
+    for name, limit, side in spec.walls:
+        room = side * (params[name] - limit)
+        if barrier is not None:
+            result -= barrier * jnp.log1p(1 / (room + 1e-300))  # a fixed value may lie on a wall
+        result = jnp.where(room >= 0, result, -jnp.inf)
     return result
 
 

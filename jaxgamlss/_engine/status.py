@@ -29,12 +29,12 @@ _MESSAGES = {
     Status.CONVERGED: "The fit reached a maximum.",
     Status.ITERATION_LIMIT: (
         "The likelihood was still rising at the iteration limit. Raise max_iter, or simplify the "
-        "model: the likelihood may have no maximum."
+        "model: the likelihood has no maximum if it can fit some rows exactly."
     ),
     Status.STALLED: (
-        "No step raised the likelihood, although it is not at a smooth maximum. It may be "
-        "unbounded, or highest where a parameter leaves its range. Use the default links, fix a "
-        "shape parameter, or simplify the model."
+        "No step raised the likelihood, although it is not at a smooth maximum. It is unbounded if "
+        "the model fits some rows exactly, and may be highest where a parameter leaves its range. "
+        "Simplify the model, fix a shape parameter, or use the default links."
     ),
     Status.NO_FINITE_START: (
         "The likelihood is zero or undefined at every starting point. Check that the links, "

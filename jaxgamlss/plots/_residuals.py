@@ -134,7 +134,7 @@ def draw_scatter(found: Residuals, across: pd.Series, ax: Axes | None) -> Axes:
         canvas.cloud(ax, x, y, canvas.BLUE)
     else:
         canvas.cloud(
-            ax, x + np.random.default_rng(0 + 1).uniform(-0.25, 0.25, len(x)), y, canvas.BLUE
+            ax, x + np.random.default_rng(1_000_003).uniform(-0.25, 0.25, len(x)), y, canvas.BLUE
         )
         if len(levels) <= _MOST_LEVELS:
             canvas.name_ticks(ax, list(levels))
