@@ -7,6 +7,7 @@ padding costs no arithmetic.
 
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -20,9 +21,11 @@ from jaxgamlss._engine.likelihood import Likelihood, Rows, take
 from jaxgamlss._engine.problem import AnyArray, Penalties, Spec
 from jaxgamlss._engine.solve import Maximum, solve
 
+Solver = Callable[..., Maximum]
+
 _MOST_PROGRAMS = 128
 
-_programs: dict[Any, Callable[..., Maximum]] = {}  # the most recently used comes last
+_programs: dict[Any, Solver] = {}  # the most recently used comes last
 _compiling = threading.Lock()
 
 
@@ -57,50 +60,48 @@ def _put(index: AnyArray, stack: AnyArray, value: AnyArray) -> AnyArray:
     return jax.lax.dynamic_update_index_in_dim(stack, value, index, 0, allow_negative_indices=False)
 
 
-def on_one_device(spec: Spec, in_lockstep: bool) -> Callable[[Chunk, Penalties], Maximum]:
-    """Solves a stack of one chunk."""
-
-    def solve_only(stack: Chunk, penalties: Penalties) -> Maximum:
-        chunk = jax.tree.map(lambda x: x[0], stack)
-        return jax.tree.map(lambda x: x[None], solve_chunk(spec, in_lockstep, chunk, penalties))
-
-    return solve_only if in_lockstep else in_kernels(solve_only)
-
-
-def program(spec: Spec, in_lockstep: bool, devices: tuple[Any, ...]) -> Callable[..., Maximum]:
-    """Solves a stack of chunks, one on each device."""
-    on_device = on_one_device(spec, in_lockstep)
-    if len(devices) > 1:
-        split, whole = jax.P("chunks"), jax.P()
-        mesh = jax.sharding.Mesh(np.array(devices), ("chunks",))
-        on_device = jax.shard_map(
-            on_device, mesh=mesh, in_specs=(split, whole), out_specs=split, check_vma=False
-        )
-    return jax.jit(on_device)
+def solve_only(spec: Spec, in_lockstep: bool, stack: Chunk, penalties: Penalties) -> Maximum:
+    """Solve a stack of one chunk."""
+    chunk = jax.tree.map(lambda x: x[0], stack)
+    return jax.tree.map(lambda x: x[None], solve_chunk(spec, in_lockstep, chunk, penalties))
 
 
 def solve_stack(
     spec: Spec, in_lockstep: bool, devices: tuple[Any, ...], stack: Chunk, penalties: Penalties
 ) -> Maximum:
-    """Run `program`. Threads that need the same new one wait for a single compilation."""
-    leaves, structure = jax.tree.flatten((stack, penalties))
+    """Solve a chunk on each device. Threads that need one new program wait for one compilation."""
+    args = stack, penalties
+    leaves, structure = jax.tree.flatten(args)
     key = (spec, in_lockstep, devices, structure, *map(np.shape, leaves))
     with jax.enable_x64(True), jax.default_device(devices[0]):
         with _compiling:
             if key not in _programs:
-                function = program(spec, in_lockstep, devices)
-                _programs[key] = _compile(function, (stack, penalties), devices[0].platform)
+                _programs[key] = _build(spec, in_lockstep, devices, args)
             solver = _programs[key] = _programs.pop(key)
             if len(_programs) > _MOST_PROGRAMS:
                 del _programs[next(iter(_programs))]
-        return jax.device_get(solver(stack, penalties))
+        return jax.device_get(solver(*args))
 
 
-def _compile(function: Any, args: tuple[Any, ...], platform: str) -> Callable[..., Maximum]:
+def _build(spec: Spec, in_lockstep: bool, devices: tuple[Any, ...], args: Any) -> Solver:
+    solver = partial(solve_only, spec, in_lockstep)
+    if not in_lockstep:
+        with suppress(jax.errors.JaxRuntimeError):  # XLA may want a library for a step in a kernel
+            return _compile(in_kernels(solver), devices, args)
+    return _compile(solver, devices, args)
+
+
+def _compile(solver: Solver, devices: tuple[Any, ...], args: Any) -> Solver:
+    if len(devices) > 1:
+        split, whole = jax.P("chunks"), jax.P()
+        mesh = jax.sharding.Mesh(np.array(devices), ("chunks",))
+        solver = jax.shard_map(
+            solver, mesh=mesh, in_specs=(split, whole), out_specs=split, check_vma=False
+        )
     options: dict[str, Any] = {}
-    if platform == "cpu":  # each of these shortens compilation, and leaves the loops as fast
+    if devices[0].platform == "cpu":  # each shortens compilation, and leaves the loops as fast
         options["xla_backend_optimization_level"] = 1
         if jax.__version_info__ < (0, 11):
             options["xla_cpu_use_fusion_emitters"] = False
     with jax.numpy_rank_promotion("allow"):  # whatever the user asks of their own code
-        return function.lower(*args).compile(options)
+        return jax.jit(solver).lower(*args).compile(options)

@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 from contextlib import suppress
+from functools import partial
 
 import jax
 import numpy as np
@@ -36,6 +37,16 @@ def test_the_accelerators_layout_gives_the_same_fits(request):
     np.testing.assert_allclose(found.bse["mu"], expected.bse["mu"], rtol=1e-5)
 
 
+def test_a_program_whose_kernels_xla_refuses_is_compiled_plainly(monkeypatch):
+    def refuse(_):
+        raise jax.errors.JaxRuntimeError("UNIMPLEMENTED")
+
+    expected = fit_batch(family="poisson")
+    monkeypatch.setattr(compiled, "_programs", {})
+    monkeypatch.setattr(compiled, "in_kernels", refuse)
+    assert_series_equal(fit_batch(family="poisson").llf, expected.llf, atol=1e-9, rtol=0)
+
+
 class Exported(Exception):
     pass
 
@@ -61,7 +72,7 @@ CATALOGUE = [
 def test_the_solver_lowers_for_cuda_without_host_callbacks(formula, family, options, monkeypatch):
     def export(spec, in_lockstep, devices, *args):
         with jax.enable_x64(True):
-            solver = jax.jit(compiled.on_one_device(spec, in_lockstep))
+            solver = jax.jit(partial(compiled.solve_only, spec, in_lockstep))
             raise Exported(jax.export.export(solver, platforms=["cuda"])(*args).mlir_module())
 
     monkeypatch.setattr(chunks, "solve_stack", export)
