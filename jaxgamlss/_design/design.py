@@ -15,8 +15,8 @@ from jaxgamlss._design.response import Response
 from jaxgamlss._design.rows import Memory, Rows
 from jaxgamlss._design.syntax import quote
 from jaxgamlss._design.tables import as_table, require, respelled
-from jaxgamlss._engine.problem import Penalties
 from jaxgamlss._errors import InputError
+from jaxgamlss.smooths._penalties import Penalties
 
 
 class Arrays(NamedTuple):

@@ -11,7 +11,7 @@ from jaxgamlss._engine import chunks, slabs
 from jaxgamlss._engine.conclusion import conclude
 from jaxgamlss._engine.conditioning import condition, screen
 from jaxgamlss._engine.likelihood import Rows
-from jaxgamlss._engine.problem import Data, Estimates, Penalties, Source, Spec
+from jaxgamlss._engine.problem import Data, Estimates, Source, Spec
 from jaxgamlss._engine.rows import censoring
 from jaxgamlss._engine.status import Status
 from jaxgamlss._engine.workers import (
@@ -23,6 +23,7 @@ from jaxgamlss._engine.workers import (
 )
 from jaxgamlss._errors import InputError
 from jaxgamlss._machine import memory
+from jaxgamlss.smooths._penalties import Penalties
 
 _CHUNKS_IN_A_SLAB = 8
 

@@ -11,8 +11,9 @@ import numpy as np
 from jaxgamlss._engine.coefficients import Setup
 from jaxgamlss._engine.compiled import Chunk, solve_stack
 from jaxgamlss._engine.likelihood import Rows
-from jaxgamlss._engine.problem import Penalties, Spec
+from jaxgamlss._engine.problem import Spec
 from jaxgamlss._engine.solve import Maximum
+from jaxgamlss.smooths._penalties import Penalties
 
 
 class Layout(NamedTuple):

@@ -15,7 +15,7 @@ from jaxgamlss._engine.problem import AnyArray
 from jaxgamlss._engine.status import Status
 from jaxgamlss.families._base import Moments
 
-_BARRIERS = 5
+_BARRIERS = 5  # stages, each with 0.03 of the last one's weight
 
 
 class Setup(NamedTuple):
@@ -39,7 +39,7 @@ def evidence(nobs: AnyArray) -> AnyArray:
 class Coefficients:
     """The inner problem of one data set.
 
-    A very weak ridge ties the coefficients to the first start. It costs about 1e-9 of
+    A very weak ridge ties the coefficients to the first start. It costs about 1e-8 of
     log-likelihood, and in return a maximum on an edge lies at a finite point, from which the
     ascent can come back when other coefficients or the smoothing parameters change.
     """
@@ -49,7 +49,7 @@ class Coefficients:
     starts: Array  # (starts, coefficients)
     scale: Array  # a change of 1 in `coef * scale` is a moderate change of the predictor
     typical: Array  # a rough diagonal of the information
-    limits: Array | None
+    limits: Array | None  # sizes beyond which a steep penalty holds a coefficient back
 
     @classmethod
     def of(cls, likelihood: Likelihood, setup: Setup, penalized: bool) -> "Coefficients":
@@ -143,9 +143,8 @@ class Coefficients:
             rival = jnp.where(settled, best.at.value, -jnp.inf)
             found = climb(self.likelihood, start, rival)
             # A later start must win clearly, so that rounding never chooses between twins.
-            margin = jnp.where(
-                found.status == Status.CONVERGED, jnp.where(settled, 1e-7, -1e-4), 1e-4
-            )
+            margin = jnp.where(settled, 1e-7, -1e-4)
+            margin = jnp.where(found.status == Status.CONVERGED, margin, 1e-4)
             winner = select(found.at.value > best.at.value + margin, found, best)
             return index + 1, winner._replace(evaluations=best.evaluations + found.evaluations)
 

@@ -18,8 +18,9 @@ import numpy as np
 from jaxgamlss._engine.coefficients import Setup
 from jaxgamlss._engine.kernels import in_kernels
 from jaxgamlss._engine.likelihood import Likelihood, Rows, take
-from jaxgamlss._engine.problem import AnyArray, Penalties, Spec
+from jaxgamlss._engine.problem import AnyArray, Spec
 from jaxgamlss._engine.solve import Maximum, solve
+from jaxgamlss.smooths._penalties import Penalties
 
 Solver = Callable[..., Maximum]
 

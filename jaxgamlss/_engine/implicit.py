@@ -11,9 +11,10 @@ from jax import Array
 from jaxgamlss._engine.coefficients import Coefficients, Setup
 from jaxgamlss._engine.criteria import assess
 from jaxgamlss._engine.likelihood import Likelihood, Rows
-from jaxgamlss._engine.problem import Penalties, Spec
+from jaxgamlss._engine.problem import Spec
 from jaxgamlss._engine.smoothness import first_guess, restrict
 from jaxgamlss._engine.solve import Maximum
+from jaxgamlss.smooths._penalties import Penalties
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))

@@ -38,14 +38,6 @@ class Spec:
         ]
 
 
-class Penalties(NamedTuple):
-    """Diagonal penalties: the objective loses `(smoothing @ diagonals) @ coef**2 / 2`."""
-
-    diagonals: AnyArray  # (penalties, coefficients), not negative
-    smoothing: AnyArray  # (penalties,): a fixed positive value, or NaN to select it
-    target_edf: AnyArray  # (penalties,): edf wanted of the columns that it penalizes, or NaN
-
-
 class Data(NamedTuple):
     """The rows of one or many data sets.
 

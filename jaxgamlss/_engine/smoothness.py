@@ -11,8 +11,8 @@ from jaxgamlss._engine.coefficients import Coefficients
 from jaxgamlss._engine.criteria import Assessment, assess
 from jaxgamlss._engine.likelihood import Quadratic
 from jaxgamlss._engine.newton import Ascent, Tolerance, maximize, select, unevaluated
-from jaxgamlss._engine.problem import Penalties
 from jaxgamlss._engine.status import Status
+from jaxgamlss.smooths._penalties import Penalties
 
 _TOLERANCE = Tolerance(decrement=1e-3, exact=1e-5, negligible=0.02, noise=1e-4, curvature=1e6)
 _RIDGE = 1e-7  # keeps a smoothing parameter finite where the criterion has stopped changing

@@ -6,8 +6,9 @@ import jax.numpy as jnp
 
 from jaxgamlss._engine.coefficients import Coefficients, Setup
 from jaxgamlss._engine.likelihood import Likelihood
-from jaxgamlss._engine.problem import AnyArray, Penalties
+from jaxgamlss._engine.problem import AnyArray
 from jaxgamlss._engine.smoothness import select_smoothness
+from jaxgamlss.smooths._penalties import Penalties
 
 
 class Maximum(NamedTuple):

@@ -1,8 +1,8 @@
 """Second-order forward differentiation of elementwise functions.
 
 Each intermediate value carries its first and second derivatives in only those inputs on which it
-depends, and a scalar stays a scalar. The program is several times smaller than that of JAX's
-forward-over-reverse mode, which treats every input alike. JAX still differentiates each step.
+depends, and a scalar stays a scalar. That compiles and runs faster than JAX's forward-over-reverse
+mode, which treats every input alike. JAX still differentiates all but the commonest steps.
 """
 
 from collections.abc import Callable, Sequence
@@ -60,16 +60,18 @@ def _step(equation: Equation, *operands: Any) -> list[Any]:
         return values
     if name in programs.LINEAR:
         return [Expansion(values[0], *(_linear(equation, inputs, order) for order in (1, 2)))]
-    results = []
-    for k, value in enumerate(values):
-        local = (
-            value,
-            *_partials(name, lambda *x, k=k: programs.apply(equation, *x)[k], value, inputs),
+
+    def expansion(output: int) -> Expansion:
+        def function(*x: Array) -> Array:
+            return programs.apply(equation, *x)[output]
+
+        local = values[output], *_partials(name, function, values[output], inputs)
+        # A special function is long, and its value and derivatives have many users.
+        return _chain(
+            *(jax.tree.map(stored, local) if name == "custom_jvp_call" else local), inputs
         )
-        if name == "custom_jvp_call":
-            local = jax.tree.map(stored, local)
-        results.append(_chain(*local, inputs))
-    return results
+
+    return [expansion(output) for output in range(len(values))]
 
 
 def _linear(equation: Equation, inputs: list[Expansion], order: int) -> dict[Any, Any]:
@@ -125,6 +127,7 @@ def _partials(
 def _chain(
     value: Array, slopes: dict[int, Any], bends: dict[tuple[int, int], Any], inputs: list[Expansion]
 ) -> Expansion:
+    """The chain rule, from derivatives in the operands a and b to those in the inputs i and j."""
     result = Expansion(value, {}, {})
     for a, slope in slopes.items():
         for i, term in inputs[a].first.items():
@@ -137,10 +140,8 @@ def _chain(
             for j, right in inputs[b].first.items():
                 if a != b or j <= i:
                     term = _times(scaled, right)
-                    twice = a != b and i == j
-                    _add(
-                        result.second, (max(i, j), min(i, j)), _times(2.0, term) if twice else term
-                    )
+                    term = _times(2.0, term) if a != b and i == j else term
+                    _add(result.second, (max(i, j), min(i, j)), term)
     return result
 
 

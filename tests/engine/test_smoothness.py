@@ -10,7 +10,8 @@ import jaxgamlss as jg
 from jaxgamlss import families, smooths
 from jaxgamlss._engine.batch import fit_many
 from jaxgamlss._engine.options import make_spec
-from jaxgamlss._engine.problem import Data, Penalties
+from jaxgamlss._engine.problem import Data
+from jaxgamlss.smooths._penalties import Penalties
 
 RNG = np.random.default_rng(2)
 COVARIATES = RNG.uniform(size=(2, 250))
