@@ -3,6 +3,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --no-compile
+# pip compiles nothing, so let the first import keep its bytecode
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test test-slow lint notebooks benchmark
 

@@ -135,7 +135,13 @@ def first_fit(folder: Path, *device: str) -> Iterator[tuple[str, ...]]:
 
 
 def full_study(folder: Path, *device: str) -> Iterator[tuple[str, ...]]:
-    options = ["--out", folder / "study", "--no-cache", *(["--device", *device] if device else [])]
+    options = [
+        "--out",
+        folder / "study",
+        "--no-cache",
+        "--quiet",
+        *(["--device", *device] if device else []),
+    ]
     done = run(sys.executable, "-m", "jaxgamlss", "study", *options)
     cost = duration(done.seconds), f"{done.cores:.1f}", "included", done.peak
     yield ("`jaxgamlss study`: 160,000 fits and figures", "jaxgamlss", *cost, "", "≈ 120 s")

@@ -18,6 +18,7 @@ _TOLERANCE = Tolerance(decrement=1e-3, exact=1e-5, negligible=0.02, noise=1e-4, 
 _RIDGE = 1e-7  # keeps a smoothing parameter finite where the criterion has stopped changing
 _EDF_TOLERANCE = 1e-4
 _MAX_ROUNDS = 40
+_ROWS_FOR_GUESS = 5000
 _FAILED = -1e300  # the criterion where the coefficients found no maximum
 _CAUTION = (0.0, 0.0, 0.01, 0.1, 1.0)  # by the number of rounds that failed
 
@@ -38,7 +39,9 @@ class _Rounds(NamedTuple):
 def first_guess(problem: Coefficients, penalties: Penalties) -> Array:
     """Log smoothing parameters that shrink about half of each penalty's columns."""
     touched = penalties.diagonals > 0
-    balance = jnp.log(problem.typical[None] / jnp.where(touched, penalties.diagonals, 1.0))
+    # A true curve's best smoothing parameter hardly grows with the rows, so neither does the guess.
+    typical = problem.typical * jnp.minimum(1.0, _ROWS_FOR_GUESS / problem.setup.nobs)
+    balance = jnp.log(typical[None] / jnp.where(touched, penalties.diagonals, 1.0))
     guess = jnp.where(touched, balance, 0.0).sum(1) / jnp.maximum(touched.sum(1), 1)
     return jnp.where(jnp.isnan(penalties.smoothing), guess, jnp.log(penalties.smoothing))
 
