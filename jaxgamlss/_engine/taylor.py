@@ -66,10 +66,9 @@ def _step(equation: Equation, *operands: Any) -> list[Any]:
             return programs.apply(equation, *x)[output]
 
         local = values[output], *_partials(name, function, values[output], inputs)
-        # A special function is long, and its value and derivatives have many users.
-        return _chain(
-            *(jax.tree.map(stored, local) if name == "custom_jvp_call" else local), inputs
-        )
+        if name == "custom_jvp_call":  # a special function is long, and has many users
+            local = jax.tree.map(stored, local)
+        return _chain(*local, inputs)
 
     return [expansion(output) for output in range(len(values))]
 
