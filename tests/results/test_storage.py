@@ -243,3 +243,18 @@ def test_files_of_format_1_predict_as_when_they_were_saved():
         found = fit.predict(new).assign(se=fit.confidence(new).se, aic=fit.aic)
         np.testing.assert_allclose(found[own.columns], own, rtol=1e-10)
     assert list(batch) == ["north", "south"]
+
+
+@pytest.mark.parametrize(
+    "name", ["by", "surface", "ti", "censored", "trials", "composed", "robust", "pb", "held"]
+)
+def test_each_kind_of_model_in_format_1_predicts_as_when_it_was_saved(name):
+    """They come from format_1/write_models.py, and must never be written again."""
+    new, expected = (pd.read_csv(SAVED / "models" / f"{own}.csv") for own in ("new", "expected"))
+    own = expected[expected.model == name].dropna(axis=1).drop(columns="model")
+    fit = jg.load(SAVED / "models" / f"{name}.jgm")
+    found = fit.predict(new).assign(
+        se=fit.confidence(new).se, loglike=fit.loglikeobs(new), aic=fit.aic
+    )
+    assert set(found.columns) == set(own.columns)
+    np.testing.assert_allclose(found[own.columns], own, rtol=1e-10)
