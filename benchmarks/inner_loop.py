@@ -13,7 +13,8 @@ import numpy as np
 from cases import CASES, LINEAR, SCALE, SMOOTHS, curves, study_table
 
 import jaxgamlss as jg
-from jaxgamlss._engine import chunks, rows
+from jaxgamlss._engine.likelihood import rows
+from jaxgamlss._engine.runtime import chunks
 
 ROWS = 2**14
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import jaxgamlss as jg
-from jaxgamlss.families._composed import Composed
+from jaxgamlss.families._combinators.composed import Composed
 
 SIZES = {500: 100, 100: 50, 40: 25}  # data sets in each scenario, by their rows
 SHAPES = ((2, -2.5), (0, 0), (1.5, 0), (-1, 1.5), (-4, 3))  # log(sigma / mean) and log alpha

@@ -7,8 +7,7 @@ from typing import Any as _Any
 if _TYPE_CHECKING:
     from jaxgamlss._api import fit, fit_batch
     from jaxgamlss._cache import enable_compilation_cache
-    from jaxgamlss._engine.arrays import Solution, fit_arrays
-    from jaxgamlss._engine.status import Status
+    from jaxgamlss._engine import Solution, Status, fit_arrays
     from jaxgamlss._errors import ConvergenceWarning, InputError, ModelWarning
     from jaxgamlss._results import BatchFit, Fit, compare, load
     from jaxgamlss.families import Distribution, distribution
@@ -37,8 +36,7 @@ _MODULES = ("families", "plots", "sklearn", "smooths", "study")
 _HOMES = {
     "_api": ("fit", "fit_batch"),
     "_cache": ("enable_compilation_cache",),
-    "_engine.arrays": ("Solution", "fit_arrays"),
-    "_engine.status": ("Status",),
+    "_engine": ("Solution", "Status", "fit_arrays"),
     "_errors": ("ConvergenceWarning", "InputError", "ModelWarning"),
     "_results": ("BatchFit", "Fit", "compare", "load"),
     "families": ("Distribution", "distribution"),

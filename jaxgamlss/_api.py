@@ -6,16 +6,14 @@ from typing import Any
 import numpy as np
 
 from jaxgamlss import families
-from jaxgamlss._data_sets import LongTable, SharedDesign, group_rows
-from jaxgamlss._design import Sample, as_table, build, sides
-from jaxgamlss._engine.batch import fit_many
-from jaxgamlss._engine.options import fixed_value, make_spec
-from jaxgamlss._engine.problem import Estimates, Spec
-from jaxgamlss._engine.status import Status
+from jaxgamlss._data import Sample, as_table, group_rows
+from jaxgamlss._data_sets import LongTable, SharedDesign
+from jaxgamlss._design import build
+from jaxgamlss._engine import Estimates, Spec, Status, fit_many, fixed_value, make_spec
 from jaxgamlss._errors import InputError, unknown
-from jaxgamlss._fitting import Model
-from jaxgamlss._results import BatchFit, Fit
-from jaxgamlss._results.cautions import warn_about, warn_about_batch
+from jaxgamlss._formula import sides
+from jaxgamlss._model import Model
+from jaxgamlss._results import BatchFit, Fit, warn_about, warn_about_batch
 from jaxgamlss.families import Family
 
 

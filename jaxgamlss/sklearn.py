@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from jaxgamlss import _api, families
-from jaxgamlss._design import as_table, sides
-from jaxgamlss._design.syntax import quote
+from jaxgamlss._data import as_table
 from jaxgamlss._errors import InputError, warn
+from jaxgamlss._formula import quote, sides
 from jaxgamlss.families import Distribution, Family
 
 try:

@@ -12,9 +12,7 @@ from typing import Any, BinaryIO
 import click
 import pandas as pd
 
-from jaxgamlss._cli.reading.encodings import as_western
-from jaxgamlss._cli.reading.request import Options, Request, tidy
-from jaxgamlss._cli.reading.table import Table, read_table
+from jaxgamlss._cli.reading import Options, Request, Table, as_western, read_table, tidy
 from jaxgamlss._errors import InputError
 
 _FORMULA = re.compile(r"\s*[-=+@＝＋－＠]|[\t\r\n]")

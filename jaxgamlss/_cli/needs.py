@@ -4,13 +4,9 @@ import ast
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from jaxgamlss._cli.reading.request import Request
-from jaxgamlss._design import Design, sides
-from jaxgamlss._design.factors import FACTOR_FUNCTIONS
-from jaxgamlss._design.functions import CONSTANTS
-from jaxgamlss._design.predictor import make_plan
-from jaxgamlss._design.smooth_terms import expressions
-from jaxgamlss._design.syntax import called, parse, value_names
+from jaxgamlss._cli.reading import Request
+from jaxgamlss._design import Design, expressions, make_plan
+from jaxgamlss._formula import CONSTANTS, FACTOR_FUNCTIONS, called, parse, sides, value_names
 
 _ALL_OTHERS = "all other columns"
 _KEEPING_LEVELS = FACTOR_FUNCTIONS.keys() - {"cut", "interaction"}

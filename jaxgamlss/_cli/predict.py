@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from jaxgamlss._cli import options
-from jaxgamlss._cli.reading.request import rows_named
 from jaxgamlss._errors import InputError, warn
 
 if TYPE_CHECKING:
@@ -66,6 +65,7 @@ def predict(
     jaxgamlss predict visits.model new.xlsx --quantiles 0.5,0.95 --id patient -o forecast.csv
     """
     from jaxgamlss._cli import files, needs
+    from jaxgamlss._cli.reading import rows_named
     from jaxgamlss._files import atomic_write
     from jaxgamlss._results import Fit, load
 
@@ -99,6 +99,8 @@ def predict(
 
 
 def _predictions(fit: "Fit", data: "pd.DataFrame", quantiles: Iterable[float]) -> "pd.DataFrame":
+    from jaxgamlss._cli.reading import rows_named
+
     parameters, distribution = fit.predict(data), fit.distribution(data)
     columns = {f"q{probability}": distribution.ppf(probability) for probability in quantiles}
     predictions = parameters.assign(mean=distribution.mean(), **columns)

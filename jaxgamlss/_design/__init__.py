@@ -1,10 +1,19 @@
-"""From formulas and a table to arrays, and the same recipe on new rows."""
+"""From terms to arrays, and the same recipe on new rows."""
 
 from jaxgamlss._design.building import build
 from jaxgamlss._design.design import Arrays, Design
-from jaxgamlss._design.formula import sides
-from jaxgamlss._design.predictor import Predictor
-from jaxgamlss._design.sample import Sample
-from jaxgamlss._design.tables import as_table
+from jaxgamlss._design.predictor import make_plan
+from jaxgamlss._design.smooth_calls import expressions, name_of
+from jaxgamlss._design.smooth_learning import read_variable
+from jaxgamlss._design.smooth_terms import SmoothTerm
 
-__all__ = ["Arrays", "Design", "Predictor", "Sample", "as_table", "build", "sides"]
+__all__ = [
+    "Arrays",
+    "Design",
+    "SmoothTerm",
+    "build",
+    "expressions",
+    "make_plan",
+    "name_of",
+    "read_variable",
+]

@@ -7,18 +7,35 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from jaxgamlss._design import support, tables
+from jaxgamlss._data import (
+    Sample,
+    as_table,
+    check_known,
+    check_response,
+    check_size,
+    check_successes,
+    is_missing,
+    positions_of,
+    respelled,
+    snapshot,
+)
 from jaxgamlss._design.design import Design
-from jaxgamlss._design.functions import CONSTANTS
-from jaxgamlss._design.limits import check_size
 from jaxgamlss._design.predictor import Plan, Predictor, make_plan
-from jaxgamlss._design.response import Response
 from jaxgamlss._design.row_options import read_known, read_weights
-from jaxgamlss._design.rows import Memory, Rows, check_context, skipping_bad_rows
-from jaxgamlss._design.sample import Sample
-from jaxgamlss._design.smooth_terms import expressions
-from jaxgamlss._design.syntax import columns_in, names_in, parse, possible_names
+from jaxgamlss._design.smooth_calls import expressions
 from jaxgamlss._errors import InputError, unknown, warn
+from jaxgamlss._formula import (
+    CONSTANTS,
+    Memory,
+    Response,
+    Rows,
+    check_context,
+    columns_in,
+    names_in,
+    parse,
+    possible_names,
+    skipping_bad_rows,
+)
 
 if TYPE_CHECKING:
     from jaxgamlss.families import Family
@@ -48,7 +65,7 @@ def build(
     """
     names = [name for text in (left or "", *formulas.values()) for name in possible_names(text)]
     names += [option for option in (weights, trials) if isinstance(option, str)]
-    table, context = tables.respelled(tables.as_table(table), names), check_context(context)
+    table, context = respelled(as_table(table), names), check_context(context)
     response = Response() if left is None else Response.parse(left)
     if response.is_censored and not family.has_cdf:
         raise family.missing_cdf()
@@ -87,15 +104,15 @@ def build(
 
     rows = whole.only(kept)
     (design, y, upper), usable = skipping_bad_rows(rows, learn) if lenient else (learn(rows), rows)
-    positions = None if rows.mask is None else tables.positions_of(kept)
+    positions = None if rows.mask is None else positions_of(kept)
     if usable is not rows:
         # A good row stands in for each bad one, so that the arrays of its data set can be made.
         assert usable.mask is not None
-        positions = tables.positions_of(kept) if positions is None else positions
+        positions = positions_of(kept) if positions is None else positions
         good = rows.select(usable.mask)
         positions[~good] = usable.mask.argmax()
         y, upper = _widen(y, good), None if upper is None else _widen(upper, good)
-    source = tables.snapshot({name: whole.series(name) for name in (*given, *needed)}, table.index)
+    source = snapshot({name: whole.series(name) for name in (*given, *needed)}, table.index)
     sample = Sample(source, positions, y, upper, rows.own_weights, table.index, kept, incomplete)
     return design, replace(sample, input=table.copy(deep=False))
 
@@ -141,7 +158,7 @@ def _check_knots(knots: Any, plans: Iterable[Plan]) -> None:
 def _no_rows(table: pd.DataFrame, columns: Iterable[str], counted: np.ndarray) -> InputError:
     if not counted.any():
         return InputError("No rows are left to fit: each has a weight of 0 or no data set.")
-    counts = {name: int(tables.is_missing(table[name]).sum()) for name in columns}
+    counts = {name: int(is_missing(table[name]).sum()) for name in columns}
     listed = ", ".join(f"{count:,} in {name!r}" for name, count in counts.items() if count)
     return InputError(
         f"No rows are left to fit: all {len(table):,} have a missing value "
@@ -173,13 +190,13 @@ def _read_response(
     y, upper = np.zeros(len(rows)), None
     if response.parts:
         y, upper = response.read(rows, refuse)
-        support.check_response(response.label, y, upper, family, refuse)
+        check_response(response.label, y, upper, family, refuse)
     for parameter in (p for p in family.parameters if p.name in known):
         text = known[parameter.name]
         values = rows.numbers(text, finite=False).astype(float, copy=False)
-        support.check_known(parameter, parse(text).label, values, refuse)
+        check_known(parameter, parse(text).label, values, refuse)
         if parameter.name == "trials":
-            support.check_successes(response.label, y, upper, values, refuse)
+            check_successes(response.label, y, upper, values, refuse)
     if upper is not None and ((y == upper) | invalid).all():
         upper = None  # the plain likelihood is quicker
     y[invalid] = np.nan

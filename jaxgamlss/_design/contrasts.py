@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from jaxgamlss._design.values import Level
+from jaxgamlss._formula import Level
 
 _MAX_POLYNOMIAL_LEVELS = 100
 

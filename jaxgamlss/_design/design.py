@@ -8,15 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxgamlss._data import as_table, check_size, require, respelled
 from jaxgamlss._design import storage
-from jaxgamlss._design.limits import check_size
 from jaxgamlss._design.predictor import Predictor
-from jaxgamlss._design.response import Response
-from jaxgamlss._design.rows import Memory, Rows
-from jaxgamlss._design.syntax import quote
-from jaxgamlss._design.tables import as_table, require, respelled
 from jaxgamlss._errors import InputError
-from jaxgamlss.smooths._penalties import Penalties
+from jaxgamlss._formula import Memory, Response, Rows, quote
+from jaxgamlss.smooths._internal import Penalties
 
 
 class Arrays(NamedTuple):

@@ -7,12 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxgamlss._data import check_size
 from jaxgamlss._design import contrasts
-from jaxgamlss._design.limits import check_size
-from jaxgamlss._design.rows import Rows
-from jaxgamlss._design.syntax import parse
-from jaxgamlss._design.values import Basis, Factor, Level, check_is_factor, factorize
 from jaxgamlss._errors import InputError
+from jaxgamlss._formula import Basis, Factor, Level, Rows, check_is_factor, factorize, parse
 
 Reader = Callable[[slice], np.ndarray]  # from some rows to (columns, rows)
 Coding = tuple[tuple[str, bool], ...]  # some factors, and whether each keeps all its columns

@@ -10,12 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxgamlss._design import smooth_terms
-from jaxgamlss._design.formula import expand
 from jaxgamlss._design.parametric import Term, learn_terms
-from jaxgamlss._design.rows import Rows
 from jaxgamlss._design.smooth_terms import SmoothTerm
-from jaxgamlss._design.syntax import called, parse, spelling
 from jaxgamlss._errors import InputError
+from jaxgamlss._formula import Rows, called, expand, parse, spelling
 
 
 class Plan(NamedTuple):

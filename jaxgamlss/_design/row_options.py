@@ -6,11 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from jaxgamlss._design import tables
-from jaxgamlss._design.response import Response
-from jaxgamlss._design.rows import Memory, Rows
-from jaxgamlss._design.syntax import quote
+from jaxgamlss._data import as_table, column
 from jaxgamlss._errors import InputError
+from jaxgamlss._formula import Memory, Response, Rows, quote
 
 if TYPE_CHECKING:
     from jaxgamlss.families import Family
@@ -21,7 +19,7 @@ def read_weights(table: pd.DataFrame, weights: Any) -> np.ndarray | None:
     if weights is None:
         return None
     if isinstance(weights, str):
-        name, values = weights, tables.column(table, weights)
+        name, values = weights, column(table, weights)
     else:
         name, values = "weights", _as_column(table, weights, "weights")
     rows = Rows(values.to_frame(name), Memory(), context={})
@@ -54,7 +52,7 @@ def read_known(
             raise InputError(f"The family {family.name!r} needs its {name!r}. Pass it as trials=.")
         return table, {name: "1"}
     if isinstance(trials, str):
-        tables.column(table, trials)
+        column(table, trials)
         return table, {name: quote(trials)}
     if isinstance(trials, int | float | np.integer | np.floating):
         if not math.isfinite(trials):
@@ -85,4 +83,4 @@ def _as_column(table: pd.DataFrame, values: Any, option: str) -> pd.Series:
             f"{option}= takes a column name, or one number for each of the table's "
             f"{len(table):,} rows, not {found}."
         )
-    return tables.as_table({option: values})[option].set_axis(table.index)
+    return as_table({option: values})[option].set_axis(table.index)

@@ -6,11 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxgamlss._design.rows import Rows
-from jaxgamlss._design.syntax import called, parse, quote, spelling
-from jaxgamlss._design.values import Basis, Factor
 from jaxgamlss._errors import InputError
-from jaxgamlss.smooths._recipe import OPTIONS, Recipe, check_options, read_pb, read_recipe
+from jaxgamlss._formula import Basis, Factor, Rows, called, parse, quote, spelling
+from jaxgamlss.smooths._internal import OPTIONS, Recipe, check_options, read_pb, read_recipe
 
 _SMOOTHNESS = ("sp", "fx", "edf")
 _GAMLSS_SMOOTHNESS = ("df", "lambda")

@@ -6,15 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxgamlss._design.limits import check_size
-from jaxgamlss._design.rows import Rows
+from jaxgamlss._data import check_size
 from jaxgamlss._design.smooth_calls import Call, name_of, read_call
-from jaxgamlss._design.values import Factor, Level, check_is_factor, factorize, not_numbers, numbers
 from jaxgamlss._errors import InputError, warn
-from jaxgamlss.smooths._basis import Variable
-from jaxgamlss.smooths._nesting import beyond
-from jaxgamlss.smooths._points import Points
-from jaxgamlss.smooths._smooth import Smooth
+from jaxgamlss._formula import Factor, Level, Rows, check_is_factor, factorize, not_numbers, numbers
+from jaxgamlss.smooths import Smooth
+from jaxgamlss.smooths._internal import Points, Variable, beyond
 
 Levels = tuple[Level, ...] | None  # None for a number
 

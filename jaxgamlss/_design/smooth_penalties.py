@@ -7,8 +7,16 @@ import numpy as np
 
 from jaxgamlss._design.smooth_calls import Call
 from jaxgamlss._errors import InputError
-from jaxgamlss.smooths._recipe import as_tuple, finite_numbers, flag, is_default, spread
-from jaxgamlss.smooths._smooth import Smooth, recombined, with_null_penalty
+from jaxgamlss.smooths import Smooth
+from jaxgamlss.smooths._internal import (
+    as_tuple,
+    finite_numbers,
+    flag,
+    is_default,
+    recombined,
+    spread,
+    with_null_penalty,
+)
 
 
 def settle(call: Call, smooth: Smooth, select: bool) -> tuple[Smooth, np.ndarray, np.ndarray]:

@@ -7,15 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from jaxgamlss._design.rows import Rows
 from jaxgamlss._design.smooth_calls import expressions, is_smooth, name_of
 from jaxgamlss._design.smooth_learning import Draft, Levels, draft_all, read_variable
 from jaxgamlss._design.smooth_penalties import settle
-from jaxgamlss._design.values import Level
 from jaxgamlss._errors import InputError
-from jaxgamlss.smooths._conditioning import conditioned
-from jaxgamlss.smooths._smooth import Smooth, evaluate
-from jaxgamlss.smooths._storage import pack, unpack
+from jaxgamlss._formula import Level, Rows
+from jaxgamlss.smooths import Smooth
+from jaxgamlss.smooths._internal import conditioned, evaluate, pack, unpack
 
 __all__ = ["SmoothTerm", "expressions", "is_smooth", "learn"]
 

@@ -8,17 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from jaxgamlss._design import response
-from jaxgamlss._design.factors import CONTRASTS
-from jaxgamlss._design.functions import CONSTANTS, as_constant
-from jaxgamlss._design.limits import check_size
+from jaxgamlss._data import check_size
 from jaxgamlss._design.parametric import Term, Variable
 from jaxgamlss._design.predictor import Predictor
-from jaxgamlss._design.response import Response
-from jaxgamlss._design.rows import KNOWN_FUNCTIONS, Memory, check_context
 from jaxgamlss._design.smooth_terms import SmoothTerm
-from jaxgamlss._design.syntax import called, parse, value_names
 from jaxgamlss._errors import InputError
+from jaxgamlss._formula import (
+    CONSTANTS,
+    CONTRASTS,
+    KNOWN_FUNCTIONS,
+    Memory,
+    Response,
+    as_constant,
+    called,
+    check_context,
+    parse,
+    response,
+    value_names,
+)
 
 Parts = tuple[Response, dict[str, Predictor], dict[str, str], Memory]
 

@@ -12,13 +12,11 @@ from jax.typing import ArrayLike
 
 from jaxgamlss import families
 from jaxgamlss._engine import implicit
-from jaxgamlss._engine.conclusion import conclude
-from jaxgamlss._engine.conditioning import condition, screen
 from jaxgamlss._engine.likelihood import Likelihood, Rows
 from jaxgamlss._engine.options import by_parameter, fixed_value, make_spec
 from jaxgamlss._engine.penalty_matrices import Diagonalized, diagonalize, read_penalties
 from jaxgamlss._engine.problem import Estimates, Spec
-from jaxgamlss._engine.solve import solve
+from jaxgamlss._engine.solver import conclude, condition, screen, solve
 from jaxgamlss._engine.status import Status
 from jaxgamlss._errors import InputError
 

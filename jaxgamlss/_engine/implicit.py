@@ -8,13 +8,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxgamlss._engine.coefficients import Coefficients, Setup
-from jaxgamlss._engine.criteria import assess
 from jaxgamlss._engine.likelihood import Likelihood, Rows
 from jaxgamlss._engine.problem import Spec
-from jaxgamlss._engine.smoothness import first_guess, restrict
-from jaxgamlss._engine.solve import Maximum
-from jaxgamlss.smooths._penalties import Penalties
+from jaxgamlss._engine.solver import Coefficients, Maximum, Setup, assess, first_guess, restrict
+from jaxgamlss.smooths._internal import Penalties
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))

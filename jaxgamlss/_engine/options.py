@@ -7,8 +7,8 @@ from typing import Any
 
 from jaxgamlss._engine.problem import Spec
 from jaxgamlss._errors import InputError, unknown
-from jaxgamlss.families._base import Family, Parameter
-from jaxgamlss.families._links import get_link
+from jaxgamlss.families import Family, Parameter
+from jaxgamlss.families._internal import get_link
 
 
 def make_spec(

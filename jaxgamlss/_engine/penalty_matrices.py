@@ -9,12 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxgamlss._engine.conditioning import block_diagonal
 from jaxgamlss._engine.options import by_parameter
 from jaxgamlss._engine.problem import AnyArray
+from jaxgamlss._engine.solver import block_diagonal
 from jaxgamlss._errors import InputError
 from jaxgamlss.families import Family
-from jaxgamlss.smooths._penalties import Penalties
+from jaxgamlss.smooths._internal import Penalties
 
 _RANK_TOLERANCE = 1e-11
 _DIAGONAL_TOLERANCE = 1e-6

@@ -7,8 +7,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from jaxgamlss.families._base import Family
-from jaxgamlss.families._links import Link
+from jaxgamlss.families import Family
+from jaxgamlss.families._internal import Link
 
 AnyArray = Any  # a NumPy array on the host, a JAX array under tracing
 

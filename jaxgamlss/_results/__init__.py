@@ -1,8 +1,26 @@
-"""From estimates to answers: inference, prediction, reports and storage."""
+"""From estimates to answers: `Fit`, `BatchFit`, prediction, inference and reports."""
 
 from jaxgamlss._results.batch import BatchFit
 from jaxgamlss._results.comparison import compare
 from jaxgamlss._results.fit import Fit
 from jaxgamlss._results.loading import load
+from jaxgamlss._results.options import critical_value
+from jaxgamlss._results.prediction import Prediction, choose_terms
+from jaxgamlss._results.record import Record, Term
+from jaxgamlss._results.reporting import warn_about, warn_about_batch
+from jaxgamlss._results.scores import normal_scores
 
-__all__ = ["BatchFit", "Fit", "compare", "load"]
+__all__ = [
+    "BatchFit",
+    "Fit",
+    "Prediction",
+    "Record",
+    "Term",
+    "choose_terms",
+    "compare",
+    "critical_value",
+    "load",
+    "normal_scores",
+    "warn_about",
+    "warn_about_batch",
+]

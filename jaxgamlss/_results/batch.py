@@ -8,17 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxgamlss._design import Sample
-from jaxgamlss._engine.problem import Estimates
-from jaxgamlss._engine.status import Status
-from jaxgamlss._fitting import Model
+from jaxgamlss._data import Sample
+from jaxgamlss._engine import Estimates, Status
+from jaxgamlss._model import Model
 from jaxgamlss._results import options, storage
 from jaxgamlss._results.fit import Fit
+from jaxgamlss._results.inference import COLUMNS, smooth_rows
 from jaxgamlss._results.record import Record
-from jaxgamlss._results.report import Report
+from jaxgamlss._results.reporting import Report, summarize_batch
 from jaxgamlss._results.result import Result
-from jaxgamlss._results.smooth_tests import COLUMNS, smooth_rows
-from jaxgamlss._results.summary import summarize_batch
 
 
 class BatchFit(Result):

@@ -7,13 +7,12 @@ from typing import Any, Literal, overload
 import numpy as np
 import pandas as pd
 
+from jaxgamlss import _checks
 from jaxgamlss._errors import InputError, warn
-from jaxgamlss._results import options
 from jaxgamlss._results.fit import Fit
-from jaxgamlss._results.likelihood_ratio import same_responses
+from jaxgamlss._results.inference import same_responses
 from jaxgamlss._results.record import parametric
-from jaxgamlss._results.report import STARS, Report, Table, number, stars
-from jaxgamlss._results.summary import once_each
+from jaxgamlss._results.reporting import STARS, Report, Table, number, once_each, stars
 
 Fits = Iterable[Fit] | Mapping[Any, Fit]
 
@@ -33,7 +32,7 @@ def compare(fits: Fits, *, by: str = "aic", coefficients: bool = False) -> pd.Da
             coefficients, standard errors, stars and criteria. It has `as_text()`, `as_html()`
             and `as_latex()`.
     """
-    named, by = _named(fits), options.choice("criterion", by, ("aic", "bic"))
+    named, by = _named(fits), _checks.choice("criterion", by, ("aic", "bic"))
     (first, reference), *others = named.items()
     for name, fit in others:
         if not same_responses(reference._record, fit._record):

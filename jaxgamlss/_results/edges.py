@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxgamlss._engine.status import Status
+from jaxgamlss._engine import Status
 from jaxgamlss._results.record import Record, terms_of
 
 

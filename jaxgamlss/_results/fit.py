@@ -7,23 +7,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxgamlss._design import Sample, as_table
-from jaxgamlss._engine.problem import Estimates
-from jaxgamlss._engine.status import Status
-from jaxgamlss._fitting import Model
+from jaxgamlss import _checks
+from jaxgamlss._data import Sample, as_table
+from jaxgamlss._engine import Estimates, Status
+from jaxgamlss._model import Model
 from jaxgamlss._results import edges, options, prediction, scores, storage
-from jaxgamlss._results.bootstrap import Bootstrap, bootstrap
-from jaxgamlss._results.confidence import confidence
-from jaxgamlss._results.cross_validation import cross_validate
-from jaxgamlss._results.likelihood_ratio import LikelihoodRatio, likelihood_ratio
+from jaxgamlss._results.inference import (
+    Bootstrap,
+    LikelihoodRatio,
+    bootstrap,
+    confidence,
+    cross_validate,
+    likelihood_ratio,
+    profile,
+    sandwich,
+    smooth_table,
+)
 from jaxgamlss._results.prediction import Prediction
-from jaxgamlss._results.profile import profile
 from jaxgamlss._results.record import Record, aligned, weights_of
-from jaxgamlss._results.report import Report
+from jaxgamlss._results.reporting import Report, summarize, term_table
 from jaxgamlss._results.result import Result
-from jaxgamlss._results.sandwich import sandwich
-from jaxgamlss._results.smooth_tests import smooth_table
-from jaxgamlss._results.summary import summarize, term_table
 from jaxgamlss.families import Distribution
 
 _NEEDS_ROWS = "Fit the model again to use them."
@@ -185,7 +188,7 @@ class Fit(Result):
     def residuals(self, seed: Any = None) -> pd.Series:
         """Randomized quantile residuals, which are standard normal under the true model."""
         sample = self._record.rows("Use zscores(new) instead.")
-        share = aligned(sample, options.generator(seed).random(len(sample.y)))
+        share = aligned(sample, _checks.generator(seed).random(len(sample.y)))
         predicted, y, upper, index = self._responses(None, None)
         return pd.Series(scores.normal_scores(predicted, y, upper, share), index, name="residual")
 

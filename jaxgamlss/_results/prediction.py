@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxgamlss._design import Arrays, Design, as_table
+from jaxgamlss import _checks
+from jaxgamlss._data import as_table
+from jaxgamlss._design import Arrays, Design
 from jaxgamlss._errors import InputError
 from jaxgamlss._results import edges, options
 from jaxgamlss._results.record import Record, Term, aligned, sorted_as_given, terms_of
@@ -143,5 +145,5 @@ def contributions(record: Record, new: Any, wanted: Any) -> pd.DataFrame:
 def centiles(rows: Prediction, percents: Any) -> pd.DataFrame:
     listed = list(percents) if np.ndim(percents) == 1 else [percents]
     distribution = rows.distribution()
-    quantiles = {p: distribution.ppf(options.percentage(p) / 100) for p in listed}
+    quantiles = {p: distribution.ppf(_checks.percentage(p) / 100) for p in listed}
     return pd.DataFrame(quantiles, index=rows.index).rename_axis(columns="centile")

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxgamlss._design import Sample
-from jaxgamlss._design.smooth_terms import SmoothTerm
-from jaxgamlss._engine.problem import Estimates
+from jaxgamlss._data import Sample
+from jaxgamlss._design import SmoothTerm
+from jaxgamlss._engine import Estimates
 from jaxgamlss._errors import InputError
-from jaxgamlss._fitting import Model
+from jaxgamlss._model import Model
 
 
 class Term(NamedTuple):

@@ -6,7 +6,7 @@ A response is censored to `(y, upper]` where `upper` is given and differs from `
 import numpy as np
 
 from jaxgamlss.families import Distribution
-from jaxgamlss.families._evaluate import log_complement
+from jaxgamlss.families._internal import log_complement
 
 _FAR = 1e-12  # the tail probability at which the integrals of the CRPS end
 _SUMMED = 64  # so many counts on each side of the median are summed exactly

@@ -8,15 +8,13 @@ import numpy as np
 import pandas as pd
 
 from jaxgamlss._design import Design
-from jaxgamlss._engine.batch import unfitted
-from jaxgamlss._engine.options import fixed_value, make_spec
-from jaxgamlss._engine.problem import Estimates
-from jaxgamlss._engine.status import Status
+from jaxgamlss._engine import Estimates, Status, fixed_value, make_spec, unfitted
 from jaxgamlss._errors import InputError
-from jaxgamlss._fitting import Model
-from jaxgamlss._results import archive, stored_keys
+from jaxgamlss._model import Model
 from jaxgamlss._results.record import Record
-from jaxgamlss.families import _registry
+from jaxgamlss._saving import archive
+from jaxgamlss._saving import keys as stored_keys
+from jaxgamlss.families._internal import from_state, to_state
 
 Arrays = dict[str, np.ndarray]
 
@@ -26,7 +24,7 @@ def write(path: str | os.PathLike[str], record: Record, keys: pd.Index | None) -
     design, design_arrays = model.design.to_state()
     key_state, key_arrays = (None, {}) if keys is None else stored_keys.to_state(keys)
     state = {
-        "family": _registry.to_state(spec.family),
+        "family": to_state(spec.family),
         "links": {p.name: x.name for p, x in zip(spec.family.parameters, spec.links, strict=True)},
         "fixed": model.fixed,
         "method": spec.method,
@@ -78,7 +76,7 @@ def _group(arrays: Arrays, group: str) -> Arrays:
 
 
 def _model(state: Any, arrays: Arrays, families: Any, context: Mapping[str, Any] | None) -> Model:
-    family = _registry.from_state(state["family"], families)
+    family = from_state(state["family"], families)
     settings = ("links", "fixed", "method", "criterion", "max_iter")
     spec = make_spec(family, *(state[name] for name in settings))
     held = state["fixed"]

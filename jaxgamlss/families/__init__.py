@@ -4,7 +4,7 @@ from jaxgamlss.families._base import Family, Moments, Parameter, Support
 from jaxgamlss.families._check import check
 from jaxgamlss.families._custom import define
 from jaxgamlss.families._distribution import Distribution, distribution
-from jaxgamlss.families._incomplete import log_incomplete_beta, log_incomplete_gamma
+from jaxgamlss.families._numerics import log_incomplete_beta, log_incomplete_gamma
 from jaxgamlss.families._registry import (
     discretized,
     extended,
@@ -46,6 +46,7 @@ hurdle_gamma = get("hurdle_gamma")
 tweedie = get("tweedie")
 beta = get("beta")
 
+# The public names. The rest of the package may also import those of `_internal`.
 __all__ = [
     "Distribution",
     "Family",

@@ -11,12 +11,19 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxgamlss._errors import InputError
-from jaxgamlss.families._evaluate import Floats, Rows, evaluate, log_complement
-from jaxgamlss.families._guess import guess_starts
-from jaxgamlss.families._moments import numerical_moments
-from jaxgamlss.families._quadrature import Tails, log_difference, log_narrow_integral
-from jaxgamlss.families._search import search_quantile
-from jaxgamlss.families._special import log1mexp
+from jaxgamlss.families._numerics import (
+    Floats,
+    Rows,
+    Tails,
+    evaluate,
+    guess_starts,
+    log1mexp,
+    log_complement,
+    log_difference,
+    log_narrow_integral,
+    numerical_moments,
+    search_quantile,
+)
 
 Params = Mapping[str, Array]
 """Parameters by name, on their natural scale. They broadcast against each other and `y`."""

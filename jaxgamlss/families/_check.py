@@ -10,10 +10,9 @@ import numpy as np
 from jaxgamlss._errors import InputError
 from jaxgamlss.families._base import Family
 from jaxgamlss.families._distribution import Distribution
-from jaxgamlss.families._evaluate import Floats
 from jaxgamlss.families._links import get_link
+from jaxgamlss.families._numerics import Floats, stretch
 from jaxgamlss.families._registry import get
-from jaxgamlss.families._search import stretch
 
 _TOLERANCE = 1e-4
 _PROBES = np.array([0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99])

@@ -24,8 +24,7 @@ from jaxgamlss.families._base import (
     Support,
 )
 from jaxgamlss.families._links import get_link
-from jaxgamlss.families._quadrature import Tails
-from jaxgamlss.families._special import log1mexp
+from jaxgamlss.families._numerics import Tails, log1mexp
 
 Formula = Callable[..., Array]
 Starter = Callable[[Moments], Start | Sequence[Start]]

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from jaxgamlss._errors import InputError, unknown
 from jaxgamlss.families._base import Family, Parameter
-from jaxgamlss.families._evaluate import Floats, Rows, log_complement, log_pdf
+from jaxgamlss.families._numerics import Floats, Rows, log_complement, log_pdf
 from jaxgamlss.families._registry import get
 
 _CHUNK = 1 << 16

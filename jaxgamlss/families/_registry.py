@@ -8,19 +8,36 @@ from typing import Any
 
 from jaxgamlss._errors import InputError, unknown
 from jaxgamlss.families._base import Family
-from jaxgamlss.families._binomial import BetaBinomial, Binomial
-from jaxgamlss.families._boxcox import BoxCox
-from jaxgamlss.families._combinators import Discretized, Truncated
-from jaxgamlss.families._composed import Composed
-from jaxgamlss.families._counts import NegativeBinomial, Poisson
-from jaxgamlss.families._extended import Extended
-from jaxgamlss.families._extremes import GeneralizedExtremeValue, GeneralizedPareto
-from jaxgamlss.families._inflated import OneInflated, ZeroInflated
-from jaxgamlss.families._normal import JohnsonSU, LogNormal, Normal, SinhArcsinh
-from jaxgamlss.families._pig import PoissonInverseGaussian
-from jaxgamlss.families._positive import Beta, Gamma, InverseGaussian, Weibull
-from jaxgamlss.families._symmetric import Logistic, PowerExponential, StudentT
-from jaxgamlss.families._tweedie import Tweedie
+from jaxgamlss.families._catalogue import (
+    Beta,
+    BetaBinomial,
+    Binomial,
+    BoxCox,
+    Gamma,
+    GeneralizedExtremeValue,
+    GeneralizedPareto,
+    InverseGaussian,
+    JohnsonSU,
+    Logistic,
+    LogNormal,
+    NegativeBinomial,
+    Normal,
+    Poisson,
+    PoissonInverseGaussian,
+    PowerExponential,
+    SinhArcsinh,
+    StudentT,
+    Tweedie,
+    Weibull,
+)
+from jaxgamlss.families._combinators import (
+    Composed,
+    Discretized,
+    Extended,
+    OneInflated,
+    Truncated,
+    ZeroInflated,
+)
 
 _MAX_DEPTH = 8
 

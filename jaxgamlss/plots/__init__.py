@@ -7,6 +7,7 @@ from jaxgamlss.plots._frequencies import rootogram, tail
 from jaxgamlss.plots._residuals import qq, residuals, worm
 from jaxgamlss.plots._violins import violins
 
+# The public names. The rest of the package may also import those of `_internal`.
 __all__ = [
     "centiles",
     "diagnostics",

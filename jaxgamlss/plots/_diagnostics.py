@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxgamlss._results import Fit, options
+from jaxgamlss import _checks
+from jaxgamlss._results import Fit
 from jaxgamlss.plots import _canvas as canvas
 from jaxgamlss.plots._frequencies import rootogram, tail, why_no_tail
 from jaxgamlss.plots._observations import Observations
@@ -16,7 +17,7 @@ def diagnostics(fit: Fit, *, level: float = 0.95, seed: Any = 0, ax: Any = None)
 
     A censored response has `tail` as the last panel or, failing that, residuals by row.
     """
-    level = options.probability("level", level)
+    level = _checks.probability("level", level)
     observed = Observations.of(fit)
     found = observed.residuals(seed)
     axes = canvas.panels(ax, 4)

@@ -7,8 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from jaxgamlss import _checks
 from jaxgamlss._errors import InputError
-from jaxgamlss._results import Fit, options
+from jaxgamlss._results import Fit, critical_value
 from jaxgamlss.plots import _canvas as canvas
 from jaxgamlss.plots._terms import Effect, panels_of, without_level
 
@@ -45,7 +46,7 @@ def effects(fit: Fit, terms: Any = None, *, level: float = 0.95, ax: Any = None)
 
 
 def _critical_value(level: float) -> float:
-    return options.critical_value(1 - options.probability("level", level))
+    return critical_value(1 - _checks.probability("level", level))
 
 
 def _draw(ax: Axes, fit: Fit, panel: list[Effect], critical: float) -> Axes:

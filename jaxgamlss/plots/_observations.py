@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
+from jaxgamlss import _checks
 from jaxgamlss._errors import InputError
-from jaxgamlss._results import BatchFit, Fit, options
-from jaxgamlss._results.scores import normal_scores
+from jaxgamlss._results import BatchFit, Fit, normal_scores
 from jaxgamlss.families import Distribution
 
 T = TypeVar("T", Fit, BatchFit)
@@ -100,7 +100,7 @@ class Observations:
         weights = (self.weights / copies)[rows]
         # A copy that stands for many would have too much noise for its weight: space those evenly.
         even = (np.arange(len(rows)) - (copies.cumsum() - copies)[rows] + 0.5) / copies[rows]
-        share = np.where(weights > 1, even, options.generator(seed).random(len(rows)))
+        share = np.where(weights > 1, even, _checks.generator(seed).random(len(rows)))
         upper = self.upper[rows] if self.censored.any() else None
         values = normal_scores(self.distribution(rows), self.y[rows], upper, share)
         return Residuals(values, weights, rows)

@@ -7,8 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy.special import betaincinv, ndtr, ndtri
 
+from jaxgamlss import _checks
 from jaxgamlss._errors import InputError, unknown
-from jaxgamlss._results import Fit, options
+from jaxgamlss._results import Fit
 from jaxgamlss.plots import _canvas as canvas
 from jaxgamlss.plots._observations import Observations, Residuals, quantile
 
@@ -19,13 +20,13 @@ _MOST_LEVELS = 40
 
 def qq(fit: Fit, *, level: float = 0.95, seed: Any = 0, ax: Axes | None = None) -> Axes:
     """Sorted residuals against normal quantiles, in a pointwise envelope of that `level`."""
-    level = options.probability("level", level)
+    level = _checks.probability("level", level)
     return draw_quantiles(Observations.of(fit).residuals(seed), level, ax, detrend=False)
 
 
 def worm(fit: Fit, *, level: float = 0.95, seed: Any = 0, ax: Axes | None = None) -> Axes:
     """The Q-Q plot less its diagonal. A slope shows a wrong spread, a U skewness, an S kurtosis."""
-    level = options.probability("level", level)
+    level = _checks.probability("level", level)
     return draw_quantiles(Observations.of(fit).residuals(seed), level, ax, detrend=True)
 
 

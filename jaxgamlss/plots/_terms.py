@@ -7,14 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxgamlss._design import Arrays
-from jaxgamlss._design.rows import Rows
-from jaxgamlss._design.smooth_calls import name_of
-from jaxgamlss._design.smooth_learning import read_variable
-from jaxgamlss._design.smooth_terms import SmoothTerm
+from jaxgamlss._design import Arrays, SmoothTerm, name_of, read_variable
 from jaxgamlss._errors import InputError
-from jaxgamlss._results.prediction import Prediction, choose_terms
-from jaxgamlss._results.record import Record, Term
+from jaxgamlss._formula import Rows
+from jaxgamlss._results import Prediction, Record, Term, choose_terms
 from jaxgamlss.plots._observations import single
 
 

@@ -8,8 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 
+from jaxgamlss import _checks
 from jaxgamlss._errors import InputError
-from jaxgamlss._results import BatchFit, options
+from jaxgamlss._results import BatchFit
 from jaxgamlss.plots import _canvas as canvas
 from jaxgamlss.plots._observations import named
 
@@ -28,7 +29,7 @@ def violins(
     With `relative`, each data set's value in the first batch is subtracted. Fits that did not
     converge are left out, and counted under the violin.
     """
-    criterion = options.choice("criterion", criterion, _CRITERIA)
+    criterion = _checks.choice("criterion", criterion, _CRITERIA)
     results = named(batches, BatchFit)
     columns = {k: getattr(own, criterion).where(own.converged) for k, own in results.items()}
     colours = {name: canvas.COLOURS[at % len(canvas.COLOURS)] for at, name in enumerate(columns)}

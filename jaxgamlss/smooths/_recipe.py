@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxgamlss._errors import InputError, unknown
+from jaxgamlss.smooths._bases import BASES, CYCLIC, gamlss_pspline
 from jaxgamlss.smooths._basis import Basis, Request, Variable, check_dimension
 from jaxgamlss.smooths._construct import single, tensor
 from jaxgamlss.smooths._points import Points
-from jaxgamlss.smooths._pspline import gamlss_pspline
-from jaxgamlss.smooths._registry import BASES, CYCLIC
 from jaxgamlss.smooths._smooth import Smooth
 
 _COMMON = ("k", "bs", "m", "period")

@@ -16,8 +16,7 @@ from jaxgamlss._api import fit
 from jaxgamlss._errors import InputError
 from jaxgamlss._files import atomic_write
 from jaxgamlss.plots import qq
-from jaxgamlss.plots._canvas import COLOURS, LITERAL
-from jaxgamlss.plots._violins import draw_violins
+from jaxgamlss.plots._internal import COLOURS, LITERAL, draw_violins
 from jaxgamlss.study._folder import FORMATS
 from jaxgamlss.study._plan import Plan
 from jaxgamlss.study._scenarios import Scenario, contamination, outlier_label

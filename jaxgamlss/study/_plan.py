@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxgamlss import __version__
 from jaxgamlss._api import fit_batch
-from jaxgamlss._engine.status import Status
+from jaxgamlss._engine import Status
 from jaxgamlss._errors import InputError, unknown
 from jaxgamlss.families import Family, get
 from jaxgamlss.study._scenarios import Scenario, select

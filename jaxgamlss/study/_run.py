@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from jaxgamlss._engine.workers import completed, progress_bar, resolve_devices, worker_count
+from jaxgamlss._engine import completed, progress_bar, resolve_devices, worker_count
 from jaxgamlss._errors import ConvergenceWarning, InputError, ModelWarning, warn
 from jaxgamlss.families import Family
 from jaxgamlss.study._folder import Folder

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from jaxgamlss import InputError, ModelWarning
-from jaxgamlss._design import sides
+from jaxgamlss._formula.formula import sides
 from tests.design.helpers import learn, make_table, matrix, reloaded
 
 TABLE = make_table()

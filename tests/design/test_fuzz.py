@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from jaxgamlss import InputError, ModelWarning
-from jaxgamlss._design import sides
-from jaxgamlss._design.rows import KNOWN_FUNCTIONS
+from jaxgamlss._formula.evaluator import KNOWN_FUNCTIONS
+from jaxgamlss._formula.formula import sides
 from tests.design.helpers import learn, make_table, reloaded
 
 TABLE = make_table(30).assign(b=lambda t: t.x > 0, m=lambda t: t.z.where(t.z > 2), c=1.0)

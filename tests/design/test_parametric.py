@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from jaxgamlss import InputError
-from jaxgamlss._design import limits, parametric
+from jaxgamlss._data import limits
+from jaxgamlss._design import parametric
 from tests.design.helpers import learn, make_table, matrix
 
 TABLE = make_table()

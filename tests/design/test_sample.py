@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from jaxgamlss import InputError, families
-from jaxgamlss._design import build, rows
+from jaxgamlss._design import build
+from jaxgamlss._formula import evaluator
 from tests.design.helpers import learn, make_table, matrix, sample_of
 
 TABLE = make_table()
@@ -91,7 +92,7 @@ def test_another_response_drops_its_own_missing_rows():
 
 
 def test_a_long_table_is_not_copied(monkeypatch):
-    monkeypatch.setattr(rows, "_MAX_CACHED_ROWS", 1000)
+    monkeypatch.setattr(evaluator, "_MAX_CACHED_ROWS", 1000)
     table = pd.DataFrame(np.ones((200_000, 11)), columns=list("yabcdefghij"))
     table.loc[5, "a"] = np.nan
     tracemalloc.start()

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from jaxgamlss import InputError
-from jaxgamlss._design import as_table
+from jaxgamlss._data.tables import as_table
 from tests.design.helpers import learn, make_table, matrix
 
 TABLE = make_table().assign(b=lambda t: t.x > 0)

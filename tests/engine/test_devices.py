@@ -13,7 +13,7 @@ from pandas.testing import assert_series_equal
 
 import jaxgamlss as jg
 from jaxgamlss import study
-from jaxgamlss._engine import chunks, compiled
+from jaxgamlss._engine.runtime import chunks, compiled
 
 TABLE = study.simulate("z25-o5-low", 13, n=120).assign(
     t=np.random.default_rng(0).uniform(size=13 * 120)
@@ -97,7 +97,7 @@ def test_two_devices_share_a_batch_that_does_not_divide():
 import jax
 jax.config.update("jax_num_cpu_devices", 2)
 import jaxgamlss as jg
-from jaxgamlss._engine import compiled
+from jaxgamlss._engine.runtime import compiled
 table = jg.study.simulate("z25-o5-low", 37, n=120)
 print(*jg.fit_batch("y ~ x1 + x2", table, "nb", by="replicate", device=jax.devices()).llf)
 assert any(len(devices) == 2 for _, _, devices, *_ in compiled._programs)

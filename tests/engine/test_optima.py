@@ -9,7 +9,7 @@ import pytest
 
 import jaxgamlss as jg
 from jaxgamlss import study
-from jaxgamlss._engine import compiled
+from jaxgamlss._engine.runtime import compiled
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 TABLE = pd.read_csv(REFERENCE / "simulated.csv")

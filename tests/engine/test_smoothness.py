@@ -8,9 +8,9 @@ from scipy.stats import poisson
 
 import jaxgamlss as jg
 from jaxgamlss import families, smooths
-from jaxgamlss._engine.batch import fit_many
 from jaxgamlss._engine.options import make_spec
 from jaxgamlss._engine.problem import Data
+from jaxgamlss._engine.runtime.batch import fit_many
 from jaxgamlss.smooths._penalties import Penalties
 
 RNG = np.random.default_rng(2)

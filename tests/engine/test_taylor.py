@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxgamlss._engine import rows, taylor
-from jaxgamlss._engine.kernels import in_kernels, stored
-from jaxgamlss.families._special import log1p_ratio
+from jaxgamlss._engine.likelihood import rows, taylor
+from jaxgamlss._engine.likelihood.kernels import in_kernels, stored
+from jaxgamlss.families._numerics.special import log1p_ratio
 
 Y = np.array([0.0, 0.5, 2.0])
 

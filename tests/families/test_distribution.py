@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from jaxgamlss._errors import InputError
-from jaxgamlss.families import _evaluate, distribution
+from jaxgamlss.families import distribution
 from jaxgamlss.families._base import Family
+from jaxgamlss.families._numerics.evaluate import _run
 
 with (Path(__file__).parents[1] / "reference" / "densities.csv").open() as file:
     DENSITIES = list(csv.DictReader(file))
@@ -126,11 +127,11 @@ def test_draws_are_seeded_integers_and_the_object_pickles():
 
 def test_one_compilation_serves_every_length():
     distribution("poisson", mu=1).cdf(1)
-    compiled = _evaluate._run._cache_size()
+    compiled = _run._cache_size()
     for length in (2, 129, 4097, 70_000):
         mu = np.linspace(0.1, 30, length)
         np.testing.assert_allclose(distribution("poisson", mu=mu).cdf(9), stats.poisson(mu).cdf(9))
-    assert _evaluate._run._cache_size() == compiled
+    assert _run._cache_size() == compiled
 
 
 @given(st.floats(-8, 12), st.floats(-10, 4), st.floats(1e-6, 1 - 1e-6))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from jaxgamlss.families import log_incomplete_beta, log_incomplete_gamma
-from jaxgamlss.families._incomplete import normal_tails, student_tails
+from jaxgamlss.families._numerics.incomplete import normal_tails, student_tails
 from tests.families.exact import assert_derivatives
 
 LEVELS = (1e-30, 1e-3, 0.3, 0.5)

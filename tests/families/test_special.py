@@ -6,7 +6,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 
-from jaxgamlss.families import _special
+from jaxgamlss.families._numerics import special
 from tests.families.exact import assert_derivatives
 
 NEAR_ZERO = [s * x for x in (1e-30, 1e-9, 1e-4, 0.0099, 0.0101, 0.05, 0.5, 0.999) for s in (1, -1)]
@@ -27,13 +27,13 @@ def stirling_error(x):
 def test_ratios_are_smooth_through_zero(name, exact, points):
     points = np.c_[points]
     tolerances = (1e-14, 1e-12, 1e-10, 1e-7)
-    assert_derivatives(getattr(_special, name), exact, points, np.ones_like(points), tolerances)
+    assert_derivatives(getattr(special, name), exact, points, np.ones_like(points), tolerances)
 
 
 def test_log1mexp_keeps_its_digits_at_both_ends():
     points = -np.c_[[1e-60, 1e-17, 1e-8, 0.01, 0.69, 0.7, 3, 18, 36, 38, 100, 600]]
     assert_derivatives(
-        _special.log1mexp,
+        special.log1mexp,
         lambda x: mp.log1p(-mp.exp(x)),
         points,
         np.maximum(points, -1),
@@ -48,14 +48,14 @@ def test_log1mexp_keeps_its_digits_at_both_ends():
 def test_log_gamma(name, exact):
     points = np.c_[POSITIVE]
     assert_derivatives(
-        getattr(_special, name), exact, points, points, (1e-13, 1e-12, 1e-11, 1e-10), [1e-13] * 4
+        getattr(special, name), exact, points, points, (1e-13, 1e-12, 1e-11, 1e-10), [1e-13] * 4
     )
 
 
 def test_log_rising_tends_to_zero_without_noise():
     points = np.array(list(itertools.product([*POSITIVE, 1e40], [0, 0.5, 1, 2, 7, 90, 1e4])))
     assert_derivatives(
-        _special.log_rising,
+        special.log_rising,
         lambda x, k: mp.loggamma(x + k) - mp.loggamma(x) - k * mp.log(x),
         points,
         points * [1, 0],

@@ -12,7 +12,7 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import jaxgamlss as jg
-from jaxgamlss._results.likelihood_ratio import _nested
+from jaxgamlss._results.inference.likelihood_ratio import _nested
 from tests.results.tables import ARTICLES, additive, articles, chemists, curves, line, lines
 
 

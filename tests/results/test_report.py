@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jaxgamlss as jg
-from jaxgamlss._results.report import Report, Table, number
+from jaxgamlss._results.reporting.report import Report, Table, number
 from tests.results.tables import ARTICLES, additive, articles, chemists, lines
 
 HOSTILE = "<b>a_%</b>"

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import jaxgamlss as jg
-from jaxgamlss._results.cautions import warn_about
-from jaxgamlss._results.smooth_tests import chi_square_sum_sf
+from jaxgamlss._results.inference.smooth_tests import chi_square_sum_sf
+from jaxgamlss._results.reporting.cautions import warn_about
 from tests.results.tables import additive
 
 
@@ -88,7 +88,7 @@ def test_the_checks_compile_nothing():
     def listen(event, duration, **_):
         events.append(event)
 
-    jg._fitting._inverse.clear_cache()
+    jg._model._inverse.clear_cache()
     jax.monitoring.register_event_duration_secs_listener(listen)
     try:
         warn_about(fit)

@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import stats
 from scipy.linalg import block_diag
 
-from jaxgamlss._design.rows import Memory, Rows
 from jaxgamlss._design.smooth_terms import learn
+from jaxgamlss._formula.evaluator import Memory, Rows
 
 MGCV = json.loads(Path(__file__).with_name("mgcv.json").read_text())
 

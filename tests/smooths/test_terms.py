@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from scipy.interpolate import BSpline
 
 from jaxgamlss import InputError, ModelWarning
-from jaxgamlss._design.rows import Rows
-from jaxgamlss._design.smooth_terms import SmoothTerm, expressions, is_smooth
+from jaxgamlss._design.smooth_calls import expressions, is_smooth
+from jaxgamlss._design.smooth_terms import SmoothTerm
+from jaxgamlss._formula.evaluator import Rows
 from tests.smooths.tables import Terms, new_rows, table
 
 DATA, NEW = table(), new_rows()

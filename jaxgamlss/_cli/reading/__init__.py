@@ -3,3 +3,9 @@
 What a file makes plain is read, with a warning where a choice was made. What it leaves open is an
 error that names the row and the option that settles it.
 """
+
+from jaxgamlss._cli.reading.encodings import as_western
+from jaxgamlss._cli.reading.request import Options, Request, rows_named, tidy
+from jaxgamlss._cli.reading.table import Table, read_table
+
+__all__ = ["Options", "Request", "Table", "as_western", "read_table", "rows_named", "tidy"]

@@ -21,7 +21,7 @@ from jaxgamlss._cli.reading.cells import (
 from jaxgamlss._cli.reading.numbers import read_numbers
 from jaxgamlss._cli.reading.request import Options, tidy
 from jaxgamlss._cli.reading.workbook import UNCALCULATED
-from jaxgamlss._design.tables import level_order
+from jaxgamlss._data import level_order
 from jaxgamlss._errors import InputError, warn
 
 _CODE = re.compile(r"0[0-9]+|[0-9]{16,}")  # as a number it would lose its zeros or its last digits

@@ -19,7 +19,7 @@ from jaxgamlss._cli.reading.numbers import marks_shown, read_numbers
 from jaxgamlss._cli.reading.request import Options, Request, Row, Sheet, Stored, tidy
 from jaxgamlss._cli.reading.totals import find_totals
 from jaxgamlss._cli.reading.workbook import read_workbook
-from jaxgamlss._design.tables import as_table
+from jaxgamlss._data import as_table
 from jaxgamlss._errors import InputError, unknown, warn
 
 _MAX_UNPACKED = 2**31

@@ -1,0 +1,38 @@
+"""Tables in: their columns, the rows that are kept, and the responses that a family can take."""
+
+from jaxgamlss._data.groups import Groups, group_rows
+from jaxgamlss._data.limits import MAX_COLUMNS, check_size
+from jaxgamlss._data.sample import Sample
+from jaxgamlss._data.support import Refuse, check_known, check_response, check_successes
+from jaxgamlss._data.tables import (
+    as_table,
+    column,
+    is_missing,
+    level_order,
+    positions_of,
+    require,
+    respelled,
+    row_name,
+    snapshot,
+)
+
+__all__ = [
+    "MAX_COLUMNS",
+    "Groups",
+    "Refuse",
+    "Sample",
+    "as_table",
+    "check_known",
+    "check_response",
+    "check_size",
+    "check_successes",
+    "column",
+    "group_rows",
+    "is_missing",
+    "level_order",
+    "positions_of",
+    "require",
+    "respelled",
+    "row_name",
+    "snapshot",
+]

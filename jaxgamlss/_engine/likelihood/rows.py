@@ -1,0 +1,109 @@
+"""Each row's log-likelihood and its derivatives in that row's few predictors."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxgamlss._engine.likelihood import taylor
+from jaxgamlss._engine.likelihood.taylor import Expansion
+from jaxgamlss._engine.problem import AnyArray, Data, Spec
+from jaxgamlss.families import Support
+from jaxgamlss.families._internal import Params
+
+RowFunction = Callable[[Sequence[Array]], Array]
+"""The rows' log-likelihoods as a function of some of their predictors."""
+
+
+def log_likelihood(
+    spec: Spec, y: Array, upper: Array | None, etas: Sequence[Array], barrier: Array | None = None
+) -> Array:
+    """Each row's log-likelihood, given a predictor for every parameter.
+
+    `barrier` is the weight of a term that repels parameters from the walls of `Spec.walls`.
+    """
+    pairs = zip(spec.family.parameters, spec.links, etas, strict=True)
+    params = {parameter.name: link.inverse(eta) for parameter, link, eta in pairs}
+    result = spec.family.logpdf(y, params) if upper is None else _censored(spec, y, upper, params)
+    for name, limit, side in spec.walls:
+        room = side * (params[name] - limit)
+        if barrier is not None:
+            result -= barrier * jnp.log1p(1 / (room + 1e-300))  # a fixed value may lie on a wall
+        result = jnp.where(room >= 0, result, -jnp.inf)
+    return result
+
+
+def _censored(spec: Spec, lower: Array, upper: Array, params: Params) -> Array:
+    family = spec.family
+    exact, no_lower, no_upper = censoring(family.support, lower, upper)
+
+    def only(rows: Array, term: Callable[[Params], Array]) -> Array:
+        # Masking the parameters too keeps a NaN in another row's branch out of the gradient.
+        masked = {name: jnp.where(rows, p, jax.lax.stop_gradient(p)) for name, p in params.items()}
+        return jnp.where(rows, term(masked), 0.0)
+
+    # Rows of another kind get a harmless argument.
+    end = jnp.where(no_lower, jnp.where(no_upper, family.support.interior, upper), lower)
+    total = only(exact, lambda p: family.logpdf(end, p))
+    total += only(
+        no_lower ^ no_upper, lambda p: jnp.where(no_lower, *family.tails_anywhere(end, p))
+    )
+    if spec.has_intervals:
+        inside = ~(exact | no_lower | no_upper)
+        width = jnp.where(inside, upper - lower, 1.0)
+        total += only(inside, lambda p: family.log_interval(end, width, p))
+    return total
+
+
+def censoring(support: Support, lower: AnyArray, upper: AnyArray) -> tuple[AnyArray, ...]:
+    """Which rows are exact, and which of the others have no lower and no upper limit."""
+    exact = lower == upper
+    has_mass_at_end = support.discrete or support.includes_lower
+    no_lower = (lower < support.lower) if has_mass_at_end else (lower <= support.lower)
+    return exact, no_lower & ~exact, (upper >= support.upper) & ~exact
+
+
+def first_derivatives(function: RowFunction, etas: Sequence[Array]) -> tuple[list[Array], Array]:
+    """Rows are independent, so one reverse pass gives every row's score."""
+    value, pullback = jax.vjp(function, list(etas))
+    return pullback(jnp.ones_like(value))[0], value
+
+
+def derivatives(function: RowFunction, etas: Sequence[Array], shape: tuple[int, ...]) -> Expansion:
+    """Each row's value, scores and Hessian. A predictor may be one number for all rows."""
+    program = jax.make_jaxpr(function)(list(etas))
+    count = len(etas)
+    pairs = [(i, j) for i in range(count) for j in range(i + 1)]
+    if taylor.is_elementwise(program):
+        value, first, second = taylor.expand(program, etas)
+        first = {i: first.get(i, 0.0) for i in range(count)}
+        found = Expansion(value, first, {pair: second.get(pair, 0.0) for pair in pairs})
+        return jax.tree.map(lambda x: jnp.broadcast_to(x, shape), found)
+    # With loops or quadrature inside, it takes one linear pass for each predictor.
+    scores, push, value = jax.linearize(
+        partial(first_derivatives, function), per_row(etas, shape), has_aux=True
+    )
+    columns = [push([jnp.full_like(value, i == j) for i in range(count)]) for j in range(count)]
+    return Expansion(value, dict(enumerate(scores)), {(i, j): columns[j][i] for i, j in pairs})
+
+
+def per_row(etas: Sequence[Array], shape: tuple[int, ...]) -> list[Array]:
+    return [jnp.broadcast_to(eta, shape) for eta in etas]
+
+
+@partial(jax.jit, static_argnums=0)
+def _scores(spec: Spec, y: Array, upper: Array | None, etas: list[Array]) -> list[Array]:
+    return first_derivatives(partial(log_likelihood, spec, y, upper), etas)[0]
+
+
+def row_scores(spec: Spec, data: Data, etas: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The unweighted derivative of each row's log-likelihood in each predictor."""
+    names = [parameter.name for parameter in spec.family.parameters]
+    y = np.asarray(data.y, float)
+    upper = None if data.upper is None else np.asarray(data.upper, float)
+    with jax.enable_x64(True):
+        scores = _scores(spec, y, upper, [np.broadcast_to(etas[name], y.shape) for name in names])
+        return {name: np.asarray(score) for name, score in zip(names, scores, strict=True)}

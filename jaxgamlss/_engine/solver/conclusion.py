@@ -1,0 +1,55 @@
+"""From a maximum in conditioned coordinates to estimates in the user's, with edges recognised.
+
+Like the conditioning, this takes NumPy or JAX arrays with any leading axes.
+"""
+
+import jax
+import numpy as np
+
+from jaxgamlss._engine.problem import AnyArray, Estimates
+from jaxgamlss._engine.solver.coefficients import Setup, evidence
+from jaxgamlss._engine.solver.newton import step_scale
+from jaxgamlss._engine.solver.solve import Maximum
+
+# A direction is an edge when its standard error, in root mean square of the predictors, passes
+# about 30. The likelihood is then within 0.001 of its limit in that direction.
+_EDGE_INFORMATION = 1e-3
+_EDGE_LOADING = 1e-2  # the share in such a direction that makes a coefficient unbounded
+
+
+def conclude(maximum: Maximum, setup: Setup, transform: AnyArray, penalty: AnyArray) -> Estimates:
+    """`penalty` is the whole penalty matrix in conditioned coordinates."""
+    xp = maximum.coef.__array_namespace__()
+    frozen = (lambda x: x) if xp is np else jax.lax.stop_gradient
+    nobs = setup.nobs[..., None]
+    identity = xp.eye(maximum.coef.shape[-1])[(None,) * setup.nobs.ndim]
+    held = xp.where(setup.aliased, nobs * maximum.scale**2, 0.0)
+    total = maximum.information + penalty + identity * held[..., None]
+
+    scale = step_scale(_diagonal(frozen(total)), frozen(maximum.scale), frozen(nobs))[..., None]
+    curvatures, vectors = xp.linalg.eigh(frozen(total) / (scale * scale.mT))
+    edge = (curvatures < _EDGE_INFORMATION * evidence(nobs) + 1e-11 * nobs)[..., None, :]
+    directions = vectors / scale
+    inner = xp.where(edge, 0.0, directions)
+    cov = inner @ xp.linalg.solve(inner.mT @ total @ inner + identity * edge, inner.mT)
+
+    loadings = (transform @ directions) ** 2
+    unbounded = xp.where(edge, loadings, 0.0).sum(-1) > _EDGE_LOADING**2 * loadings.sum(-1)
+    back = xp.linalg.inv(transform + identity * setup.aliased[..., None])
+    return Estimates(
+        coef=(transform @ maximum.coef[..., None])[..., 0],
+        cov=transform @ cov @ transform.mT,
+        information=back.mT @ maximum.information @ back,
+        llf=maximum.llf,
+        edf=xp.where(setup.aliased, 0.0, 1 - (cov * penalty).sum(-1)),
+        nobs=setup.nobs,
+        smoothing=maximum.smoothing,
+        aliased=setup.aliased,
+        unbounded=unbounded,
+        status=maximum.status,
+        iterations=maximum.iterations,
+    )
+
+
+def _diagonal(matrices: AnyArray) -> AnyArray:
+    return matrices.diagonal(axis1=-2, axis2=-1)

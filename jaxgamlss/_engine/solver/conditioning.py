@@ -1,0 +1,153 @@
+"""From the user's coordinates to well-conditioned ones.
+
+The functions take NumPy or JAX arrays, with any leading axes: table-level fits run them on the
+host, where they cost no compilation, and `fit_arrays` traces the same code.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxgamlss._engine.likelihood import Rows
+from jaxgamlss._engine.problem import AnyArray, Spec
+from jaxgamlss._engine.solver.coefficients import Setup
+from jaxgamlss._engine.status import Status
+from jaxgamlss.families import Moments
+
+_ALIAS_TOLERANCE = 1e-9  # the share of a column's length that earlier columns must leave
+
+
+class Conditioned(NamedTuple):
+    rows: Rows
+    setup: Setup
+    transform: AnyArray  # from conditioned coefficients to the user's
+
+
+def screen(spec: Spec, rows: Rows, unpenalized: AnyArray) -> AnyArray:
+    """The status that rules a data set out, or CONVERGED for one that is worth solving."""
+    xp, support = rows.y.__array_namespace__(), spec.family.support
+    weights, y = rows.weights, rows.y
+    present = weights > 0
+    valid = support.contains(y)
+    if rows.upper is not None:
+        possible = (y < support.upper) & (rows.upper >= support.lower)
+        valid = xp.where(y == rows.upper, valid, (y < rows.upper) & possible)
+    for design, offset in zip(rows.designs, rows.offsets, strict=True):
+        valid = valid if design is None else valid & xp.isfinite(design.sum(-2))
+        valid = valid if offset is None else valid & xp.isfinite(offset)
+    invalid = ((present & ~valid) | ~(weights >= 0) | xp.isinf(weights)).any(-1)
+
+    top = y if rows.upper is None else rows.upper
+    highest = xp.where(present, top, -np.inf).max(-1)
+    constant = highest == xp.where(present, y, np.inf).min(-1)
+    count = xp.maximum(present.sum(-1), weights.sum(-1))
+    status = xp.zeros(count.shape, np.int32)
+    for ruled_out, cause in (
+        (constant & ((highest == 0) | (not support.discrete)), Status.DEGENERATE_RESPONSE),
+        (count < unpenalized.sum(), Status.TOO_FEW_ROWS),
+        (count == 0, Status.NO_ROWS),
+        (invalid, Status.INVALID_DATA),
+    ):
+        status = xp.where(ruled_out, np.int32(cause), status)
+    return status
+
+
+def condition(rows: Rows, unpenalized: AnyArray, start: AnyArray | None = None) -> Conditioned:
+    """Make each parameter's unpenalized columns orthonormal, and zero the aliased ones.
+
+    Penalized columns stay as they are, which keeps the penalties diagonal. All values must be
+    finite, except for the response in rows of weight 0.
+    """
+    xp = rows.y.__array_namespace__()
+    nobs = rows.weights.sum(-1)
+    share = rows.weights / nobs[..., None]
+    one = xp.ones((*nobs.shape, 1))
+    designs, transforms, ones, sizes, mean_offsets, aliased, starts = [], [], [], [], [], [], []
+    for design, offset, own in zip(rows.designs, rows.offsets, rows.slices, strict=True):
+        free = unpenalized[own]
+        if design is None:
+            transform = inverse = one[..., None]
+            mean = size = one
+        else:
+            transform, inverse = _orthonormalizer(design, share, free)
+            design = transform.mT @ design
+            mean = xp.where(free, (design @ share[..., None])[..., 0], 0.0)
+            size = xp.sqrt(xp.einsum("...pn,...pn,...n->...p", design, design, share))
+        designs.append(design)
+        transforms.append(transform)
+        ones.append(mean)
+        sizes.append(xp.where(size > 0, size, 1.0))
+        aliased.append(xp.diagonal(transform, axis1=-2, axis2=-1) == 0)
+        level = 0 * one if offset is None else (offset * share).sum(-1, keepdims=True)
+        mean_offsets.append(level + 0 * mean)
+        starts.append(np.nan * mean if start is None else inverse @ start[own])
+    joined = (
+        xp.concatenate(parts, axis=-1) for parts in (ones, mean_offsets, sizes, aliased, starts)
+    )
+    setup = Setup(nobs, _moments(rows, share), *joined)
+    return Conditioned(rows._replace(designs=tuple(designs)), setup, block_diagonal(transforms))
+
+
+def _orthonormalizer(
+    design: AnyArray, share: AnyArray, free: AnyArray
+) -> tuple[AnyArray, AnyArray]:
+    """A triangular transform and its inverse. As in R, a column is aliased with earlier ones."""
+    xp, count = design.__array_namespace__(), design.shape[-2]
+    # Where the unpenalized columns are known in advance, the large factorisation skips the rest.
+    columns = np.flatnonzero(free) if isinstance(free, np.ndarray) else np.arange(count)
+    identity = xp.eye(count)[(None,) * (share.ndim - 1)] + xp.zeros((*share.shape[:-1], 1, 1))
+    if len(columns) == 0:
+        return identity, identity
+    weighted = design[..., columns, :] * xp.sqrt(share)[..., None, :]
+    triangle = xp.linalg.qr(weighted.mT, mode="r") @ xp.eye(count)[columns]
+    triangle = xp.where(free[None, :], triangle, 0.0)
+    lengths = xp.linalg.norm(triangle, axis=-2, keepdims=True)
+    lengths = xp.where(lengths > 0, lengths, 1.0)
+
+    def factor(top: AnyArray, diagonal: AnyArray) -> AnyArray:
+        return xp.linalg.qr(xp.concatenate([top, identity * diagonal], axis=-2), mode="r")
+
+    # Tiny extra rows give a dependent column a direction of its own, so it disturbs no later one.
+    residuals = xp.diagonal(factor(triangle / lengths, 1e-13), axis1=-2, axis2=-1)
+    kept = (abs(residuals) > _ALIAS_TOLERANCE)[..., None, :]
+    inverse = factor(xp.where(kept, triangle / lengths, 0.0), xp.where(kept, 0.0, 1.0))
+    both = kept & kept.mT
+    inverse = xp.where(both, inverse, identity)
+    transform = xp.where(both, xp.linalg.inv(inverse) / lengths.mT, 0.0)
+    passed = identity * ~free[None, :]
+    return transform + passed, xp.where(both, inverse * lengths, 0.0) + passed
+
+
+def _moments(rows: Rows, share: AnyArray) -> Moments:
+    xp, y = share.__array_namespace__(), rows.y
+    if rows.upper is not None:  # a finite end, or the middle, stands for a censored value
+        lower = xp.where(xp.isfinite(y), y, rows.upper)
+        y = (lower + xp.where(xp.isfinite(rows.upper), rows.upper, lower)) / 2
+    y = xp.where((share > 0) & xp.isfinite(y), y, 0.0)
+
+    def mean_and_variance(values: AnyArray, share: AnyArray) -> tuple[AnyArray, AnyArray]:
+        mean = (share * values).sum(-1)
+        return mean, (share * (values - mean[..., None]) ** 2).sum(-1)
+
+    positive = xp.where(y > 0, share, 0.0)
+    positive = positive / xp.maximum(positive.sum(-1, keepdims=True), 1e-300)
+    of_logs = mean_and_variance(xp.log(xp.where(y > 0, y, 1.0)), positive)
+    zeros = xp.where(y == 0, share, 0.0).sum(-1)
+    return Moments(*mean_and_variance(y, share), zeros, *of_logs)
+
+
+def block_diagonal(blocks: list[AnyArray]) -> AnyArray:
+    xp = blocks[0].__array_namespace__()
+    return xp.concatenate(
+        [
+            xp.concatenate(
+                [
+                    block if i == j else xp.zeros((*block.shape[:-1], other.shape[-1]))
+                    for j, other in enumerate(blocks)
+                ],
+                axis=-1,
+            )
+            for i, block in enumerate(blocks)
+        ],
+        axis=-2,
+    )

@@ -1,0 +1,64 @@
+"""The formula language: its syntax, its functions, and the values of expressions on a table."""
+
+from jaxgamlss._formula import response
+from jaxgamlss._formula.evaluator import (
+    KNOWN_FUNCTIONS,
+    Memory,
+    Rows,
+    check_context,
+    skipping_bad_rows,
+)
+from jaxgamlss._formula.factors import CONTRASTS, FACTOR_FUNCTIONS
+from jaxgamlss._formula.formula import expand, sides
+from jaxgamlss._formula.functions import CONSTANTS, as_constant
+from jaxgamlss._formula.response import Response
+from jaxgamlss._formula.syntax import (
+    called,
+    columns_in,
+    names_in,
+    parse,
+    possible_names,
+    quote,
+    spelling,
+    value_names,
+)
+from jaxgamlss._formula.values import (
+    Basis,
+    Factor,
+    Level,
+    check_is_factor,
+    factorize,
+    not_numbers,
+    numbers,
+)
+
+__all__ = [
+    "CONSTANTS",
+    "CONTRASTS",
+    "FACTOR_FUNCTIONS",
+    "KNOWN_FUNCTIONS",
+    "Basis",
+    "Factor",
+    "Level",
+    "Memory",
+    "Response",
+    "Rows",
+    "as_constant",
+    "called",
+    "check_context",
+    "check_is_factor",
+    "columns_in",
+    "expand",
+    "factorize",
+    "names_in",
+    "not_numbers",
+    "numbers",
+    "parse",
+    "possible_names",
+    "quote",
+    "response",
+    "sides",
+    "skipping_bad_rows",
+    "spelling",
+    "value_names",
+]

@@ -1,0 +1,87 @@
+"""A model: the engine's structure joined to the recipe that turns a table into its arrays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxgamlss._data import Sample
+from jaxgamlss._design import Arrays, Design
+from jaxgamlss._engine import Data, Spec
+from jaxgamlss.families._internal import Link
+
+
+@dataclass(frozen=True)
+class Model:
+    spec: Spec
+    design: Design
+    fixed: dict[str, float]
+
+    @cached_property
+    def index(self) -> pd.MultiIndex:
+        """(parameter, term) of each coefficient."""
+        pairs = [(name, c) for name, p in self.design.predictors.items() for c in p.columns]
+        return pd.MultiIndex.from_tuples(pairs, names=["parameter", "term"])
+
+    @cached_property
+    def slices(self) -> dict[str, slice]:
+        """Each estimated parameter's coefficients."""
+        slices, start = {}, 0
+        for name, predictor in self.design.predictors.items():
+            slices[name] = slice(start, start + len(predictor.columns))
+            start = slices[name].stop
+        return slices
+
+    def data(self, sample: Sample, arrays: Arrays | None = None) -> Data:
+        """The engine's input for those rows."""
+        arrays = self.design.arrays(sample.table) if arrays is None else arrays
+        no_columns = np.empty((len(arrays.complete), 0))
+        held = {
+            p.name: no_columns for p in self.spec.family.parameters if p.name not in self.slices
+        }
+        designs = {**arrays.designs, **held}
+        return Data(sample.y, designs, self._offsets(arrays), sample.weights, sample.upper)
+
+    def predictors(self, arrays: Arrays, coef: np.ndarray) -> dict[str, np.ndarray]:
+        """Every parameter on its link scale. `coef` may have leading axes; rows come last."""
+        offsets, etas = self._offsets(arrays), {}
+        for name in (parameter.name for parameter in self.spec.family.parameters):
+            eta = np.zeros((*coef.shape[:-1], len(arrays.complete)))
+            if name in self.slices:
+                own = coef[..., self.slices[name]]
+                eta += own @ arrays.designs[name].T if name in arrays.designs else own
+            elif name not in offsets:  # known, but absent from these rows
+                eta += np.nan
+            etas[name] = np.where(arrays.complete, eta + offsets.get(name, 0.0), np.nan)
+        return etas
+
+    def parameters(self, arrays: Arrays, coef: np.ndarray) -> dict[str, np.ndarray]:
+        """Every parameter on its natural scale."""
+        etas = self.predictors(arrays, coef).items()
+        return {
+            name: inverse_link(link, eta)
+            for (name, eta), link in zip(etas, self.spec.links, strict=True)
+        }
+
+    def _offsets(self, arrays: Arrays) -> Mapping[str, np.ndarray]:
+        rows = len(arrays.complete)
+        return {name: np.full(rows, value) for name, value in self.fixed.items()} | arrays.offsets
+
+
+def inverse_link(link: Link, eta: np.ndarray) -> np.ndarray:
+    """The link's inverse for NumPy arrays, in pieces of one shape, so that it compiles once."""
+    if link.name == "identity":
+        return eta
+    piece = 2**14
+    flat = np.zeros(-(-eta.size // piece) * piece)
+    flat[: eta.size] = eta.ravel()
+    with jax.enable_x64(True):
+        for part in flat.reshape(-1, piece):
+            part[:] = _inverse(link, part)
+    return flat[: eta.size].reshape(eta.shape)
+
+
+_inverse = jax.jit(lambda link, eta: link.inverse(eta), static_argnums=0)

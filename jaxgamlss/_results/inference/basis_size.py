@@ -1,0 +1,126 @@
+"""Whether a smooth term's k looks too small.
+
+There are two signs. The penalty may leave nearly all of the basis free, with even its roughest
+functions needed. Or the curve may be too rough for the basis to see, and then shows in what the
+fit leaves unexplained.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from jaxgamlss._design import Arrays, read_variable
+from jaxgamlss._formula import Rows
+from jaxgamlss._results.record import Record, Term, terms_of, weights_of
+
+_FREE_SHARE = 0.9  # of the penalized degrees of freedom
+_RARE = 4.0  # a chi-square this many standard normal deviates high is not taken for chance
+_NOTICEABLE = 0.02  # the share of the residual variance that a pattern must hold
+
+
+def basis_size_notes(record: Record, positions: np.ndarray) -> list[str]:
+    """`positions` are the rows to look at."""
+    notes, evidence = [], _Evidence(record, positions)
+    for term in terms_of(record.model):
+        smooth = term.smooth
+        if smooth is None or smooth.is_random or record.withheld[term.columns].any():
+            continue
+        selected = np.isnan(smooth.smoothing) & np.isnan(smooth.target_edf)
+        if not (len(selected) and selected.all()):  # the user chose the smoothness
+            continue
+        edf, size = record.estimates.edf[term.columns].sum(), len(smooth.columns)
+        if _is_exhausted(record, term):
+            sign = f"it uses {edf:.1f} of its {size} degrees of freedom"
+        elif evidence.shows_pattern(term):
+            sign = f"the residuals still vary with {smooth.variables[0]}"
+        else:
+            continue
+        if evidence.distinct_values(term) > size + 1:
+            notes.append(f"k may be too small for {term.name}: {sign}. Double k and compare AIC.")
+    return notes
+
+
+def _is_exhausted(record: Record, term: Term) -> bool:
+    own, estimates = term.columns, record.estimates
+    penalty, edf = record.penalty[own], estimates.edf[own]
+    if not penalty.any() or edf[penalty > 0].mean() < _FREE_SHARE:
+        return False
+    roughest = np.argsort(penalty)[-max(len(penalty) // 4, 1) :]
+    squares = estimates.coef[own] ** 2 / np.maximum(estimates.cov.diagonal()[own], 1e-300)
+    return _is_rare(squares[roughest].sum(), len(roughest))
+
+
+def _is_rare(chi_square: float, df: int) -> bool:
+    """By Wilson and Hilferty's cube root."""
+    return bool(np.cbrt(chi_square / df) - 1 + 2 / (9 * df) > _RARE * np.sqrt(2 / (9 * df)))
+
+
+class _Evidence:
+    def __init__(self, record: Record, positions: np.ndarray) -> None:
+        self.record, self.sample = record, record.rows("").take(positions)
+        self.rows = Rows(self.sample.table, record.model.design.memory)
+
+    def distinct_values(self, term: Term) -> int:
+        """They bound k."""
+        return len(np.unique(self._values(term), axis=0))
+
+    def shows_pattern(self, term: Term) -> bool:
+        """Whether residuals in narrow bins of the variable differ from 0 by more than chance."""
+        smooth, model = term.smooth, self.record.model
+        is_first = term.parameter == model.spec.family.parameters[0].name
+        if not smooth or not is_first or len(smooth.variables) > 1 or self.sample.upper is not None:
+            return False
+        if smooth.by is not None and smooth.level is None:
+            return False
+        rows = slice(None) if smooth.by is None else self._design[:, term.local].any(1)
+        x, residuals = self._values(term)[rows, 0], self._residuals[rows]
+        count = min(len(x) // 5, max(4 * len(smooth.columns), 40))
+        if count < 4:
+            return False
+        bins = np.searchsorted(np.sort(x), x) * count // len(x)
+        sums, squares, sizes = (np.bincount(bins, v) for v in (residuals, residuals**2, None))
+        used = squares > 0
+        if not used.any():
+            return False
+        # Each bin is scaled by its own spread, so that outliers and changing variance do no harm.
+        chi_square = (sums[used] ** 2 / squares[used]).sum()
+        share = (sums[used] ** 2 / sizes[used]).sum() / squares.sum() - used.sum() / len(x)
+        return share > _NOTICEABLE and _is_rare(chi_square, used.sum())
+
+    def _values(self, term: Term) -> np.ndarray:
+        assert term.smooth is not None
+        pairs = zip(term.smooth.variables, term.smooth.levels, strict=True)
+        return np.column_stack([read_variable(self.rows, *pair, strict=False) for pair in pairs])
+
+    @cached_property
+    def _arrays(self) -> Arrays:
+        return self.record.model.design.arrays(self.sample.table)
+
+    @property
+    def _design(self) -> np.ndarray:
+        return self._arrays.designs[self.record.model.spec.family.parameters[0].name]
+
+    @cached_property
+    def _residuals(self) -> np.ndarray:
+        """The response's rank, less a flexible function of the predictors.
+
+        True residuals would need the family's CDF, and so a compilation in every first fit.
+        """
+        first, *others = self.record.model.predictors(
+            self._arrays, self.record.estimates.coef
+        ).values()
+        weights = weights_of(self.sample)
+        basis = np.polynomial.legendre.legvander(_ranks(first), 5)
+        columns = [basis, first[:, None] / (abs(first).max() or 1.0)]
+        columns += [basis[:, :4] * _ranks(eta)[:, None] for eta in others if np.ptp(eta) > 0]
+        x, y = np.hstack(columns), _ranks(self.sample.y)
+        weighted = x.T * weights
+        residuals = y - x @ np.linalg.lstsq(weighted @ x, weighted @ y, rcond=1e-12)[0]
+        # Less than one rank is below what ranks resolve: any pattern there is this regression's.
+        return weights * residuals * (residuals.std() > 2 / len(y))
+
+
+def _ranks(values: np.ndarray) -> np.ndarray:
+    """Between -1 and 1, and equal for equal values."""
+    _, positions, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return ((2 * counts.cumsum() - counts) / len(values) - 1)[positions]

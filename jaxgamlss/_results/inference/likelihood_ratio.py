@@ -1,0 +1,160 @@
+"""Likelihood-ratio tests, also of hypotheses that lie on an edge."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxgamlss import _checks
+from jaxgamlss._engine import Status
+from jaxgamlss._errors import InputError, warn
+from jaxgamlss._results.inference import refitting
+from jaxgamlss._results.inference.failures import warn_about_failures
+from jaxgamlss._results.record import Record, weights_of
+from jaxgamlss.families import Family
+from jaxgamlss.families._internal import FAMILIES, Composed, Extended, OneInflated, ZeroInflated
+
+_NO_GAIN = 1e-5  # a smaller statistic is the limit model, found twice
+
+# A family, a special case of it, and how many parameters that case puts on an edge.
+_SPECIAL_CASES = {
+    ("nb", "poisson"): 1,
+    ("pig", "poisson"): 1,
+    ("betabinomial", "binomial"): 1,
+    ("student_t", "normal"): 1,
+    ("jsu", "normal"): 1,
+    ("shash", "normal"): 0,
+    ("bct", "bccg"): 1,
+    ("bcpe", "bccg"): 0,
+    ("bccg", "lognormal"): 0,
+    ("bcpe", "lognormal"): 0,
+    ("bct", "lognormal"): 1,
+    ("tweedie", "gamma"): 1,
+}
+
+
+class LikelihoodRatio(NamedTuple):
+    statistic: float
+    pvalue: float
+    df: float
+
+
+def likelihood_ratio(
+    full: Record, restricted: Record | None, replicates: int | None, seed: Any
+) -> LikelihoodRatio:
+    if restricted is None:
+        raise InputError("compare_lr_test takes the Fit of the restricted model.")
+    if not same_responses(full, restricted):
+        raise InputError(
+            "The two models were fitted to different responses or rows "
+            f"({full.estimates.nobs:g} and {restricted.estimates.nobs:g} observations). "
+            "Drop the rows with missing values before fitting."
+        )
+    if not full.estimates.status == restricted.estimates.status == Status.CONVERGED:
+        raise InputError("A likelihood-ratio test needs two fits that converged.")
+    statistic = 2 * float(full.estimates.llf - restricted.estimates.llf)
+    if replicates is not None:
+        pvalue = _simulated(full, restricted, statistic, replicates, seed)
+        return LikelihoodRatio(statistic, pvalue, float(full.edf - restricted.edf))
+
+    on_edge = _edges(full, restricted)
+    added, *estimates_of_df = _sizes(full) - _sizes(restricted)
+    if added <= 0:
+        raise InputError(
+            "The restricted model must have fewer coefficients than the other. Call this on the "
+            "larger model, or pass replicates=."
+        )
+    df = float(max(*estimates_of_df, 1))  # also if an added term has shrunk to nothing
+    if statistic < -0.02 and not len(full.estimates.smoothing):
+        warn("The restricted model fits better, so it is not a special case of the other.")
+    statistic = max(statistic, 0.0)
+    return LikelihoodRatio(statistic, _mixture_sf(statistic, df, on_edge), df)
+
+
+def same_responses(first: Record, second: Record) -> bool:
+    """As far as can be told. Rows may come in another order, or be merged into weights."""
+    if not math.isclose(first.estimates.nobs, second.estimates.nobs):
+        return False
+    if first.sample is None or second.sample is None:
+        return True
+    sums = []
+    for sample in (first.sample, second.sample):
+        y = np.where(np.isfinite(sample.y), sample.y, 0.0)
+        sums.append(
+            [weights_of(sample) @ part for part in (abs(y), np.maximum(y, 0), abs(y) ** 0.5)]
+        )
+    return np.allclose(sums[0], sums[1], rtol=1e-9, atol=0)
+
+
+def _sizes(record: Record) -> np.ndarray:
+    """The number of coefficients, that of unpenalized ones, and the reference df of Wood (2013)."""
+    estimates = record.estimates
+    shrinkage = estimates.cov * record.penalty
+    present = ~estimates.aliased
+    reference = present.sum() - np.einsum("ij,ji->", shrinkage, shrinkage)
+    return np.array([present.sum(), (present & (record.penalty == 0)).sum(), reference])
+
+
+def _mixture_sf(statistic: float, df: float, on_edge: int) -> float:
+    """Each parameter on an edge stays there half the time, and then adds no degree of freedom."""
+    from scipy.special import chdtrc
+
+    if statistic < _NO_GAIN:
+        return 1.0
+    stayed = [count for count in range(on_edge + 1) if df > count]
+    return float(
+        sum(math.comb(on_edge, k) * chdtrc(df - k, statistic) for k in stayed) / 2**on_edge
+    )
+
+
+def _edges(full: Record, restricted: Record) -> int:
+    """How many of the full model's parameters the restricted one holds on an edge."""
+    larger, smaller = full.model.spec.family, restricted.model.spec.family
+    count = _nested(larger, smaller)
+    if count is None:
+        raise InputError(
+            f"{smaller.name} is not a special case of {larger.name}, so the statistic has no "
+            "chi-square distribution. Use compare(), or pass replicates= to simulate it."
+        )
+    return count + sum(
+        restricted.model.fixed.get(p.name) in (p.lower, p.upper) and p.name in full.model.slices
+        for p in smaller.parameters
+    )
+
+
+def _nested(larger: Family, smaller: Family) -> int | None:
+    """The number of edges between a family and its special case. None if it is not one."""
+    if larger == smaller:
+        return 0
+    if isinstance(larger, Composed):
+        if isinstance(smaller, type(larger)) and larger.options == smaller.options:
+            return _nested(larger.base, smaller.base)
+        count = _nested(larger.base, smaller)
+        if count is not None and isinstance(larger, ZeroInflated | OneInflated):
+            return count + 1
+        if count is not None and isinstance(larger, Extended):
+            return count + (larger.carrier == "normal")
+        return None
+    if larger in FAMILIES.values():
+        return _SPECIAL_CASES.get((larger.name, smaller.name))
+    names = {parameter.name for parameter in smaller.parameters}  # a user's family: trust them
+    return sum(p.closed for p in larger.parameters if p.name not in names)
+
+
+def _simulated(
+    full: Record, restricted: Record, statistic: float, replicates: int, seed: Any
+) -> float:
+    replicates = _checks.count("replicates", replicates, 1)
+    samples = [refitting.rows_to_refit(record) for record in (full, restricted)]
+    if not all(np.array_equal(f(samples[0]), f(samples[1])) for f in (lambda s: s.y, weights_of)):
+        raise InputError("With replicates=, both models must have the same rows in the same order.")
+    samples = [refitting.one_row_each(sample) for sample in samples]
+    draw = refitting.simulator(restricted, samples[1], seed)
+    larger, smaller = (
+        refitting.refit(record, sample, replicates, "y", draw, {})
+        for record, sample in zip((full, restricted), samples, strict=True)
+    )
+    status = np.maximum(larger.status, smaller.status)
+    warn_about_failures(status, "simulated data sets", "They are left out.")
+    simulated = 2 * (larger.llf - smaller.llf)[status == Status.CONVERGED]
+    return float((1 + (simulated >= statistic - _NO_GAIN).sum()) / (1 + len(simulated)))

@@ -1,0 +1,166 @@
+"""Profile-likelihood intervals.
+
+An end lies where the root of twice the drop in the likelihood, which is nearly linear in the
+coefficient, reaches the normal critical value. Each round of the search refits all open ends in
+one batch. Smoothing parameters stay at their estimates, and the likelihood includes their penalty.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxgamlss._engine import Data, Source, Status, fit_many
+from jaxgamlss._errors import ConvergenceWarning, InputError, warn
+from jaxgamlss._results import edges, options
+from jaxgamlss._results.inference import refitting
+from jaxgamlss._results.prediction import Prediction
+from jaxgamlss._results.record import Record, parametric
+
+_TOLERANCE = 2e-3  # in the root of the deviance; one more secant step follows
+_ROUNDS = 60
+_FARTHEST = 40.0  # a predictor on a log or logit scale that has moved so far is at its limit
+
+
+def profile(record: Record, wanted: Any, alpha: float) -> pd.DataFrame:
+    refitting.rows_to_refit(record)
+    estimates, z = record.estimates, options.critical_value(alpha)
+    if estimates.status != Status.CONVERGED:
+        raise InputError("A profile starts from a maximum, and this fit did not converge.")
+    chosen = parametric(record.model)
+    if wanted is not None:
+        chosen = chosen[options.select("coefficient", wanted, list(record.model.index[chosen]))]
+    ends = np.full((len(chosen), 2), np.nan)
+    if (usable := ~estimates.aliased[chosen]).any():
+        problem = _Profiles(record, chosen[usable])
+        columns, sides = np.repeat(chosen[usable], 2), np.tile([-1, 1], usable.sum())
+        first, limit, running = (x[columns] for x in problem.bearings(z))
+
+        def root_deviance(ends: np.ndarray, distances: np.ndarray) -> np.ndarray:
+            return problem.root_deviance(columns[ends], sides[ends] * distances)
+
+        distances = _search(
+            root_deviance,
+            z,
+            first=np.where(running == sides, np.inf, first),
+            limit=limit,
+            starts_flat=estimates.unbounded[columns],
+        )
+        ends[usable] = (estimates.coef[columns] + sides * distances).reshape(-1, 2)
+        problem.warn()
+    return pd.DataFrame(ends, record.index[chosen], ["lower", "upper"])
+
+
+def _search(
+    function: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    target: float,
+    first: np.ndarray,
+    limit: np.ndarray,
+    starts_flat: np.ndarray,
+) -> np.ndarray:
+    """Where each of some functions, 0 at 0, rises to `target`.
+
+    The answer is inf if `first` is, if the function levels off, or if it is still low at `limit`.
+    Secant steps give way to bisection when they leave the bracket or make little progress.
+    """
+    x, result = first.copy(), np.where(first == np.inf, np.inf, np.nan)
+    low, high = np.zeros(len(x)), np.full(len(x), np.inf)
+    last_x, last_miss = np.zeros(len(x)), np.full(len(x), -target)
+    for _ in range(_ROUNDS):
+        if not len(ends := np.flatnonzero(np.isnan(result))):
+            break
+        miss = np.full(len(x), np.nan)
+        miss[ends] = function(ends, x[ends]) - target
+        low, high = np.where(miss < 0, x, low), np.where(miss >= 0, x, high)
+        with np.errstate(all="ignore"):
+            secant = x - miss * (x - last_x) / (miss - last_miss)
+            inside = (low <= secant) & (secant <= np.minimum(high, 2 * x))
+            trusted = inside & (abs(miss) < 0.7 * abs(last_miss))
+            fallback = np.where(high < np.inf, (low + high) / 2, np.minimum(2 * x, limit))
+            found = (abs(miss) < _TOLERANCE) | (high - low < 1e-6 * x)
+            is_level = (high == np.inf) & ~starts_flat & (abs(miss - last_miss) < _TOLERANCE)
+        unfound = np.where(is_level | (low >= limit), np.inf, np.nan)
+        answer = np.where(found, np.where(trusted, secant, x), unfound)
+        result[ends] = answer[ends]
+        last_x, last_miss, x = x, miss, np.where(trusted, secant, fallback)
+    return result
+
+
+class _Profiles:
+    """Refits with one coefficient held: its column moves into the offset."""
+
+    def __init__(self, record: Record, chosen: np.ndarray) -> None:
+        self.record, model = record, record.model
+        self.rows = Prediction.of(record, None)
+        self.data = model.data(record.rows(""), self.rows.arrays)
+        owners = model.index[chosen].get_level_values("parameter")
+        self.designs = {**self.data.designs, **{name: self.rows.design(name) for name in owners}}
+        penalties = model.design.penalties
+        self.penalties = penalties._replace(
+            smoothing=record.estimates.smoothing, target_edf=np.nan * penalties.target_edf
+        )
+        self.free = record.penalty == 0
+        self.top = record.estimates.llf - record.penalty @ record.estimates.coef**2 / 2
+        self.gain, self.unsettled = 0.0, 0
+
+    def bearings(self, z: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each coefficient's first and farthest distance to try, and its side that is an edge."""
+        model, estimates = self.record.model, self.record.estimates
+        links = dict(zip(self.rows.etas, model.spec.links, strict=True))
+        unitless = np.array([links[name].unitless for name, _ in model.index])
+        sizes = np.concatenate([abs(self.rows.design(name)).max(0) for name in model.slices])
+        unit = 1 / np.where(sizes > 0, sizes, 1.0)
+        wald = z * np.sqrt(abs(estimates.cov.diagonal()))
+        first = np.where(estimates.unbounded | (wald == 0), abs(estimates.coef) / 2 + unit, wald)
+        limit = np.where(unitless, abs(estimates.coef) + _FARTHEST * unit, 1e4 * first)
+        limit = np.maximum(limit, np.where(estimates.unbounded, first, 4 * first))
+        drift = edges.drift(self.record)
+        return first, limit, np.sign(drift) * (abs(drift) > _FARTHEST / 8 * unit)
+
+    def root_deviance(self, columns: np.ndarray, changes: np.ndarray) -> np.ndarray:
+        record = self.record
+        source = Source(
+            np.full(len(columns), len(self.data.y)), lambda i: self._held(columns[i], changes[i])
+        )
+        start = None if record.warm_start is None else np.where(self.free, 0.0, record.warm_start)
+        refits = fit_many(record.model.spec, source, self.penalties, start=start, progress=False)
+        drop = self.top - (refits.llf - refits.coef**2 @ record.penalty / 2)
+        self.gain = max(self.gain, np.max(-drop, initial=0.0, where=~np.isnan(drop)))
+        self.unsettled += (refits.status == Status.ITERATION_LIMIT).sum()
+        return np.where(np.isnan(drop), np.inf, np.sqrt(2 * np.maximum(drop, 0.0)))
+
+    def warn(self) -> None:
+        if self.gain > 0.01:
+            warn(
+                f"Profiling found a log-likelihood higher than the fit's by {self.gain:.3g}, so "
+                "the fit is only a local maximum and these intervals are too wide."
+            )
+        if self.unsettled:
+            warn(
+                f"{self.unsettled} refits of the profile reached the iteration limit, so an "
+                "interval may be too short. Fit with a higher max_iter.",
+                ConvergenceWarning,
+            )
+
+    def _held(self, columns: np.ndarray, changes: np.ndarray) -> Data:
+        """The offsets hold the whole Wald prediction of each refit, so that all start from 0."""
+        estimates, data, count = self.record.estimates, self.data, len(columns)
+        held = np.arange(len(self.free)) == columns[:, None]
+        variances = estimates.cov[columns, columns, None]
+        follows = ~estimates.unbounded[columns, None] & (variances > 0)
+        trace = np.where(follows, estimates.cov[columns] / np.where(follows, variances, 1.0), held)
+        base = np.where(self.free, estimates.coef + changes[:, None] * trace, 0.0)
+        etas = self.record.model.predictors(self.rows.arrays, base)
+        offsets = {name: etas[name].ravel() for name in etas}
+        kept = ~(held | estimates.aliased)
+        designs = {}
+        for name, x in self.designs.items():
+            own = kept[:, None, self.record.model.slices.get(name, slice(0))]
+            designs[name] = (x * own).reshape(count * len(x), x.shape[1])
+
+        def tiled(x: np.ndarray | None) -> np.ndarray | None:
+            return None if x is None else np.tile(x, count)
+
+        bounds = len(data.y) * np.arange(count + 1)
+        return Data(tiled(data.y), designs, offsets, tiled(data.weights), tiled(data.upper), bounds)

@@ -1,0 +1,40 @@
+"""Covariances that stay valid when the family is wrong or rows are dependent."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxgamlss import _checks
+from jaxgamlss._engine import row_scores
+from jaxgamlss._errors import InputError
+from jaxgamlss._results import options
+from jaxgamlss._results.prediction import Prediction
+from jaxgamlss._results.record import Record, weights_of
+
+
+def sandwich(record: Record, cov_type: str | None, groups: Any) -> tuple[str, np.ndarray]:
+    """The covariance's name and its matrix, with the small-sample factors of statsmodels."""
+    sample = record.rows("Ask for the robust covariance before saving.")
+    default = "HC0" if groups is None else "cluster"
+    cov_type = _checks.choice("cov_type", cov_type or default, ("HC0", "HC1", "cluster"))
+    if (cov_type == "cluster") != (groups is not None):
+        raise InputError('cov_type="cluster" needs groups=, and the other types take none.')
+    nobs, weights, bread = record.estimates.nobs, weights_of(sample), record.estimates.cov
+    if cov_type != "HC0" and not nobs > record.edf:
+        raise InputError(f"{cov_type} needs more observations than degrees of freedom.")
+
+    model, rows = record.model, Prediction.of(record, None)
+    scores = row_scores(model.spec, model.data(sample, rows.arrays), rows.etas)
+    gradients = np.hstack([rows.design(name) * scores[name][:, None] for name in model.slices])
+    gradients[weights == 0] = 0.0
+    influences = gradients @ bread
+    if groups is None:
+        factor = 1.0 if cov_type == "HC0" else nobs / (nobs - record.edf)
+        influences *= np.sqrt(weights)[:, None]
+    else:
+        codes, _ = options.group_codes("groups", groups, sample)
+        count = int(np.count_nonzero(np.bincount(codes, weights)))
+        factor = count / max(count - 1, 1) * (nobs - 1) / (nobs - record.edf)
+        influences = np.column_stack([np.bincount(codes, weights * x) for x in influences.T])
+    # The penalty's share stands for smoothing bias, as it does in the Bayesian covariance.
+    return cov_type, factor * influences.T @ influences + (bread * record.penalty) @ bread

@@ -1,0 +1,122 @@
+"""Box-Cox families, the usual ones for centile curves."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxgamlss.families._base import POSITIVE, Family, Moments, Parameter, Params, Start
+from jaxgamlss.families._catalogue.normal import SKEW_TAIL
+from jaxgamlss.families._numerics import (
+    Floats,
+    Rows,
+    Tails,
+    by_partials,
+    expm1_ratio,
+    from_one_tail,
+    log_narrow_integral,
+    log_pdf,
+)
+
+_FLAT = 1e-30  # below this |sigma nu|, nothing is cut off
+
+
+@dataclass(frozen=True, repr=False)
+class BoxCox(Family):
+    """`z = ((y / mu)^nu - 1) / (sigma nu)` follows a symmetric `core`, cut off where y ends.
+
+    `tau` is the core's shape, if it has one.
+    """
+
+    label: str
+    core: Family
+    tau_start: float | None = None
+    support = POSITIVE
+
+    @property
+    def name(self) -> str:
+        return self.label
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return (Parameter("mu"), Parameter("sigma"), *SKEW_TAIL)[: len(self.core.parameters) + 1]
+
+    def starts(self, y: Moments) -> list[Start]:
+        start: Start = {"mu": jnp.exp(y.log_mean), "sigma": jnp.sqrt(y.log_var), "nu": 0.0}
+        if self.tau_start is None:
+            return [start]
+        # Where covariates explain most of the spread, the wide start can drift to a lower
+        # maximum with huge sigma and nu, so a narrow one follows.
+        start["tau"] = self.tau_start
+        return [start, {**start, "sigma": jnp.sqrt(y.log_var) / 4}]
+
+    def logpdf(self, y: Array, p: Params) -> Array:
+        log_ratio, z, end = _transform(y, p)
+        core = _standard(p, jnp.zeros(()))
+        log_slope = p["nu"] * log_ratio - jnp.log(y) - jnp.log(p["sigma"])
+        return self.core.logpdf(z, core) + log_slope - self._log_kept(end, p)
+
+    def _log_kept(self, end: Array, p: Params) -> Array:
+        if "tau" not in p:
+            return jnp.log1p(-0.5 * lax.erfc(end * math.sqrt(0.5)))
+
+        def cut(zero: Array, end: Array, tau: Array) -> Array:
+            return jnp.exp(self.core.tails(end, _standard({"tau": tau}, zero))[1])
+
+        def slope(zero: Array, end: Array, tau: Array) -> Array:
+            return -jnp.exp(self.core.logpdf(end, _standard({"tau": tau}, zero)))
+
+        return jnp.log1p(-by_partials(cut, slope)(jnp.zeros(()), end, p["tau"]))
+
+    def tails(self, y: Array, p: Params) -> Tails:
+        # Mirrored so that the cut is at the right-hand end.
+        log_ratio, z, end = _transform(y, p)
+        core, mirrored = _standard(p, jnp.zeros(())), p["nu"] > 0
+        z, end, *_ = jnp.broadcast_arrays(jnp.where(mirrored, -z, z), end, *p.values())
+        below, above = self.core.tails(jnp.stack([z, end]), core)
+        log_gap = jnp.log(end) + p["nu"] * log_ratio
+        left = below[0] < below[1] + np.log(0.5)
+        near_cut = log_narrow_integral(
+            lambda x: self.core.logpdf(x, core),
+            z,
+            jnp.where(left | (above[0] > above[1] + 1), np.inf, log_gap),
+            jnp.where(left, 0.0, above[0]),
+            above[1],
+        )
+        return from_one_tail(left != mirrored, jnp.where(left, below[0], near_cut) - below[1])
+
+    def quantile(self, below: Floats, above: Floats, p: Rows) -> Floats:
+        core, mirrored = _standard(p, np.zeros_like(below)), p["nu"] > 0
+        slope = np.maximum(abs(p["sigma"] * p["nu"]), _FLAT)
+        kept, cut = self.core.log_tails(1 / slope, core)
+        inner, outer = kept + np.where(mirrored, [above, below], [below, above])
+        z = self.core.quantile(inner, np.logaddexp(cut, outer), core)
+        # Next to the cut 1 - slope z cancels, and the gap comes from the density instead.
+        log_gap = outer - log_pdf(self.core, 1 / slope, core)
+        log_gap = outer - log_pdf(self.core, 1 / slope - np.exp(log_gap) / 2, core)
+        log_power = np.where(outer < cut - 11, log_gap + np.log(slope), np.log1p(-slope * z))
+        log_power = np.where(np.isneginf(outer), -np.inf, log_power)
+        return p["mu"] * np.exp(np.where(mirrored, 1, -1) * p["sigma"] * log_power / slope)
+
+    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+        # With nu < 0 the upper tail falls as y^nu, however little mass it holds.
+        mean, variance = super().moments(p)
+        index = np.where(p["nu"] < 0, -p["nu"], np.inf)
+        return np.where(index > 1, mean, np.inf), np.where(index > 2, variance, np.inf)
+
+
+def _standard(p: Mapping[str, Any], zero: Any) -> dict[str, Any]:
+    return {"mu": zero, "sigma": zero + 1} | ({"nu": p["tau"]} if "tau" in p else {})
+
+
+def _transform(y: Array, p: Params) -> tuple[Array, Array, Array]:
+    """log(y / mu), z, and the |z| at which y ends."""
+    log_ratio = jnp.log(y) - jnp.log(p["mu"])
+    power = p["nu"] * log_ratio
+    z = log_ratio * expm1_ratio(jnp.where(power > 300, 300.0, power)) / p["sigma"]
+    slope = abs(p["sigma"] * p["nu"])
+    return log_ratio, z, 1 / jnp.where(slope < _FLAT, _FLAT, slope)

@@ -1,0 +1,94 @@
+"""Families for unbounded counts."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxgamlss.families._base import COUNTS, TINY, Family, Moments, Parameter, Params, Start
+from jaxgamlss.families._numerics import (
+    Floats,
+    Rows,
+    Tails,
+    beta_tails,
+    gamma_tails,
+    log1mexp,
+    log_gamma,
+    log_rising,
+)
+
+_LARGEST_RATE = 1e15
+
+
+def draw_poisson(rng: np.random.Generator, rate: Floats) -> Floats:
+    """Poisson draws, also at rates that NumPy refuses."""
+    draws = rng.poisson(np.minimum(rate, _LARGEST_RATE)).astype(float)
+    huge = rate > _LARGEST_RATE
+    draws[huge] = np.round(rng.normal(rate[huge], np.sqrt(rate[huge])))
+    return draws
+
+
+def overdispersion(y: Moments) -> Array:
+    """A moderate estimate of c, where the variance is `mean + c mean^2`."""
+    return jnp.clip((y.var - y.mean) / y.mean**2, 0.05, 10.0)
+
+
+class Poisson(Family):
+    name = "poisson"
+    parameters = (Parameter("mu"),)
+    support = COUNTS
+    has_closed_moments = True
+
+    def starts(self, y: Moments) -> list[Start]:
+        return [{"mu": y.mean}]
+
+    def logpdf(self, y: Array, p: Params) -> Array:
+        return y * jnp.log(p["mu"]) - p["mu"] - log_gamma(y + 1)
+
+    def tails(self, y: Array, p: Params) -> Tails:
+        return gamma_tails(y + 1, jnp.log(p["mu"] / (y + 1)))[::-1]
+
+    def log_positive(self, p: Params) -> Array:
+        return log1mexp(-p["mu"])
+
+    def sample(self, rng: np.random.Generator, size: int, p: Rows) -> Floats:
+        return draw_poisson(rng, p["mu"])
+
+    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+        return p["mu"], p["mu"]
+
+
+class NegativeBinomial(Family):
+    """Mean `mu` and variance `mu + alpha mu^2`."""
+
+    name = "nb"
+    parameters = (Parameter("mu"), Parameter("alpha", closed=True))
+    support = COUNTS
+    has_closed_moments = True
+
+    def starts(self, y: Moments) -> list[Start]:
+        return [{"mu": y.mean, "alpha": overdispersion(y)}]
+
+    def logpdf(self, y: Array, p: Params) -> Array:
+        mu, alpha = p["mu"], p["alpha"] + TINY
+        size = 1 / alpha
+        return (
+            log_rising(size, y)
+            + y * jnp.log(mu)
+            - (y + size) * jnp.log1p(alpha * mu)
+            - log_gamma(y + 1)
+        )
+
+    def tails(self, y: Array, p: Params) -> Tails:
+        alpha = p["alpha"] + TINY
+        return beta_tails(1 / alpha, y + 1, -jnp.log(alpha * p["mu"]))
+
+    def log_positive(self, p: Params) -> Array:
+        alpha = p["alpha"] + TINY
+        return log1mexp(-jnp.log1p(alpha * p["mu"]) / alpha)
+
+    def sample(self, rng: np.random.Generator, size: int, p: Rows) -> Floats:
+        alpha = p["alpha"] + TINY
+        return draw_poisson(rng, rng.standard_gamma(1 / alpha) * alpha * p["mu"])
+
+    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+        return p["mu"], p["mu"] + p["alpha"] * p["mu"] ** 2

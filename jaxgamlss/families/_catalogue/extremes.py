@@ -1,0 +1,133 @@
+"""Families of extreme-value theory."""
+
+from math import inf
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxgamlss.families._base import REAL, Family, Moments, Parameter, Params, Start, Support
+from jaxgamlss.families._numerics import Floats, Rows, Tails, hazard_tails, log1mexp, log1p_ratio
+
+_SCALE_SHAPE = (Parameter("sigma"), Parameter("gamma", "identity", -inf))
+_WIDE = 20.0  # in standard deviations
+
+
+class GeneralizedPareto(Family):
+    """Survival function `(1 + gamma y / sigma)^(-1 / gamma)`."""
+
+    name = "gpd"
+    parameters = _SCALE_SHAPE
+    support = Support(0.0, includes_lower=True)
+
+    def starts(self, y: Moments) -> list[Start]:
+        # The wide start holds every response even if the shape is fixed below 0.
+        return [
+            {"sigma": jnp.exp(y.log_mean + 0.5), "gamma": 0.1},
+            {"sigma": y.mean + _WIDE * jnp.sqrt(y.var), "gamma": 0.0},
+        ]
+
+    def logpdf(self, y: Array, p: Params) -> Array:
+        inside, hazard = _cumulative_hazard(y, p["sigma"], p["gamma"])
+        return jnp.where(inside, -jnp.log(p["sigma"]) - (1 + p["gamma"]) * hazard, -inf)
+
+    def logsf(self, y: Array, p: Params) -> Array:
+        inside, hazard = _cumulative_hazard(y, p["sigma"], p["gamma"])
+        return jnp.where(inside, -hazard, -inf)
+
+    def logcdf(self, y: Array, p: Params) -> Array:
+        return log1mexp(self.logsf(y, p))
+
+    def log_interval(self, lower: Array, width: ArrayLike, p: Params) -> Array:
+        return self.logsf(lower, p) + log1mexp(self.excess_logsf(lower, width, p))
+
+    def excess_logsf(self, lower: Array, width: ArrayLike, p: Params) -> Array:
+        """log P(Y > lower + width | Y > lower). The excess is generalized Pareto again."""
+        scale = p["sigma"] + p["gamma"] * lower
+        return self.logsf(jnp.asarray(width), {**p, "sigma": jnp.where(scale > 0, scale, 1.0)})
+
+    def quantile(self, below: Floats, above: Floats, p: Rows) -> Floats:
+        return p["sigma"] * _from_hazard(abs(above), p["gamma"])
+
+    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+        gamma = p["gamma"]
+        mean = np.where(gamma < 1, p["sigma"] / (1 - gamma), inf)
+        return mean, np.where(gamma < 0.5, mean**2 / (1 - 2 * gamma), inf)
+
+    def cautions(self, params: Rows) -> list[str]:
+        return _irregular(params["gamma"])
+
+
+class GeneralizedExtremeValue(Family):
+    """CDF `exp(-(1 + gamma (y - mu) / sigma)^(-1 / gamma))`."""
+
+    name = "gev"
+    parameters = (Parameter("mu", "identity", -inf), *_SCALE_SHAPE)
+    support = REAL
+
+    def starts(self, y: Moments) -> list[Start]:
+        # Gumbel's, which allows any response, and a heavy tail, which inflates the variance.
+        sd = jnp.sqrt(y.var)
+        return [
+            {"mu": y.mean - 0.45 * sd, "sigma": 0.78 * sd, "gamma": 0.0},
+            {"mu": y.mean - 0.3 * sd, "sigma": 0.5 * sd, "gamma": 0.3},
+            {"mu": y.mean, "sigma": _WIDE * sd, "gamma": 0.0},  # for a fixed shape, as in the GPD
+        ]
+
+    def logpdf(self, y: Array, p: Params) -> Array:
+        inside, gumbel = _cumulative_hazard(y - p["mu"], p["sigma"], p["gamma"])
+        density = hazard_tails(-gumbel)[1] - (1 + p["gamma"]) * gumbel - jnp.log(p["sigma"])
+        return jnp.where(inside, density, -inf)
+
+    def tails(self, y: Array, p: Params) -> Tails:
+        inside, gumbel = _cumulative_hazard(y - p["mu"], p["sigma"], p["gamma"])
+        above, below = hazard_tails(-jnp.where(inside, gumbel, 0.0))
+        past = y > p["mu"]
+        return (
+            jnp.where(inside, below, jnp.where(past, 0.0, -inf)),
+            jnp.where(inside, above, jnp.where(past, -inf, 0.0)),
+        )
+
+    def quantile(self, below: Floats, above: Floats, p: Rows) -> Floats:
+        return p["mu"] + p["sigma"] * _from_hazard(-np.log(abs(below)), p["gamma"])
+
+    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+        from scipy.special import exprel, gammaln, zeta
+
+        def curvature(x: Floats) -> Floats:
+            """(log Γ(1 - x) - Euler's constant x) / x^2, by its series near 0."""
+            powers = np.arange(10.0, 1.0, -1.0)
+            direct = (gammaln(1 - x) - np.euler_gamma * x) / x**2
+            return np.where(abs(x) < 0.02, np.polyval(zeta(powers) / powers, x), direct)
+
+        gamma = p["gamma"]
+        first = np.euler_gamma + gamma * curvature(gamma)
+        second = 4 * curvature(2 * gamma) - 2 * curvature(gamma)
+        mean = p["mu"] + p["sigma"] * first * exprel(gamma * first)
+        variance = (p["sigma"] * np.exp(gamma * first)) ** 2 * second * exprel(gamma**2 * second)
+        return np.where(gamma < 1, mean, inf), np.where(gamma < 0.5, variance, inf)
+
+    def cautions(self, params: Rows) -> list[str]:
+        return _irregular(params["gamma"])
+
+
+def _irregular(gamma: Floats) -> list[str]:
+    if not np.any(np.asarray(gamma) < -0.5):
+        return []
+    return [
+        f"The shape gamma falls to {np.nanmin(gamma):.3g}. Below -0.5 the likelihood is not "
+        "regular, and Wald standard errors do not hold; below -1 it has no maximum."
+    ]
+
+
+def _from_hazard(hazard: Floats, gamma: Floats) -> Floats:
+    """The y / sigma at which `_cumulative_hazard` takes that value."""
+    return np.where(abs(gamma) < 1e-200, hazard, np.expm1(gamma * hazard) / gamma)
+
+
+def _cumulative_hazard(y: Array, sigma: Array, gamma: Array) -> tuple[Array, Array]:
+    """Whether y lies within the endpoint and, where it does, the GPD's -log P(Y > y)."""
+    z = y / sigma
+    inside = gamma * z > -1
+    return inside, z * log1p_ratio(jnp.where(inside, gamma * z, 0.0))

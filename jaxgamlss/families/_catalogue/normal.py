@@ -1,0 +1,137 @@
+"""The normal family, and those that a monotone transformation makes normal."""
+
+from math import inf
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxgamlss.families._base import POSITIVE, REAL, Family, Moments, Parameter, Params, Start
+from jaxgamlss.families._numerics import (
+    HALF_LOG_2PI,
+    Floats,
+    Rows,
+    Tails,
+    normal_quantile,
+    normal_tails,
+)
+
+LOCATION_SCALE = (Parameter("mu", "identity", -inf), Parameter("sigma"))
+SKEW_TAIL = (Parameter("nu", "identity", -inf), Parameter("tau"))
+
+
+class Transformed(Family):
+    """A family whose `score` is standard normal."""
+
+    def score(self, y: Array, p: Params) -> tuple[Array, Array]:
+        """The normal score of `y`, and the log of its slope in `y`."""
+        raise NotImplementedError
+
+    def response(self, z: Floats, p: Rows) -> Floats:
+        """The `y` whose score is `z`."""
+        raise NotImplementedError
+
+    def logpdf(self, y: Array, p: Params) -> Array:
+        z, log_slope = self.score(y, p)
+        return -0.5 * z**2 + log_slope - HALF_LOG_2PI
+
+    def tails(self, y: Array, p: Params) -> Tails:
+        return normal_tails(self.score(y, p)[0])
+
+    def quantile(self, below: Floats, above: Floats, p: Rows) -> Floats:
+        return self.response(normal_quantile(below, above), p)
+
+    def sample(self, rng: np.random.Generator, size: int, p: Rows) -> Floats:
+        return self.response(rng.standard_normal(size), p)
+
+
+class Normal(Transformed):
+    name = "normal"
+    parameters = LOCATION_SCALE
+    support = REAL
+
+    def starts(self, y: Moments) -> list[Start]:
+        return [{"mu": y.mean, "sigma": jnp.sqrt(y.var)}]
+
+    def score(self, y: Array, p: Params) -> tuple[Array, Array]:
+        return (y - p["mu"]) / p["sigma"], -jnp.log(p["sigma"])
+
+    def response(self, z: Floats, p: Rows) -> Floats:
+        return p["mu"] + p["sigma"] * z
+
+    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+        return p["mu"], p["sigma"] ** 2
+
+
+class LogNormal(Transformed):
+    """`mu` and `sigma` are the mean and standard deviation of log y."""
+
+    name = "lognormal"
+    parameters = LOCATION_SCALE
+    support = POSITIVE
+
+    def starts(self, y: Moments) -> list[Start]:
+        return [{"mu": y.log_mean, "sigma": jnp.sqrt(y.log_var)}]
+
+    def score(self, y: Array, p: Params) -> tuple[Array, Array]:
+        return (jnp.log(y) - p["mu"]) / p["sigma"], -jnp.log(p["sigma"]) - jnp.log(y)
+
+    def response(self, z: Floats, p: Rows) -> Floats:
+        return np.exp(p["mu"] + p["sigma"] * z)
+
+    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+        mean = np.exp(p["mu"] + p["sigma"] ** 2 / 2)
+        return mean, mean**2 * np.expm1(p["sigma"] ** 2)
+
+
+class SinhArcsinh(Transformed):
+    """`sinh(tau asinh((y - mu) / (sigma tau)) - nu)` is standard normal."""
+
+    name = "shash"
+    parameters = LOCATION_SCALE + SKEW_TAIL
+    support = REAL
+
+    def starts(self, y: Moments) -> list[Start]:
+        return [{"mu": y.mean, "sigma": 0.7 * jnp.sqrt(y.var), "nu": 0.0, "tau": 0.7}]
+
+    def score(self, y: Array, p: Params) -> tuple[Array, Array]:
+        x = (y - p["mu"]) / (p["sigma"] * p["tau"])
+        angle = p["tau"] * jnp.arcsinh(x) - p["nu"]
+        angle = jnp.where(abs(angle) < 200, angle, 200 * jnp.sign(angle))  # short of overflow
+        z = jnp.sinh(angle)
+        return z, jnp.log(jnp.cosh(angle)) - 0.5 * jnp.log1p(x**2) - jnp.log(p["sigma"])
+
+    def response(self, z: Floats, p: Rows) -> Floats:
+        return p["mu"] + p["sigma"] * p["tau"] * np.sinh((np.arcsinh(z) + p["nu"]) / p["tau"])
+
+
+class JohnsonSU(Transformed):
+    """Johnson's SU with mean `mu`, standard deviation `sigma`, skewness `nu` and tail `tau`."""
+
+    name = "jsu"
+    parameters = LOCATION_SCALE + SKEW_TAIL
+    support = REAL
+
+    def starts(self, y: Moments) -> list[Start]:
+        return [{"mu": y.mean, "sigma": jnp.sqrt(y.var), "nu": 0.0, "tau": 1.5}]
+
+    def score(self, y: Array, p: Params) -> tuple[Array, Array]:
+        mean, sd = _sinh_moments(jnp, p["nu"], p["tau"])
+        x = mean + sd * (y - p["mu"]) / p["sigma"]
+        log_slope = jnp.log(p["tau"] * sd) - jnp.log(p["sigma"]) - 0.5 * jnp.log1p(x**2)
+        return p["tau"] * jnp.arcsinh(x) - p["nu"], log_slope
+
+    def response(self, z: Floats, p: Rows) -> Floats:
+        mean, sd = _sinh_moments(np, p["nu"], p["tau"])
+        return p["mu"] + p["sigma"] * (np.sinh((z + p["nu"]) / p["tau"]) - mean) / sd
+
+    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+        return p["mu"], p["sigma"] ** 2
+
+
+def _sinh_moments(xp: Any, nu: Any, tau: Any) -> tuple[Any, Any]:
+    """The mean and standard deviation of sinh((Z + nu) / tau), by NumPy or by JAX."""
+    spread = 1 / tau
+    variance = tau**2 * xp.expm1(spread**2) * (xp.exp(spread**2) * xp.cosh(2 * nu * spread) + 1) / 2
+    return xp.exp(spread**2 / 2) * xp.sinh(nu * spread), spread * xp.sqrt(variance)

@@ -1,0 +1,157 @@
+"""Families for positive responses and for proportions."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxgamlss.families._base import POSITIVE, UNIT, Family, Moments, Parameter, Params, Start
+from jaxgamlss.families._numerics import (
+    HALF_LOG_2PI,
+    Floats,
+    Rows,
+    Tails,
+    beta_kernel,
+    beta_tails,
+    concave_tails,
+    gamma_kernel,
+    gamma_tails,
+    hazard_tails,
+)
+
+_MU_SIGMA = (Parameter("mu"), Parameter("sigma"))
+SMALLEST = 1e-300  # a positive draw is kept from underflowing out of the support
+
+
+def draw_inverse_gaussian(rng: np.random.Generator, variance: Floats) -> Floats:
+    """Draws of mean 1 (Michael, Schucany and Haas 1976), in a form that does not cancel."""
+    half = variance * rng.standard_normal(variance.size) ** 2 / 2
+    root = 1 + half + np.sqrt(half * (half + 2))
+    return np.where(rng.random(variance.size) * (1 + root) < root, 1 / root, root)
+
+
+class Gamma(Family):
+    """Mean `mu` and coefficient of variation `sigma`."""
+
+    name = "gamma"
+    parameters = _MU_SIGMA
+    support = POSITIVE
+
+    def starts(self, y: Moments) -> list[Start]:
+        return [{"mu": y.mean, "sigma": jnp.minimum(jnp.sqrt(y.var) / y.mean, 3.0)}]
+
+    def logpdf(self, y: Array, p: Params) -> Array:
+        return gamma_kernel(p["sigma"] ** -2, jnp.log(y) - jnp.log(p["mu"])) - jnp.log(y)
+
+    def tails(self, y: Array, p: Params) -> Tails:
+        return gamma_tails(p["sigma"] ** -2, jnp.log(y) - jnp.log(p["mu"]))
+
+    def quantile(self, below: Floats, above: Floats, p: Rows) -> Floats:
+        from scipy.special import gammainccinv, gammaincinv
+
+        shape, left = p["sigma"] ** -2, below < above
+        x = np.empty_like(shape)
+        x[left] = gammaincinv(shape[left], np.exp(below[left]))
+        x[~left] = gammainccinv(shape[~left], np.exp(above[~left]))
+        return p["mu"] * x / shape
+
+    def sample(self, rng: np.random.Generator, size: int, p: Rows) -> Floats:
+        return np.maximum(rng.gamma(p["sigma"] ** -2, p["mu"] * p["sigma"] ** 2), SMALLEST)
+
+    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+        return p["mu"], (p["mu"] * p["sigma"]) ** 2
+
+
+class Weibull(Family):
+    """Scale `mu` and shape `sigma`."""
+
+    name = "weibull"
+    parameters = _MU_SIGMA
+    support = POSITIVE
+
+    def starts(self, y: Moments) -> list[Start]:
+        # No steeper than the plain moments allow: one large value would overflow the hazard.
+        shape = jnp.minimum(1.28 / jnp.sqrt(y.log_var), 2 * y.mean / jnp.sqrt(y.var) + 0.5)
+        return [{"mu": jnp.exp(y.log_mean + 0.58 / shape), "sigma": shape}]
+
+    def logpdf(self, y: Array, p: Params) -> Array:
+        log_hazard = p["sigma"] * (jnp.log(y) - jnp.log(p["mu"]))
+        return jnp.log(p["sigma"]) - jnp.log(y) + log_hazard + hazard_tails(log_hazard)[1]
+
+    def tails(self, y: Array, p: Params) -> Tails:
+        return hazard_tails(p["sigma"] * (jnp.log(y) - jnp.log(p["mu"])))
+
+    def quantile(self, below: Floats, above: Floats, p: Rows) -> Floats:
+        return p["mu"] * abs(above) ** (1 / p["sigma"])
+
+    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+        from scipy.special import gammaln
+
+        first, second = gammaln(1 + 1 / p["sigma"]), gammaln(1 + 2 / p["sigma"])
+        mean = p["mu"] * np.exp(first)
+        return mean, mean**2 * np.expm1(second - 2 * first)
+
+
+class InverseGaussian(Family):
+    """Mean `mu` and variance `sigma^2 mu^3`."""
+
+    name = "invgauss"
+    parameters = _MU_SIGMA
+    support = POSITIVE
+    has_closed_moments = True
+
+    def starts(self, y: Moments) -> list[Start]:
+        return [{"mu": y.mean, "sigma": jnp.sqrt(y.var / y.mean) / y.mean}]
+
+    def logpdf(self, y: Array, p: Params) -> Array:
+        return self._of_log(jnp.log(y), jnp.log(p["mu"]), jnp.log(p["sigma"])) - jnp.log(y)
+
+    def tails(self, y: Array, p: Params) -> Tails:
+        # The closed form, in two normal CDFs, cancels in the upper tail.
+        return concave_tails(self._of_log, jnp.log(y), jnp.log(p["mu"]), jnp.log(p["sigma"]))
+
+    @staticmethod
+    def _of_log(log_y: Array, log_mu: Array, log_sigma: Array) -> Array:
+        """The log density of log y."""
+        log_spread = log_sigma + log_y / 2
+        z = jnp.expm1(log_y - log_mu) * jnp.exp(-log_spread)
+        return -0.5 * z**2 - log_spread - HALF_LOG_2PI
+
+    def sample(self, rng: np.random.Generator, size: int, p: Rows) -> Floats:
+        return p["mu"] * draw_inverse_gaussian(rng, p["sigma"] ** 2 * p["mu"])
+
+    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+        return p["mu"], p["sigma"] ** 2 * p["mu"] ** 3
+
+
+class Beta(Family):
+    """Mean `mu` and variance `sigma^2 mu (1 - mu)`."""
+
+    name = "beta"
+    parameters = (Parameter("mu", "logit", 0.0, 1.0), Parameter("sigma", "logit", 0.0, 1.0))
+    support = UNIT
+    has_closed_moments = True
+
+    def starts(self, y: Moments) -> list[Start]:
+        mean = jnp.clip(y.mean, 1e-12, 1 - 1e-12)
+        return [{"mu": mean, "sigma": jnp.minimum(jnp.sqrt(y.var / (mean * (1 - mean))), 0.9)}]
+
+    def logpdf(self, y: Array, p: Params) -> Array:
+        log_y, log_rest = jnp.log(y), jnp.log1p(-y)
+        return beta_kernel(*_shapes(p), log_y - log_rest) - log_y - log_rest
+
+    def tails(self, y: Array, p: Params) -> Tails:
+        return beta_tails(*_shapes(p), jnp.log(y) - jnp.log1p(-y))
+
+    def sample(self, rng: np.random.Generator, size: int, p: Rows) -> Floats:
+        return np.clip(rng.beta(*_shapes(p)), SMALLEST, np.nextafter(1.0, 0.0))
+
+    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+        return p["mu"], p["sigma"] ** 2 * p["mu"] * (1 - p["mu"])
+
+
+def _shapes(p: Mapping[str, Any]) -> tuple[Any, Any]:
+    total = (1 - p["sigma"]) * (1 + p["sigma"]) / p["sigma"] ** 2
+    return total * p["mu"], total * (1 - p["mu"])

@@ -1,0 +1,75 @@
+"""What all families made from another family share."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from jax import Array
+
+from jaxgamlss._errors import InputError
+from jaxgamlss.families._base import Family, Parameter, Params
+from jaxgamlss.families._numerics import Rows
+
+SHORT_NAMES = {
+    "zero_inflated(poisson)": "zip",
+    "zero_inflated(nb)": "zinb",
+    "extended(gpd)": "egpd",
+    "discretized(gpd)": "dgpd",
+    "discretized(egpd)": "degpd",
+    "zero_inflated(degpd)": "zidegpd",
+    "hurdle(poisson)": "hurdle_poisson",
+    "hurdle(nb)": "hurdle_nb",
+    "zero_inflated(gamma)": "hurdle_gamma",
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Composed(Family):
+    """The result of the public function `combinator(base, **options)`."""
+
+    base: Family
+    combinator: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        names = [parameter.name for parameter in self.parameters]
+        for name in names:
+            if names.count(name) > 1:
+                raise self.unsuitable(f"it already has a parameter named {name!r}")
+
+    @property
+    def options(self) -> dict[str, object]:
+        return {}
+
+    @property
+    def name(self) -> str:
+        options = "".join(f", {key}={value!r}" for key, value in self.options.items())
+        spelled = f"{self.combinator}({self.base.name}{options})"
+        return SHORT_NAMES.get(spelled, spelled)
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return self.base.parameters
+
+    @property
+    def has_cdf(self) -> bool:
+        return self.base.has_cdf
+
+    def cautions(self, params: Rows) -> list[str]:
+        return self.base.cautions(params)
+
+    def unsuitable(self, reason: str) -> InputError:
+        return InputError(f"{self.combinator}() cannot take {self.base.name!r}: {reason}.")
+
+    @property
+    def stretching(self) -> tuple[str, ...]:
+        return self.base.stretching
+
+    def log_stretch(self, p: Params) -> Array:
+        return self.base.log_stretch(p)
+
+    def require_continuous(self) -> None:
+        if self.base.support.discrete:
+            raise self.unsuitable("it is discrete, and a continuous family is needed")
+        if self.base.atoms:
+            raise self.unsuitable(f"it has mass at {self.base.atoms[0]:g}. Inflate last")
+        if not self.base.has_cdf:
+            raise self.unsuitable("it has no CDF")

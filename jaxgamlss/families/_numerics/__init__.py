@@ -1,0 +1,80 @@
+"""Special functions, quadrature, and what is derived numerically from a density or a CDF."""
+
+from jaxgamlss.families._numerics.evaluate import (
+    Floats,
+    Rows,
+    evaluate,
+    log_complement,
+    log_pdf,
+    take,
+)
+from jaxgamlss.families._numerics.guess import guess_starts
+from jaxgamlss.families._numerics.incomplete import (
+    beta_kernel,
+    beta_tails,
+    gamma_kernel,
+    gamma_tails,
+    hazard_tails,
+    log_incomplete_beta,
+    log_incomplete_gamma,
+    normal_tails,
+    student_tails,
+)
+from jaxgamlss.families._numerics.moments import floor_moments, numerical_moments
+from jaxgamlss.families._numerics.quadrature import (
+    Tails,
+    by_partials,
+    concave_tails,
+    from_one_tail,
+    log_difference,
+    log_integral,
+    log_narrow_integral,
+)
+from jaxgamlss.families._numerics.search import normal_quantile, search_quantile, stretch
+from jaxgamlss.families._numerics.special import (
+    HALF_LOG_2PI,
+    expm1_ratio,
+    log1mexp,
+    log1p_ratio,
+    log_gamma,
+    log_rising,
+    polynomial,
+)
+
+__all__ = [
+    "HALF_LOG_2PI",
+    "Floats",
+    "Rows",
+    "Tails",
+    "beta_kernel",
+    "beta_tails",
+    "by_partials",
+    "concave_tails",
+    "evaluate",
+    "expm1_ratio",
+    "floor_moments",
+    "from_one_tail",
+    "gamma_kernel",
+    "gamma_tails",
+    "guess_starts",
+    "hazard_tails",
+    "log1mexp",
+    "log1p_ratio",
+    "log_complement",
+    "log_difference",
+    "log_gamma",
+    "log_incomplete_beta",
+    "log_incomplete_gamma",
+    "log_integral",
+    "log_narrow_integral",
+    "log_pdf",
+    "log_rising",
+    "normal_quantile",
+    "normal_tails",
+    "numerical_moments",
+    "polynomial",
+    "search_quantile",
+    "stretch",
+    "student_tails",
+    "take",
+]

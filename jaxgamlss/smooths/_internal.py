@@ -1,0 +1,44 @@
+"""What this folder offers the rest of the package, beyond its public names."""
+
+from jaxgamlss.smooths._basis import Variable
+from jaxgamlss.smooths._conditioning import conditioned
+from jaxgamlss.smooths._nesting import beyond
+from jaxgamlss.smooths._penalties import Penalties
+from jaxgamlss.smooths._points import Points
+from jaxgamlss.smooths._recipe import (
+    OPTIONS,
+    Recipe,
+    as_tuple,
+    check_options,
+    finite_numbers,
+    flag,
+    is_default,
+    read_pb,
+    read_recipe,
+    spread,
+)
+from jaxgamlss.smooths._smooth import evaluate, recombined, with_null_penalty
+from jaxgamlss.smooths._storage import pack, unpack
+
+__all__ = [
+    "OPTIONS",
+    "Penalties",
+    "Points",
+    "Recipe",
+    "Variable",
+    "as_tuple",
+    "beyond",
+    "check_options",
+    "conditioned",
+    "evaluate",
+    "finite_numbers",
+    "flag",
+    "is_default",
+    "pack",
+    "read_pb",
+    "read_recipe",
+    "recombined",
+    "spread",
+    "unpack",
+    "with_null_penalty",
+]
