@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 import click
 import pandas as pd
 
-from jaxgamlss._cli.reading import Options, Request, Table, as_western, read_table, tidy
+from jaxgamlss._cli.reading import ColumnRequest, FileTable, Options, as_western, read_table, tidy
 from jaxgamlss._errors import InputError
 
 _FORMULA = re.compile(r"\s*[-=+@＝＋－＠]|[\t\r\n]")
@@ -20,7 +20,7 @@ _SIGNED_NUMBER = re.compile(r"[-+][0-9]*[.,]?[0-9]+(?:[eE][-+]?[0-9]+)?")
 _HIDDEN_FORMULA = re.compile(r"(?<=[;\t\r\n])(?=[ \"]*[=+@-])")
 
 
-def read(path: Path, request: Request, answers: Mapping[str, Any]) -> Table:
+def read(path: Path, request: ColumnRequest, answers: Mapping[str, Any]) -> FileTable:
     """`answers` are the values of the reading options."""
     spellings = {
         name: tuple(tidy(as_western(text)) for text in answers[name]) for name in ("na", "not_na")

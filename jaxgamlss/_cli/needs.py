@@ -4,7 +4,7 @@ import ast
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from jaxgamlss._cli.reading import Request
+from jaxgamlss._cli.reading import ColumnRequest
 from jaxgamlss._design import Design, expressions, make_plan
 from jaxgamlss._formula import CONSTANTS, FACTOR_FUNCTIONS, called, parse, sides, value_names
 
@@ -13,7 +13,7 @@ _KEEPING_LEVELS = FACTOR_FUNCTIONS.keys() - {"cut", "interaction"}
 _KINDS = {"text": "text", "category": "number", "number": "number", "boolean": "number"}
 
 
-def for_fit(formula: str, others: Iterable[str], amounts: Iterable[str]) -> Request:
+def for_fit(formula: str, others: Iterable[str], amounts: Iterable[str]) -> ColumnRequest:
     """`others` are further right sides, and `amounts` the columns of weights and trials."""
     left, right = sides(formula)
     plans = [make_plan(text, (_ALL_OTHERS,)) for text in (right, *others)]
@@ -27,7 +27,7 @@ def for_fit(formula: str, others: Iterable[str], amounts: Iterable[str]) -> Requ
     responses = dict.fromkeys(value_names(parse(left).tree), "response") if left else {}
     kinds = {**responses, **kinds} | dict.fromkeys(amounts, "number")
     constants = tuple(name for name in kinds if name in CONSTANTS)
-    return Request(kinds, everything=everything, optional=constants)
+    return ColumnRequest(kinds, everything=everything, optional=constants)
 
 
 def _wrapped_in_factor(tree: ast.AST) -> Iterator[str]:
@@ -45,7 +45,7 @@ def _random_groups(smooth: str) -> Iterator[str]:
             yield first.id
 
 
-def for_prediction(design: Design, copied: tuple[str, ...]) -> Request:
+def for_prediction(design: Design, copied: tuple[str, ...]) -> ColumnRequest:
     """Each column is read as it was in the fit, whatever these few rows look like."""
     levels: dict[str, tuple[Any, ...]] = {}
     for text, known in _factors(design):
@@ -57,7 +57,7 @@ def for_prediction(design: Design, copied: tuple[str, ...]) -> Request:
     trials = design.memory.columns(design.known.values())
     kinds = {name: _KINDS[design.memory.kinds[name]] for name in (*design.columns, *trials)}
     optional = tuple(name for name in trials if name not in design.columns)
-    return Request(kinds, levels, copied=copied, optional=optional)
+    return ColumnRequest(kinds, levels, copied=copied, optional=optional)
 
 
 def _factors(design: Design) -> Iterator[tuple[str, Any]]:

@@ -26,9 +26,9 @@ from jaxgamlss._design.smooth_calls import expressions
 from jaxgamlss._errors import InputError, unknown, warn
 from jaxgamlss._formula import (
     CONSTANTS,
+    Evaluator,
     Memory,
     Response,
-    Rows,
     check_context,
     columns_in,
     names_in,
@@ -81,7 +81,7 @@ def build(
 
     texts = [*known.values(), *(text for plan in plans.values() for text in plan.expressions)]
     needed = columns_in(texts, table.columns)
-    whole = Rows(table, Memory(), None, context, frequencies)
+    whole = Evaluator(table, Memory(), None, context, frequencies)
     incomplete = ~(whole.complete(needed) & response.present(whole))
     counted = np.ones(len(table), bool) if keep is None else keep
     if frequencies is not None:
@@ -92,7 +92,7 @@ def build(
     if not kept.any():
         raise _no_rows(table, (*given, *needed), counted)
 
-    def learn(rows: Rows) -> _Learnt:
+    def learn(rows: Evaluator) -> _Learnt:
         rows = replace(rows, memory=Memory())  # a second try must not recall the bad rows
         _check_weights(rows, weights)
         own = response.learn(rows, binary="trials" in known)
@@ -166,7 +166,7 @@ def _no_rows(table: pd.DataFrame, columns: Iterable[str], counted: np.ndarray) -
     )
 
 
-def _check_weights(rows: Rows, option: Any) -> None:
+def _check_weights(rows: Evaluator, option: Any) -> None:
     weights = rows.own_weights
     if weights is not None and (bad := (weights < 0) | np.isinf(weights)).any():
         name = f" {option!r}" if isinstance(option, str) else ""
@@ -178,7 +178,7 @@ def _check_weights(rows: Rows, option: Any) -> None:
 
 
 def _read_response(
-    response: Response, known: Mapping[str, str], rows: Rows, family: "Family", lenient: bool
+    response: Response, known: Mapping[str, str], rows: Evaluator, family: "Family", lenient: bool
 ) -> tuple[np.ndarray, np.ndarray | None]:
     invalid = np.zeros(len(rows), bool)
 

@@ -12,7 +12,7 @@ from jaxgamlss._data import as_table, check_size, require, respelled
 from jaxgamlss._design import storage
 from jaxgamlss._design.predictor import Predictor
 from jaxgamlss._errors import InputError
-from jaxgamlss._formula import Memory, Response, Rows, quote
+from jaxgamlss._formula import Evaluator, Memory, Response, quote
 from jaxgamlss.smooths._internal import Penalties
 
 
@@ -67,7 +67,7 @@ class Design:
         require(table, self.columns)
         width = sum(len(p.columns) for p in self.predictors.values() if not p.is_constant)
         check_size("The model", len(table), width)
-        whole = Rows(table, self.memory)
+        whole = Evaluator(table, self.memory)
         complete = whole.complete(self.columns)
         rows = whole.only(complete)
         designs, offsets = {}, {}
@@ -90,7 +90,7 @@ class Design:
         if not self.left.parts:
             raise InputError("The model's formula has no response to read.")
         require(table, self.memory.columns(self.left.parts))
-        rows = Rows(table, self.memory)
+        rows = Evaluator(table, self.memory)
         rows = rows.only(self.left.present(rows))
         nothing = np.empty(0), np.empty(0) if self.left.is_censored else None
         y, upper = self.left.read(rows, rows.refuse) if len(rows) else nothing

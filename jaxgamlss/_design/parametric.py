@@ -10,7 +10,15 @@ import numpy as np
 from jaxgamlss._data import check_size
 from jaxgamlss._design import contrasts
 from jaxgamlss._errors import InputError
-from jaxgamlss._formula import Basis, Factor, Level, Rows, check_is_factor, factorize, parse
+from jaxgamlss._formula import (
+    ColumnSet,
+    Evaluator,
+    Factor,
+    Level,
+    check_is_factor,
+    factorize,
+    parse,
+)
 
 Reader = Callable[[slice], np.ndarray]  # from some rows to (columns, rows)
 Coding = tuple[tuple[str, bool], ...]  # some factors, and whether each keeps all its columns
@@ -47,13 +55,13 @@ class Variable(NamedTuple):
         """A factor of one level keeps its column, so that the fit names it as aliased."""
         return max(self.size - (self.spans_intercept and not full), 1)
 
-    def reader(self, rows: Rows, full: bool) -> Reader:
+    def reader(self, rows: Evaluator, full: bool) -> Reader:
         if self.kind == "number":
             x = rows.numbers(self.text)
             return lambda part: x[None, part].astype(float, copy=False)
         value, dropped = rows.evaluate(self.text), self.size - self.width(full)
         if self.kind == "basis":
-            if not isinstance(value, Basis) or value.size != self.size:
+            if not isinstance(value, ColumnSet) or value.size != self.size:
                 raise ValueError(f"it had {self.size} columns in the fit")
             return lambda part: value.at(part).T[dropped:]
         factor = value if isinstance(value, Factor) else factorize(value, self.text)
@@ -65,7 +73,7 @@ class Variable(NamedTuple):
         return lambda part: own == codes[part]
 
 
-class Term(NamedTuple):
+class ParametricTerm(NamedTuple):
     """A product of variables. Each block codes some of them, in full or without one column."""
 
     variables: tuple[Variable, ...]
@@ -87,7 +95,7 @@ class Term(NamedTuple):
             for cell in product(*(variable.names(full) for variable, full in reversed(parts)))
         ]
 
-    def fill(self, out: np.ndarray, rows: Rows) -> None:
+    def fill(self, out: np.ndarray, rows: Evaluator) -> None:
         """Write the term's columns as the rows of `out`."""
         step, start = max(_BLOCK // max(len(out), 1), 1), 0
         with rows.reading(self.label):
@@ -104,7 +112,9 @@ class Term(NamedTuple):
         return ([(self.variables[at], full) for at, full in block] for block in self.blocks)
 
 
-def learn_terms(products: Sequence[Sequence[str]], rows: Rows, intercept: bool) -> tuple[Term, ...]:
+def learn_terms(
+    products: Sequence[Sequence[str]], rows: Evaluator, intercept: bool
+) -> tuple[ParametricTerm, ...]:
     """Code each term so that it adds just what the earlier ones lack.
 
     A term in factors f and g is the sum of four effects: a constant, f, g and f by g, each
@@ -122,7 +132,7 @@ def learn_terms(products: Sequence[Sequence[str]], rows: Rows, intercept: bool) 
         spanned.update(frozenset((*effect, *numbers)) for effect in new)
         codings = (dict(coding) | numbers for coding in _merged(new, factors))
         blocks = (tuple((at, c[text]) for at, text in enumerate(own) if text in c) for c in codings)
-        terms.append(Term(tuple(known[text] for text in own), tuple(blocks)))
+        terms.append(ParametricTerm(tuple(known[text] for text in own), tuple(blocks)))
         width += terms[-1].width
         check_size(f"With {terms[-1].label}, the formula", 0, width)
     return tuple(terms)
@@ -144,9 +154,9 @@ def _merged(effects: list[tuple[str, ...]], factors: list[str]) -> list[Coding]:
     return codings
 
 
-def _learn_variable(text: str, rows: Rows) -> Variable:
+def _learn_variable(text: str, rows: Evaluator) -> Variable:
     value = rows.evaluate(text)
-    if isinstance(value, Basis):
+    if isinstance(value, ColumnSet):
         if not value.size:
             raise InputError(f"{text} has no columns.")
         return Variable(text, "basis", value.size, value.spans_intercept)

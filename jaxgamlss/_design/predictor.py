@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxgamlss._design import smooth_terms
-from jaxgamlss._design.parametric import Term, learn_terms
+from jaxgamlss._design.parametric import ParametricTerm, learn_terms
 from jaxgamlss._design.smooth_terms import SmoothTerm
 from jaxgamlss._errors import InputError
-from jaxgamlss._formula import Rows, called, expand, parse, spelling
+from jaxgamlss._formula import Evaluator, called, expand, parse, spelling
 
 
 class Plan(NamedTuple):
@@ -60,13 +60,13 @@ class Predictor:
 
     formula: str
     intercept: bool
-    parametric: tuple[Term, ...]
+    parametric: tuple[ParametricTerm, ...]
     smooths: tuple[SmoothTerm, ...]
     offsets: tuple[str, ...]  # expressions
 
     @classmethod
     def learn(
-        cls, plan: Plan, rows: Rows, knots: Mapping[str, Any] | None, select: bool
+        cls, plan: Plan, rows: Evaluator, knots: Mapping[str, Any] | None, select: bool
     ) -> "Predictor":
         parametric = learn_terms(plan.products, rows, plan.intercept)
         for text in plan.offsets:
@@ -114,7 +114,7 @@ class Predictor:
             yield from smooth.variables if smooth.by is None else (*smooth.variables, smooth.by)
         yield from self.offsets
 
-    def matrix(self, rows: Rows) -> np.ndarray:
+    def matrix(self, rows: Evaluator) -> np.ndarray:
         """(rows, columns), with each column contiguous."""
         out = np.empty((len(self.columns), len(rows)))
         if len(rows):
@@ -127,7 +127,7 @@ class Predictor:
                     smooth.matrix(rows, out[own].T)
         return out.T
 
-    def offset(self, rows: Rows) -> np.ndarray:
+    def offset(self, rows: Evaluator) -> np.ndarray:
         total = np.zeros(len(rows))
         for text in self.offsets if len(rows) else ():
             with rows.reading(text):

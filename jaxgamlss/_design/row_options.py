@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxgamlss._data import as_table, column
 from jaxgamlss._errors import InputError
-from jaxgamlss._formula import Memory, Response, Rows, quote
+from jaxgamlss._formula import Evaluator, Memory, Response, quote
 
 if TYPE_CHECKING:
     from jaxgamlss.families import Family
@@ -22,7 +22,7 @@ def read_weights(table: pd.DataFrame, weights: Any) -> np.ndarray | None:
         name, values = weights, column(table, weights)
     else:
         name, values = "weights", _as_column(table, weights, "weights")
-    rows = Rows(values.to_frame(name), Memory(), context={})
+    rows = Evaluator(values.to_frame(name), Memory(), context={})
     rows = rows.only(rows.complete([name]))
     found = rows.numbers(quote(name), finite=False) if len(rows) else np.empty(0)
     return rows.spread(np.array(found, float), np.nan)

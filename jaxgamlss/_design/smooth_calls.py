@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxgamlss._errors import InputError
-from jaxgamlss._formula import Basis, Factor, Rows, called, parse, quote, spelling
+from jaxgamlss._formula import ColumnSet, Evaluator, Factor, called, parse, quote, spelling
 from jaxgamlss.smooths._internal import OPTIONS, Recipe, check_options, read_pb, read_recipe
 
 _SMOOTHNESS = ("sp", "fx", "edf")
@@ -36,7 +36,7 @@ def name_of(expression: str) -> str:
     return parse(expression).label
 
 
-def read_call(text: str, rows: Rows, knots: Mapping[str, Any] | None) -> Call:
+def read_call(text: str, rows: Evaluator, knots: Mapping[str, Any] | None) -> Call:
     kind = str(called(parse(text).tree))
     variables, by, nodes = _parts(text)
     names = [name_of(variable) for variable in variables]
@@ -87,12 +87,12 @@ def _parts(text: str) -> tuple[tuple[str, ...], str | None, dict[str, ast.expr]]
     return tuple(map(spelling, tree.args)), None if by in ("NULL", "None", "NA") else by, nodes
 
 
-def _constant(node: ast.expr, rows: Rows) -> Any:
+def _constant(node: ast.expr, rows: Evaluator) -> Any:
     """An option's value. Unlike `c()`, a list may hold lists, as in `m=list(c(2, 1), 2)`."""
     match node:
         case ast.List(items) | ast.Tuple(items) | ast.Call(ast.Name("list"), items, []):
             return tuple(_constant(item, rows) for item in items)
     value = rows.value(node)
-    if isinstance(value, np.ndarray | Factor | Basis):
+    if isinstance(value, np.ndarray | Factor | ColumnSet):
         raise TypeError(f"{spelling(node)} is a column, and a constant is needed")
     return value

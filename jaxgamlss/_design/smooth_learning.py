@@ -9,9 +9,17 @@ import numpy as np
 from jaxgamlss._data import check_size
 from jaxgamlss._design.smooth_calls import Call, name_of, read_call
 from jaxgamlss._errors import InputError, warn
-from jaxgamlss._formula import Factor, Level, Rows, check_is_factor, factorize, not_numbers, numbers
+from jaxgamlss._formula import (
+    Evaluator,
+    Factor,
+    Level,
+    check_is_factor,
+    factorize,
+    not_numbers,
+    numbers,
+)
 from jaxgamlss.smooths import Smooth
-from jaxgamlss.smooths._internal import Points, Variable, beyond
+from jaxgamlss.smooths._internal import Covariate, Points, beyond
 
 Levels = tuple[Level, ...] | None  # None for a number
 
@@ -46,7 +54,7 @@ class Draft:
     def build(self, shrink: float, notes: list[str]) -> None:
         call = self.call
         variables = [
-            Variable(name_of(text), len(levels or ()), knots)
+            Covariate(name_of(text), len(levels or ()), knots)
             for text, levels, knots in zip(call.variables, self.levels, call.knots, strict=True)
         ]
         self.smooth = call.recipe.build(
@@ -54,7 +62,7 @@ class Draft:
         )
 
 
-def read_variable(rows: Rows, text: str, levels: Levels, *, strict: bool) -> np.ndarray:
+def read_variable(rows: Evaluator, text: str, levels: Levels, *, strict: bool) -> np.ndarray:
     """Numbers, or a factor's codes. Unless `strict`, an unseen level has the code -1."""
     if levels is None:
         return rows.numbers(text)
@@ -68,7 +76,7 @@ def read_variable(rows: Rows, text: str, levels: Levels, *, strict: bool) -> np.
 
 def draft_all(
     texts: Sequence[str],
-    rows: Rows,
+    rows: Evaluator,
     knots: Mapping[str, Any] | None,
     intercept: bool,
     parametric: int,
@@ -97,7 +105,7 @@ def draft_all(
     )
 
 
-def _draft(call: Call, rows: Rows, intercept: bool) -> Draft:
+def _draft(call: Call, rows: Evaluator, intercept: bool) -> Draft:
     columns: list[np.ndarray] = []
     levels: list[Levels] = []
     for text, bs in zip(call.variables, call.recipe.bases_of_variables(), strict=True):
@@ -136,7 +144,7 @@ def _as_factor(value: Any, text: str) -> Factor:
     return value if isinstance(value, Factor) else factorize(value, text)
 
 
-def _separate(drafts: list[Draft], rows: Rows) -> None:
+def _separate(drafts: list[Draft], rows: Evaluator) -> None:
     """Take from each smooth what smooths in fewer of its variables, or earlier ones, hold."""
     ordered = sorted(drafts, key=lambda draft: len(draft.call.variables))
     for position, draft in enumerate(ordered):

@@ -11,7 +11,7 @@ from jaxgamlss._design.smooth_calls import expressions, is_smooth, name_of
 from jaxgamlss._design.smooth_learning import Draft, Levels, draft_all, read_variable
 from jaxgamlss._design.smooth_penalties import settle
 from jaxgamlss._errors import InputError
-from jaxgamlss._formula import Level, Rows
+from jaxgamlss._formula import Evaluator, Level
 from jaxgamlss.smooths import Smooth
 from jaxgamlss.smooths._internal import conditioned, evaluate, pack, unpack
 
@@ -37,7 +37,7 @@ class SmoothTerm:
     def diagonals(self) -> np.ndarray:
         return self.smooth.diagonals
 
-    def matrix(self, rows: Rows, out: np.ndarray | None = None) -> np.ndarray:
+    def matrix(self, rows: Evaluator, out: np.ndarray | None = None) -> np.ndarray:
         """(rows, columns), written into `out` if that is given."""
         out = np.empty((len(rows), len(self.columns)), order="F") if out is None else out
         pairs = zip(self.variables, self.levels, strict=True)
@@ -100,7 +100,7 @@ def _frozen(value: Any) -> Any:
 
 def learn(
     texts: Sequence[str],
-    rows: Rows,
+    rows: Evaluator,
     *,
     knots: Mapping[str, Any] | None = None,
     select: bool = False,

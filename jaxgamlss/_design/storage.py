@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from jaxgamlss._data import check_size
-from jaxgamlss._design.parametric import Term, Variable
+from jaxgamlss._design.parametric import ParametricTerm, Variable
 from jaxgamlss._design.predictor import Predictor
 from jaxgamlss._design.smooth_terms import SmoothTerm
 from jaxgamlss._errors import InputError
@@ -110,7 +110,7 @@ def _memory(
 
 
 def _predictor(state: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Predictor:
-    parametric = _typed(state["parametric"], tuple[Term, ...])
+    parametric = _typed(state["parametric"], tuple[ParametricTerm, ...])
     for term in parametric:
         for variable in term.variables:
             _check_variable(variable)

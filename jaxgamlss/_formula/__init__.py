@@ -3,8 +3,8 @@
 from jaxgamlss._formula import response
 from jaxgamlss._formula.evaluator import (
     KNOWN_FUNCTIONS,
+    Evaluator,
     Memory,
-    Rows,
     check_context,
     skipping_bad_rows,
 )
@@ -23,7 +23,7 @@ from jaxgamlss._formula.syntax import (
     value_names,
 )
 from jaxgamlss._formula.values import (
-    Basis,
+    ColumnSet,
     Factor,
     Level,
     check_is_factor,
@@ -37,12 +37,12 @@ __all__ = [
     "CONTRASTS",
     "FACTOR_FUNCTIONS",
     "KNOWN_FUNCTIONS",
-    "Basis",
+    "ColumnSet",
+    "Evaluator",
     "Factor",
     "Level",
     "Memory",
     "Response",
-    "Rows",
     "as_constant",
     "called",
     "check_context",

@@ -19,7 +19,15 @@ from jaxgamlss._formula.factors import FACTOR_FUNCTIONS
 from jaxgamlss._formula.functions import CONSTANTS, FUNCTIONS, OPERATORS
 from jaxgamlss._formula.syntax import called, columns_in, parse, spelling, value_names
 from jaxgamlss._formula.transforms import TRANSFORMS, State
-from jaxgamlss._formula.values import BadRows, Basis, Factor, as_kind, kind_of, numbers, read_vector
+from jaxgamlss._formula.values import (
+    BadRows,
+    ColumnSet,
+    Factor,
+    as_kind,
+    kind_of,
+    numbers,
+    read_vector,
+)
 
 T = TypeVar("T")
 
@@ -56,8 +64,11 @@ class Memory:
 
 
 @dataclass(frozen=True)
-class Rows:
-    """Some rows of a table. Given a `context`, they are the fitted rows and fill the memory."""
+class Evaluator:
+    """Evaluates expressions on some rows of a table.
+
+    Given a `context`, they are the fitted rows and fill the memory.
+    """
 
     table: pd.DataFrame
     memory: Memory
@@ -96,7 +107,7 @@ class Rows:
         """Values for the whole table, as values for these rows."""
         return values if self.mask is None else values[self.mask]
 
-    def only(self, keep: np.ndarray) -> "Rows":
+    def only(self, keep: np.ndarray) -> "Evaluator":
         """Those of these rows where `keep` is true."""
         return self if keep.all() else replace(self, mask=self.spread(keep, False))
 
@@ -136,14 +147,14 @@ class Rows:
             reason = str(error).rpartition(">() ")[2].rstrip(".") or type(error).__name__
             raise InputError(f"Cannot compute {text[:200]}: {reason}.") from error
 
-    def evaluate(self, text: str) -> np.ndarray | Factor | Basis:
+    def evaluate(self, text: str) -> np.ndarray | Factor | ColumnSet:
         """An expression's value for each row. Numbers are finite, and of any dtype."""
         if text in self._values:
             return self._values[text]
         tree = parse(text).tree
         with self.reading(text):
             value = self.value(tree)
-            if not isinstance(value, np.ndarray | Factor | Basis):
+            if not isinstance(value, np.ndarray | Factor | ColumnSet):
                 value = np.broadcast_to(numbers(value), len(self))
             self._check_finite(value, tree)
         if not self.learning:  # a pooled table is too long to keep every value
@@ -264,7 +275,7 @@ def check_context(context: Any) -> Mapping[str, Any]:
     return {} if context is None else context
 
 
-def skipping_bad_rows(rows: Rows, work: Callable[[Rows], T]) -> tuple[T, Rows]:
+def skipping_bad_rows(rows: Evaluator, work: Callable[[Evaluator], T]) -> tuple[T, Evaluator]:
     """The result of `work` on the rows that it can use, and those rows."""
     while True:
         try:

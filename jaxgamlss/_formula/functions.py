@@ -12,7 +12,7 @@ import pandas as pd
 from jaxgamlss._formula.factors import CONTRAST_NAMES
 from jaxgamlss._formula.values import (
     BadRows,
-    Basis,
+    ColumnSet,
     Factor,
     factorize,
     not_numbers,
@@ -98,7 +98,7 @@ def _clip(x: Any, lower: Any = None, upper: Any = None) -> Any:
 def combine(*values: Any) -> tuple[Any, ...]:
     """R's `c()`."""
     flat = tuple(v for value in values for v in (value if isinstance(value, tuple) else (value,)))
-    if any(isinstance(value, np.ndarray | Factor | Basis) for value in flat):
+    if any(isinstance(value, np.ndarray | Factor | ColumnSet) for value in flat):
         raise TypeError("a list may hold only constants")
     return flat
 
@@ -206,7 +206,7 @@ def call_user_function(
     whole = whole.astype(float)
     if (bad := ~np.isfinite(whole).all(1)).any():
         raise BadRows(f"{name} is not finite in {{row}}.", bad)
-    return Basis(whole.shape[1], whole.__getitem__)
+    return ColumnSet(whole.shape[1], whole.__getitem__)
 
 
 def _for_user(value: Any, rows: slice) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 from jaxgamlss._data import Refuse
 from jaxgamlss._errors import InputError
 from jaxgamlss._formula import censoring
-from jaxgamlss._formula.evaluator import Rows
+from jaxgamlss._formula.evaluator import Evaluator
 from jaxgamlss._formula.syntax import called, columns_in, parse, spelling
 from jaxgamlss._formula.values import Factor, Level, factorize, parse_numbers
 
@@ -40,7 +40,7 @@ class Response(NamedTuple):
     def is_censored(self) -> bool:
         return self.kind in censoring.KINDS
 
-    def present(self, rows: Rows) -> np.ndarray:
+    def present(self, rows: Evaluator) -> np.ndarray:
         """Whether each row has a response. An interval may lack an end that it does not need."""
         columns = rows.table.columns if rows.learning else rows.memory.kinds
         if self.kind == "interval2":
@@ -49,7 +49,7 @@ class Response(NamedTuple):
         needed = self.parts[::2] if self.kind == "interval" else self.parts
         return rows.complete(columns_in(needed, columns))
 
-    def learn(self, rows: Rows, binary: bool) -> "Response":
+    def learn(self, rows: Evaluator, binary: bool) -> "Response":
         """How a factor or an event is coded. `binary` says if the family can take a factor."""
         if self.kind in ("right", "left"):
             event = self._event(rows)
@@ -67,7 +67,7 @@ class Response(NamedTuple):
                 return self._replace(levels=value.levels)
         return self
 
-    def read(self, rows: Rows, refuse: Refuse) -> tuple[np.ndarray, np.ndarray | None]:
+    def read(self, rows: Evaluator, refuse: Refuse) -> tuple[np.ndarray, np.ndarray | None]:
         """The response and, if it is censored, its upper limit, in new arrays."""
         if self.levels:
             with rows.reading(self.label):
@@ -92,7 +92,7 @@ class Response(NamedTuple):
             values = [*(_limit(rows, text, refuse) for text in self.parts[:-1]), event]
         return censoring.limits(self.kind, *values)
 
-    def _event(self, rows: Rows) -> np.ndarray:
+    def _event(self, rows: Evaluator) -> np.ndarray:
         text = self.parts[-1]
         with rows.reading(text):
             value = rows.value(parse(text).tree)
@@ -111,7 +111,7 @@ def _spells_counts(factor: Factor) -> bool:
     return bool(np.isfinite(parse_numbers(factor.levels)).mean() > 0.5)
 
 
-def _limit(rows: Rows, text: str, refuse: Refuse) -> np.ndarray:
+def _limit(rows: Evaluator, text: str, refuse: Refuse) -> np.ndarray:
     """NaN where a column is missing, which leaves that end open. Any other NaN is a fault."""
     values = np.array(rows.numbers(text, finite=False), float)
     given = rows.complete(rows.memory.columns([text]))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxgamlss._data import check_size
-from jaxgamlss._formula.values import Basis, numbers
+from jaxgamlss._formula.values import ColumnSet, numbers
 
 _MAX_DEGREE = 30
 
@@ -76,11 +76,11 @@ def scale(state: State, x: Any, center: Any = True, scale: Any = True, ddof: flo
     return (x - middle) / spread
 
 
-def poly(state: State, x: Any, degree: int = 1, raw: bool = False) -> Basis:
+def poly(state: State, x: Any, degree: int = 1, raw: bool = False) -> ColumnSet:
     """Orthonormal polynomials, by their three-term recurrence."""
     x, degree = numbers(x), _whole("degree", degree, 1, _MAX_DEGREE)
     if raw:
-        return Basis(degree, lambda rows: x[rows, None] ** np.arange(1, degree + 1))
+        return ColumnSet(degree, lambda rows: x[rows, None] ** np.arange(1, degree + 1))
 
     def learn() -> list[tuple[float, float]]:
         if len(np.unique(x[:1000])) <= degree and (distinct := len(np.unique(x))) <= degree:
@@ -104,22 +104,22 @@ def poly(state: State, x: Any, degree: int = 1, raw: bool = False) -> Basis:
             last_norm = norm
         return np.column_stack(columns[2:])
 
-    return Basis(len(steps) - 1, at)
+    return ColumnSet(len(steps) - 1, at)
 
 
 def bs(
     state: State, x: Any, df: Any = None, knots: Any = None, degree: int = 3, **options: Any
-) -> Basis:
+) -> ColumnSet:
     """B-splines. Beyond the boundary the outer polynomials continue, as in R."""
     x, degree = numbers(x), _whole("degree", degree, 0, _MAX_DEGREE)
     intercept = _wants_intercept(options)
     breaks = _breaks(state, x, df, knots, degree + intercept, **options)
     spline = _b_splines(breaks, degree)
     first = 1 - intercept
-    return Basis(len(breaks) + degree - 1 - first, lambda r: spline(x[r])[:, first:], intercept)
+    return ColumnSet(len(breaks) + degree - 1 - first, lambda r: spline(x[r])[:, first:], intercept)
 
 
-def ns(state: State, x: Any, df: Any = None, knots: Any = None, **options: Any) -> Basis:
+def ns(state: State, x: Any, df: Any = None, knots: Any = None, **options: Any) -> ColumnSet:
     """Natural cubic splines: the combinations of B-splines with no curvature at the ends."""
     x, intercept = numbers(x), _wants_intercept(options)
     breaks = _breaks(state, x, df, knots, 1 + intercept, **options)
@@ -130,10 +130,10 @@ def ns(state: State, x: Any, df: Any = None, knots: Any = None, **options: Any) 
     def at(rows: slice) -> np.ndarray:
         return _linear_beyond(spline, x[rows], breaks)[:, first:] @ natural
 
-    return Basis(natural.shape[1], at, intercept)
+    return ColumnSet(natural.shape[1], at, intercept)
 
 
-def cr(state: State, x: Any, df: Any = None, knots: Any = None, **bounds: Any) -> Basis:
+def cr(state: State, x: Any, df: Any = None, knots: Any = None, **bounds: Any) -> ColumnSet:
     """Natural cubic splines whose coefficients are the values at the knots, as in formulaic."""
     from scipy.interpolate import CubicSpline
 
@@ -141,7 +141,7 @@ def cr(state: State, x: Any, df: Any = None, knots: Any = None, **bounds: Any) -
     distinct = np.unique(x) if state.learning else x
     breaks = _breaks(state._replace(weights=None), distinct, df, knots, 2, **bounds)
     spline = CubicSpline(breaks, np.eye(len(breaks)), bc_type="natural")
-    return Basis(len(breaks), lambda rows: _linear_beyond(spline, x[rows], breaks), True)
+    return ColumnSet(len(breaks), lambda rows: _linear_beyond(spline, x[rows], breaks), True)
 
 
 def _wants_intercept(options: dict[str, Any]) -> bool:

@@ -1,7 +1,7 @@
 """What an expression can be worth, and how a column becomes such a value.
 
 A value is a constant (number, text or tuple), a vector of numbers or booleans, a `Factor` or a
-`Basis`.
+`ColumnSet`.
 """
 
 import re
@@ -79,7 +79,7 @@ class Factor:
         return pd.Categorical.from_codes(self.codes, list(self.levels), ordered=self.ordered)
 
 
-class Basis(NamedTuple):
+class ColumnSet(NamedTuple):
     """Several columns, computed only for the rows that are asked for."""
 
     size: int
@@ -197,7 +197,7 @@ def numbers(value: Any) -> np.ndarray:
     """A number or a vector as float64."""
     if isinstance(value, Factor):
         raise not_numbers(value)
-    if isinstance(value, Basis):
+    if isinstance(value, ColumnSet):
         raise TypeError("a transform with several columns must be a term of its own")
     if isinstance(value, tuple):
         raise TypeError("a list is not a column; put values for each row into the table")

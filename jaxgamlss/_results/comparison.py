@@ -12,7 +12,7 @@ from jaxgamlss._errors import InputError, warn
 from jaxgamlss._results.fit import Fit
 from jaxgamlss._results.inference import same_responses
 from jaxgamlss._results.record import parametric
-from jaxgamlss._results.reporting import STARS, Report, Table, number, once_each, stars
+from jaxgamlss._results.reporting import STARS, Report, ReportTable, number, once_each, stars
 
 Fits = Iterable[Fit] | Mapping[Any, Fit]
 
@@ -105,7 +105,7 @@ def _side_by_side(fits: dict[Any, Fit]) -> Report:
         if not fit.converged:
             notes.append(f"{name} did not converge.")
     header = ["", "term", *(f"{name}   " for name in fits)]
-    return Report([Table(header, [once_each(rows), criteria], labels=2), notes])
+    return Report([ReportTable(header, [once_each(rows), criteria], labels=2), notes])
 
 
 def _cells(fit: Fit) -> dict[tuple[str, str], tuple[str, str]]:

@@ -16,7 +16,7 @@ from jaxgamlss._saving import archive
 from jaxgamlss._saving import keys as stored_keys
 from jaxgamlss.families._internal import from_state, to_state
 
-Arrays = dict[str, np.ndarray]
+NamedArrays = dict[str, np.ndarray]
 
 
 def write(path: str | os.PathLike[str], record: Record, keys: pd.Index | None) -> None:
@@ -70,12 +70,14 @@ def read(
     return Record(model, estimates, None, state["missing"], state["cov_type"], sandwich), keys
 
 
-def _group(arrays: Arrays, group: str) -> Arrays:
+def _group(arrays: NamedArrays, group: str) -> NamedArrays:
     prefix = f"{group}/"
     return {name.removeprefix(prefix): x for name, x in arrays.items() if name.startswith(prefix)}
 
 
-def _model(state: Any, arrays: Arrays, families: Any, context: Mapping[str, Any] | None) -> Model:
+def _model(
+    state: Any, arrays: NamedArrays, families: Any, context: Mapping[str, Any] | None
+) -> Model:
     family = from_state(state["family"], families)
     settings = ("links", "fixed", "method", "criterion", "max_iter")
     spec = make_spec(family, *(state[name] for name in settings))
@@ -88,7 +90,7 @@ def _model(state: Any, arrays: Arrays, families: Any, context: Mapping[str, Any]
     return Model(spec, design, fixed)
 
 
-def _estimates(model: Model, arrays: Arrays, keys: pd.Index | None) -> Estimates:
+def _estimates(model: Model, arrays: NamedArrays, keys: pd.Index | None) -> Estimates:
     leading = () if keys is None else (len(keys),)
     size = sum(len(predictor.columns) for predictor in model.design.predictors.values())
     _like(arrays["cov"], "cov", (*leading, size, size), np.dtype(float))  # bounds what follows

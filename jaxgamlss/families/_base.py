@@ -13,7 +13,7 @@ from jax.typing import ArrayLike
 from jaxgamlss._errors import InputError
 from jaxgamlss.families._numerics import (
     Floats,
-    Rows,
+    NumpyParams,
     Tails,
     evaluate,
     guess_starts,
@@ -201,24 +201,24 @@ class Family:
         """log P(Y > 0) of a count, which hurdle models need even where there is no CDF."""
         return log1mexp(self.logpdf(jnp.zeros(()), p))
 
-    def log_tails(self, y: Floats | float, p: Rows) -> Floats:
+    def log_tails(self, y: Floats | float, p: NumpyParams) -> Floats:
         """`tails_anywhere` for NumPy vectors, stacked."""
         return evaluate(self, "tails_anywhere", y, p)
 
-    def quantile(self, below: Floats, above: Floats, p: Rows) -> Floats:
+    def quantile(self, below: Floats, above: Floats, p: NumpyParams) -> Floats:
         """The least y with log P(Y <= y) >= `below`. `above` is the log of the complement."""
         return search_quantile(self, below, above, p)
 
-    def sample(self, rng: np.random.Generator, size: int, p: Rows) -> Floats:
+    def sample(self, rng: np.random.Generator, size: int, p: NumpyParams) -> Floats:
         """One draw for each row."""
         above = -rng.standard_exponential(size)
         return self.quantile(log_complement(above), above, p)
 
-    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+    def moments(self, p: NumpyParams) -> tuple[Floats, Floats]:
         """The mean and the variance."""
         return numerical_moments(self, p)
 
-    def cautions(self, params: Rows) -> list[str]:
+    def cautions(self, params: NumpyParams) -> list[str]:
         """What a user should know about a fit that ended at these parameters."""
         return []
 

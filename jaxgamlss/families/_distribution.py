@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from jaxgamlss._errors import InputError, unknown
 from jaxgamlss.families._base import Family, Parameter
-from jaxgamlss.families._numerics import Floats, Rows, log_complement, log_pdf
+from jaxgamlss.families._numerics import Floats, NumpyParams, log_complement, log_pdf
 from jaxgamlss.families._registry import get
 
 _CHUNK = 1 << 16
@@ -82,7 +82,7 @@ class Distribution:
     def ppf(self, q: ArrayLike) -> Floats:
         """The least y with P(Y <= y) >= q."""
 
-        def invert(q: Floats, p: Rows) -> Floats:
+        def invert(q: Floats, p: NumpyParams) -> Floats:
             below = np.log(q) - np.where(q < 1, self._slack(q), 0.0)
             return self.family.quantile(below, log_complement(below), p)
 
@@ -91,7 +91,7 @@ class Distribution:
     def isf(self, q: ArrayLike) -> Floats:
         """The least y with P(Y > y) <= q."""
 
-        def invert(q: Floats, p: Rows) -> Floats:
+        def invert(q: Floats, p: NumpyParams) -> Floats:
             above = np.minimum(np.log(q) + np.where(q > 0, self._slack(q), 0.0), 0.0)
             return self.family.quantile(log_complement(above), above, p)
 
@@ -152,7 +152,9 @@ class Distribution:
         """The rounding error in log(q), which must not carry a count's quantile a step on."""
         return 1.2e-16 - 1e-13 * np.log(q) if self.family.support.discrete else 0.0
 
-    def _map(self, function: Callable[[Floats, Rows], Floats], argument: ArrayLike) -> Floats:
+    def _map(
+        self, function: Callable[[Floats, NumpyParams], Floats], argument: ArrayLike
+    ) -> Floats:
         """Apply a function of vectors to the complete elements, a chunk at a time."""
         arrays = _broadcast({"the argument": _numbers("The argument", argument), **self.params})
         chunks = np.nditer(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxgamlss._design import Arrays, SmoothTerm, name_of, read_variable
 from jaxgamlss._errors import InputError
-from jaxgamlss._formula import Rows
+from jaxgamlss._formula import Evaluator
 from jaxgamlss._results import Prediction, Record, Term, choose_terms
 from jaxgamlss.plots._observations import single
 
@@ -39,7 +39,10 @@ class Effect:
         """Each variable in the rows that the term applies to. None in a loaded model."""
         if self.record.sample is None:
             return None
-        own, rows = self.smooth, Rows(self.record.sample.table, self.record.model.design.memory)
+        own, rows = (
+            self.smooth,
+            Evaluator(self.record.sample.table, self.record.model.design.memory),
+        )
         if own.by is not None and own.by_levels is not None:
             codes = read_variable(rows, own.by, own.by_levels, strict=True)
             rows = rows.only(codes == own.by_levels.index(own.level))

@@ -1,7 +1,7 @@
 """What a basis is given and what it returns.
 
-A new basis is a function from a `Request` to a `Basis`, and a line in `_registry.py`. Scaling,
-constraints, tensor products and saving follow from that.
+A new basis is a function from a `Request` to a `Basis`, and a line in `_bases/registry.py`.
+Scaling, constraints, tensor products and saving follow from that.
 """
 
 from dataclasses import dataclass, field
@@ -30,7 +30,7 @@ class Basis(NamedTuple):
     plain: bool = False  # whether its coefficients are values of the function already
 
 
-class Variable(NamedTuple):
+class Covariate(NamedTuple):
     name: str
     levels: int = 0  # of a factor, whose values are its codes
     knots: np.ndarray | None = None
@@ -41,7 +41,7 @@ class Request:
     """One basis that is wanted: a whole term, or a margin of a tensor product."""
 
     label: str
-    variables: tuple[Variable, ...]
+    variables: tuple[Covariate, ...]
     points: Points
     k: int | None = None
     m: tuple[int, ...] = ()

@@ -1,6 +1,6 @@
 """What this folder offers the rest of the package, beyond its public names."""
 
-from jaxgamlss.smooths._basis import Variable
+from jaxgamlss.smooths._basis import Covariate
 from jaxgamlss.smooths._conditioning import conditioned
 from jaxgamlss.smooths._nesting import beyond
 from jaxgamlss.smooths._penalties import Penalties
@@ -22,10 +22,10 @@ from jaxgamlss.smooths._storage import pack, unpack
 
 __all__ = [
     "OPTIONS",
+    "Covariate",
     "Penalties",
     "Points",
     "Recipe",
-    "Variable",
     "as_tuple",
     "beyond",
     "check_options",

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxgamlss._errors import InputError, unknown
 from jaxgamlss.smooths._bases import BASES, CYCLIC, gamlss_pspline
-from jaxgamlss.smooths._basis import Basis, Request, Variable, check_dimension
+from jaxgamlss.smooths._basis import Basis, Covariate, Request, check_dimension
 from jaxgamlss.smooths._construct import single, tensor
 from jaxgamlss.smooths._points import Points
 from jaxgamlss.smooths._smooth import Smooth
@@ -49,7 +49,7 @@ class Recipe:
 
     def build(
         self,
-        variables: Sequence[Variable],
+        variables: Sequence[Covariate],
         points: Points,
         notes: list[str],
         *,
@@ -68,7 +68,7 @@ class Recipe:
 
     def _build(
         self,
-        variables: Sequence[Variable],
+        variables: Sequence[Covariate],
         points: Points,
         notes: list[str],
         centred: bool,
@@ -224,7 +224,7 @@ def _period(label: str, value: Any) -> tuple[float, float] | None:
     return ends[-2], ends[-1]
 
 
-def _with_read_knots(label: str, variable: Variable, ordered: bool) -> Variable:
+def _with_read_knots(label: str, variable: Covariate, ordered: bool) -> Covariate:
     if variable.knots is None:
         return variable
     knots = finite_numbers(label, f"the knots of {variable.name}", variable.knots)

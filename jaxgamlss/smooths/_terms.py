@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxgamlss._errors import InputError, warn
-from jaxgamlss.smooths._basis import Variable
+from jaxgamlss.smooths._basis import Covariate
 from jaxgamlss.smooths._conditioning import conditioned
 from jaxgamlss.smooths._points import Points
 from jaxgamlss.smooths._recipe import OPTIONS, check_options, read_recipe, spread
@@ -59,7 +59,7 @@ def _build(
     groups = [margin.variables.start for margin in recipe.margins if margin.bs == "re"]
     given = spread(label, "knots", (knots,) if len(x) == 1 else knots, len(x), "variable")
     variables = [
-        Variable(name, _levels(label, columns[i]) if i in groups else 0, given[i])
+        Covariate(name, _levels(label, columns[i]) if i in groups else 0, given[i])
         for i, name in enumerate(names)
     ]
     notes: list[str] = []

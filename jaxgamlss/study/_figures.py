@@ -18,7 +18,7 @@ from jaxgamlss._files import atomic_write
 from jaxgamlss.plots import qq
 from jaxgamlss.plots._internal import COLOURS, LITERAL, draw_violins
 from jaxgamlss.study._folder import FORMATS
-from jaxgamlss.study._plan import Plan
+from jaxgamlss.study._plan import StudyPlan
 from jaxgamlss.study._scenarios import Scenario, contamination, outlier_label
 from jaxgamlss.study._simulate import simulate
 from jaxgamlss.study._tables import criterion_cube
@@ -29,7 +29,7 @@ _TEXT, _TICKS = 10, 8
 
 
 def write_figures(
-    folder: Path, fits: pd.DataFrame, summary: pd.DataFrame, plan: Plan, device: Any
+    folder: Path, fits: pd.DataFrame, summary: pd.DataFrame, plan: StudyPlan, device: Any
 ) -> None:
     figures = {
         "aic": violins(criterion_cube(fits, plan, "aic"), plan, "AIC"),
@@ -47,7 +47,7 @@ def write_figures(
                 figure.savefig(file, format=ending, dpi=150)
 
 
-def violins(cube: np.ndarray, plan: Plan, criterion: str) -> Figure:
+def violins(cube: np.ndarray, plan: StudyPlan, criterion: str) -> Figure:
     """A panel for each scenario: added zeros down the rows, outliers across."""
     rows, columns = _grid(plan)
     figure, axes = _panels(
@@ -75,7 +75,7 @@ def violins(cube: np.ndarray, plan: Plan, criterion: str) -> Figure:
     return figure
 
 
-def wins(summary: pd.DataFrame, plan: Plan) -> Figure:
+def wins(summary: pd.DataFrame, plan: StudyPlan) -> Figure:
     """How often each family has the lowest AIC and BIC."""
     rows, columns = _grid(plan)
     size = (max(0.4 * len(columns), 1.6), 1.3)
@@ -104,7 +104,7 @@ def wins(summary: pd.DataFrame, plan: Plan) -> Figure:
     return figure
 
 
-def quantile_plots(plan: Plan, device: Any) -> Figure:
+def quantile_plots(plan: StudyPlan, device: Any) -> Figure:
     """The first data set at each outlier level, under ZINB and under ZIDEGPD."""
     inflated = [family for family in plan.families if family.name in ("zinb", "zidegpd")]
     families = inflated if len(inflated) == 2 else plan.families
@@ -130,7 +130,7 @@ def quantile_plots(plan: Plan, device: Any) -> Figure:
     return figure
 
 
-def _examples(plan: Plan) -> Iterator[Scenario]:
+def _examples(plan: StudyPlan) -> Iterator[Scenario]:
     """For each level, the scenario nearest to 25% zeros and 1% outliers."""
     contaminated = [scenario for scenario in plan.scenarios if scenario.level]
     candidates = sorted(contaminated or plan.scenarios, key=contamination)
@@ -139,7 +139,7 @@ def _examples(plan: Plan) -> Iterator[Scenario]:
         yield min(own, key=lambda scenario: (scenario.outliers, abs(scenario.zeros - 0.25)))
 
 
-def _grid(plan: Plan) -> tuple[list[float], list[str]]:
+def _grid(plan: StudyPlan) -> tuple[list[float], list[str]]:
     labels = map(outlier_label, sorted(plan.scenarios, key=contamination))
     return sorted({scenario.zeros for scenario in plan.scenarios}), list(dict.fromkeys(labels))
 
@@ -182,11 +182,11 @@ def _label_row(ax: Axes, zeros: float) -> None:
     ax.annotate(f"{100 * zeros:g}% zeros", (1, 0.5), rotation=270, va="center", size=_TEXT, **place)
 
 
-def _colours(plan: Plan) -> list[str]:
+def _colours(plan: StudyPlan) -> list[str]:
     return [_COLOURS[at % len(_COLOURS)] for at in range(len(plan.families))]
 
 
-def _legend(figure: Figure, plan: Plan) -> None:
+def _legend(figure: Figure, plan: StudyPlan) -> None:
     pairs = zip(plan.families, _colours(plan), strict=True)
     handles = [Patch(color=colour, label=family.name.upper()) for family, colour in pairs]
     legend = figure.legend(

@@ -11,7 +11,7 @@ import pyarrow.parquet
 
 from jaxgamlss._errors import InputError
 from jaxgamlss._files import atomic_write
-from jaxgamlss.study._plan import Plan
+from jaxgamlss.study._plan import StudyPlan
 from jaxgamlss.study._scenarios import Scenario
 
 FIGURES = ("aic", "bic", "wins", "qq")
@@ -21,7 +21,7 @@ _REMEDY = "Choose another folder, or start afresh with --overwrite (overwrite=Tr
 
 
 class Folder:
-    def __init__(self, path: str | os.PathLike[str], plan: Plan, overwrite: bool) -> None:
+    def __init__(self, path: str | os.PathLike[str], plan: StudyPlan, overwrite: bool) -> None:
         self.path = Path(path).expanduser()
         self._settings = plan.settings
         self._stamp = json.dumps(plan.settings, indent=2).encode() + b"\n"

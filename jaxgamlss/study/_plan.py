@@ -34,7 +34,7 @@ class Task(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class StudyPlan:
     replicates: int
     n: int
     scenarios: tuple[Scenario, ...]
@@ -45,7 +45,7 @@ class Plan:
     @classmethod
     def checked(
         cls, replicates: int, n: int, scenarios: Any, families: Any, seed: int, variant: str
-    ) -> "Plan":
+    ) -> "StudyPlan":
         if variant not in VARIANTS:
             raise unknown("variant", variant, VARIANTS)
         sizes = whole("replicates", replicates, 1), whole("n", n, 10)
@@ -106,7 +106,7 @@ def _count_models(wanted: Any) -> tuple[Family, ...]:
     return tuple(chosen.values())
 
 
-def fit_task(plan: Plan, device: Any, task: Task) -> pd.DataFrame:
+def fit_task(plan: StudyPlan, device: Any, task: Task) -> pd.DataFrame:
     """One row for each fit. The data are simulated here, so a cluster never has to move them."""
     scenario, replicates, family = task
     batch = fit_batch(

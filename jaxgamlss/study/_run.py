@@ -14,7 +14,7 @@ from jaxgamlss._engine import completed, progress_bar, resolve_devices, worker_c
 from jaxgamlss._errors import ConvergenceWarning, InputError, ModelWarning, warn
 from jaxgamlss.families import Family
 from jaxgamlss.study._folder import Folder
-from jaxgamlss.study._plan import FAMILIES, Plan, fit_task
+from jaxgamlss.study._plan import FAMILIES, StudyPlan, fit_task
 from jaxgamlss.study._scenarios import Scenario
 from jaxgamlss.study._tables import describe, summarize
 
@@ -34,7 +34,7 @@ class Study:
     fits: pd.DataFrame
     summary: pd.DataFrame
     folder: Path | None
-    _plan: Plan
+    _plan: StudyPlan
 
     def __repr__(self) -> str:
         return describe(self.summary, self._plan)
@@ -72,7 +72,7 @@ def run(
         client: A `dask.distributed.Client`. Its workers simulate their own data.
         progress: Whether to show a progress bar. By default one appears for a long run.
     """
-    plan = Plan.checked(replicates, n, scenarios, families, seed, variant)
+    plan = StudyPlan.checked(replicates, n, scenarios, families, seed, variant)
     workers = worker_count(client)
     if client is None:
         resolve_devices(device)
@@ -106,7 +106,7 @@ def run(
 
 
 def _fit_scenarios(
-    plan: Plan,
+    plan: StudyPlan,
     scenarios: list[Scenario],
     workers: int,
     device: Any,

@@ -3,19 +3,19 @@
 import numpy as np
 import pandas as pd
 
-from jaxgamlss.study._plan import Plan
+from jaxgamlss.study._plan import StudyPlan
 from jaxgamlss.study._scenarios import contamination, outlier_label
 
 _KEYS = ["scenario", "zeros", "outliers", "level", "family"]
 
 
-def criterion_cube(fits: pd.DataFrame, plan: Plan, criterion: str) -> np.ndarray:
+def criterion_cube(fits: pd.DataFrame, plan: StudyPlan, criterion: str) -> np.ndarray:
     """(scenarios, replicates, families), NaN where a fit failed."""
     values = fits[criterion].where(fits["converged"]).to_numpy()
     return values.reshape(len(plan.scenarios), plan.replicates, len(plan.families))
 
 
-def summarize(fits: pd.DataFrame, plan: Plan) -> pd.DataFrame:
+def summarize(fits: pd.DataFrame, plan: StudyPlan) -> pd.DataFrame:
     """One row for each scenario and family. A failed fit enters no median and cannot win."""
     columns = {}
     for criterion in ("aic", "bic"):
@@ -43,7 +43,7 @@ def summarize(fits: pd.DataFrame, plan: Plan) -> pd.DataFrame:
     return summary.reset_index()
 
 
-def describe(summary: pd.DataFrame, plan: Plan) -> str:
+def describe(summary: pd.DataFrame, plan: StudyPlan) -> str:
     """The outcome in a dozen lines."""
     fits, on_edge, failed = summary[["fits", "on_edge", "failed"]].sum()
     best = summary.loc[summary.groupby("scenario", sort=False)["aic_wins"].idxmax()]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jaxgamlss as jg
-from jaxgamlss._results.reporting.report import Report, Table, number
+from jaxgamlss._results.reporting.report import Report, ReportTable, number
 from tests.results.tables import ARTICLES, additive, articles, chemists, lines
 
 HOSTILE = "<b>a_%</b>"
@@ -40,7 +40,7 @@ def test_names_stay_text():
 
 
 def test_commands_and_control_characters_are_spelled_out():
-    report = Report([Table(["a", "b"], [[["[x]\\input{y}&", "\x1b[31m\n"]]])])
+    report = Report([ReportTable(["a", "b"], [[["[x]\\input{y}&", "\x1b[31m\n"]]])])
     assert "\x1b" not in report + report.as_html()
     assert len(report.splitlines()) == 3
     assert r"{[}x{]}\textbackslash{}input\{y\}\& & " in report.as_latex()

@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.linalg import block_diag
 
 from jaxgamlss._design.smooth_terms import learn
-from jaxgamlss._formula.evaluator import Memory, Rows
+from jaxgamlss._formula.evaluator import Evaluator, Memory
 
 MGCV = json.loads(Path(__file__).with_name("mgcv.json").read_text())
 
@@ -48,12 +48,12 @@ class Terms:
     def __init__(self, right, data, weights=None, context=None, **options):
         texts, self.memory = right.split(" + "), Memory()
         self.data, self.weights, self.with_g = data, weights, "g" in texts
-        rows = Rows(data, self.memory, context=context or {}, weights=weights)
+        rows = Evaluator(data, self.memory, context=context or {}, weights=weights)
         self.terms = learn([text for text in texts if text != "g"], rows, **options)
 
     def matrix(self, data=None):
         data = self.data if data is None else data
-        rows = Rows(data, self.memory)
+        rows = Evaluator(data, self.memory)
         return np.hstack([term.matrix(rows) for term in self.terms])
 
     def _design(self, data):

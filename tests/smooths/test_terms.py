@@ -12,7 +12,7 @@ from scipy.interpolate import BSpline
 from jaxgamlss import InputError, ModelWarning
 from jaxgamlss._design.smooth_calls import expressions, is_smooth
 from jaxgamlss._design.smooth_terms import SmoothTerm
-from jaxgamlss._formula.evaluator import Rows
+from jaxgamlss._formula.evaluator import Evaluator
 from tests.smooths.tables import Terms, new_rows, table
 
 DATA, NEW = table(), new_rows()
@@ -50,13 +50,13 @@ def test_terms_survive_saving_and_evaluate_any_number_of_rows(right):
     terms = Terms(right, DATA)
     for term in terms.terms:
         state, arrays = term.to_state()
-        whole = term.matrix(Rows(DATA, terms.memory))
+        whole = term.matrix(Evaluator(DATA, terms.memory))
         loaded = SmoothTerm.from_state(json.loads(json.dumps(state)), arrays)
         for copy in (loaded, pickle.loads(pickle.dumps(term))):
             assert (copy.columns, copy.ranges) == (term.columns, term.ranges)
-            np.testing.assert_array_equal(copy.matrix(Rows(DATA, terms.memory)), whole)
+            np.testing.assert_array_equal(copy.matrix(Evaluator(DATA, terms.memory)), whole)
         for count in (0, 1, 2):
-            some = term.matrix(Rows(DATA[:count], terms.memory))
+            some = term.matrix(Evaluator(DATA[:count], terms.memory))
             np.testing.assert_allclose(some, whole[:count], atol=1e-10)
 
 

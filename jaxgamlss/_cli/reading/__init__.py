@@ -5,7 +5,15 @@ error that names the row and the option that settles it.
 """
 
 from jaxgamlss._cli.reading.encodings import as_western
-from jaxgamlss._cli.reading.request import Options, Request, rows_named, tidy
-from jaxgamlss._cli.reading.table import Table, read_table
+from jaxgamlss._cli.reading.request import ColumnRequest, Options, rows_named, tidy
+from jaxgamlss._cli.reading.table import FileTable, read_table
 
-__all__ = ["Options", "Request", "Table", "as_western", "read_table", "rows_named", "tidy"]
+__all__ = [
+    "ColumnRequest",
+    "FileTable",
+    "Options",
+    "as_western",
+    "read_table",
+    "rows_named",
+    "tidy",
+]

@@ -10,14 +10,14 @@ from typing import Any
 
 from jaxgamlss._cli.reading.encodings import decode
 from jaxgamlss._cli.reading.header import HEAD_ROWS, find_header
-from jaxgamlss._cli.reading.request import Options, Request, Row, Sheet, filled
+from jaxgamlss._cli.reading.request import ColumnRequest, Options, Row, Sheet, filled
 from jaxgamlss._errors import InputError
 
 _DELIMITERS = "\t;,| "  # the first wins a tie: a semicolon file may be full of commas
 _DECLARATION = re.compile(r'"?sep=([^\r\n"])"?[ \t;,]*(?=[\r\n])', re.IGNORECASE)
 
 
-def read_delimited(raw: bytes, request: Request, options: Options) -> Sheet:
+def read_delimited(raw: bytes, request: ColumnRequest, options: Options) -> Sheet:
     text = decode(raw, options.encoding, request.names).replace("\0", "")
     text = re.sub(r"(?m)^```\w*(?=\r?$)", "", text) if "```" in text else text
     delimiter = options.delimiter
@@ -43,7 +43,7 @@ def _rows(text: str, delimiter: str, options: Options) -> Iterator[Row]:
         number = reader.line_num + 1
 
 
-def _find_delimiter(text: str, request: Request, options: Options) -> str:
+def _find_delimiter(text: str, request: ColumnRequest, options: Options) -> str:
     """The one that reveals the wanted names, and then gives rows as wide as the header."""
 
     def merit(delimiter: str) -> tuple[bool, int, bool, float]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from jaxgamlss._cli.reading.encodings import as_western
-from jaxgamlss._cli.reading.request import Options, Request, Row, filled, tidy
+from jaxgamlss._cli.reading.request import ColumnRequest, Options, Row, filled, tidy
 from jaxgamlss._errors import InputError, warn
 
 HEAD_ROWS = 200
@@ -23,7 +23,7 @@ class Header(NamedTuple):
         return [names[0].removeprefix("# "), *names[1:]] if names else []  # as numpy writes it
 
 
-def find_header(head: Sequence[Row], request: Request, options: Options) -> Header | None:
+def find_header(head: Sequence[Row], request: ColumnRequest, options: Options) -> Header | None:
     """The row with most of the wanted names. A title is narrower, and data come later."""
     rows = [row for row in head if filled(row.cells) and not options.skips(row.number)]
     if options.header is not None:
@@ -41,7 +41,7 @@ def find_header(head: Sequence[Row], request: Request, options: Options) -> Head
     return Header(best, merit(best)[0])
 
 
-def locate(names: list[str], request: Request) -> dict[str, int]:
+def locate(names: list[str], request: ColumnRequest) -> dict[str, int]:
     """The position of each wanted column that exists, in the file's order."""
     exact = set(map(tidy, request.names))
     positions = {}

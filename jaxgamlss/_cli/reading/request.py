@@ -35,7 +35,7 @@ class Options:
 
 
 @dataclass(frozen=True)
-class Request:
+class ColumnRequest:
     """The columns that a command needs. No other column is interpreted, so none can be at fault.
 
     A column's kind is "any", "response" (digits are numbers), "factor" (numbers or text),

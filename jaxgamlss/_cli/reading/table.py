@@ -16,7 +16,7 @@ from jaxgamlss._cli.reading.delimited import read_delimited
 from jaxgamlss._cli.reading.encodings import repair
 from jaxgamlss._cli.reading.header import HEAD_ROWS, Header, find_header, locate
 from jaxgamlss._cli.reading.numbers import marks_shown, read_numbers
-from jaxgamlss._cli.reading.request import Options, Request, Row, Sheet, Stored, tidy
+from jaxgamlss._cli.reading.request import ColumnRequest, Options, Row, Sheet, Stored, tidy
 from jaxgamlss._cli.reading.totals import find_totals
 from jaxgamlss._cli.reading.workbook import read_workbook
 from jaxgamlss._data import as_table
@@ -35,12 +35,12 @@ _OTHER_FORMATS = {
 }
 
 
-class Table(NamedTuple):
+class FileTable(NamedTuple):
     data: pd.DataFrame  # indexed by the file's row numbers, so that errors point into the file
     copied: pd.DataFrame
 
 
-def read_table(raw: bytes, request: Request, options: Options) -> Table:
+def read_table(raw: bytes, request: ColumnRequest, options: Options) -> FileTable:
     """The file's content decides its format, not its name."""
     if raw.startswith(b"\x1f\x8b"):
         raw = _unpack(raw)
@@ -69,7 +69,7 @@ def _unpack(raw: bytes) -> bytes:
     return unpacked.getvalue()
 
 
-def _from_sheet(sheet: Sheet, request: Request, options: Options) -> Table:
+def _from_sheet(sheet: Sheet, request: ColumnRequest, options: Options) -> FileTable:
     head = list(islice(sheet.rows, (options.header or 0) + HEAD_ROWS))
     header = find_header(head, request, options)
     if header is None:
@@ -101,7 +101,7 @@ def _from_sheet(sheet: Sheet, request: Request, options: Options) -> Table:
     return _assemble(values, copied, positions, index)
 
 
-def _from_parquet(raw: bytes, request: Request, options: Options) -> Table:
+def _from_parquet(raw: bytes, request: ColumnRequest, options: Options) -> FileTable:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -141,7 +141,7 @@ def _as_cells(column: pd.Series) -> np.ndarray:
     return np.where(column.isna(), "", np.array([cell(v) for v in column.tolist()], object))
 
 
-def _locate(names: list[str], request: Request, options: Options) -> dict[str, int]:
+def _locate(names: list[str], request: ColumnRequest, options: Options) -> dict[str, int]:
     positions = locate(names, request)
     for name in (*request.names, *options.text, *options.number):
         if name not in positions and name not in names and name not in request.optional:
@@ -150,7 +150,7 @@ def _locate(names: list[str], request: Request, options: Options) -> dict[str, i
     return positions
 
 
-def _kind(name: str, request: Request, options: Options) -> str:
+def _kind(name: str, request: ColumnRequest, options: Options) -> str:
     if name in options.text:
         return "text"
     return "number" if name in options.number else request.kinds.get(name, "any")
@@ -158,7 +158,7 @@ def _kind(name: str, request: Request, options: Options) -> str:
 
 def _interpret(
     columns: list[Cells],
-    request: Request,
+    request: ColumnRequest,
     options: Options,
     delimiter: str | None,
     marks_nearby: set[str],
@@ -176,6 +176,6 @@ def _interpret(
 
 def _assemble(
     values: dict[str, Any], copied: dict[str, Any], positions: dict[str, int], index: pd.Index
-) -> Table:
+) -> FileTable:
     in_order = {name: values[name] for name in positions if name in values}
-    return Table(pd.DataFrame(in_order, index), pd.DataFrame(copied, index, dtype=object))
+    return FileTable(pd.DataFrame(in_order, index), pd.DataFrame(copied, index, dtype=object))

@@ -11,7 +11,7 @@ from itertools import islice
 from typing import Any
 
 from jaxgamlss._cli.reading.header import HEAD_ROWS, find_header
-from jaxgamlss._cli.reading.request import Options, Request, Row, Sheet, Stored
+from jaxgamlss._cli.reading.request import ColumnRequest, Options, Row, Sheet, Stored
 from jaxgamlss._errors import InputError, unknown, warn
 
 UNCALCULATED = "#UNCALCULATED!"
@@ -20,7 +20,7 @@ _MERGED = re.compile(rb'<(?:\w+:)?mergeCell\s+ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _FORMULA_WITHOUT_VALUE = re.compile(rb"</f>\s*(?:<v\s*/>|<v></v>|</c>)")
 
 
-def read_workbook(raw: bytes, request: Request, options: Options) -> Sheet:
+def read_workbook(raw: bytes, request: ColumnRequest, options: Options) -> Sheet:
     with _opening():
         archive = zipfile.ZipFile(io.BytesIO(raw))
         if not any(name.endswith("workbook.xml") for name in archive.namelist()):
@@ -62,7 +62,7 @@ def _sheets(raw: bytes, data_only: bool) -> dict[str, Any]:
     return {sheet.title: sheet for sheet in book.worksheets}
 
 
-def _choose(sheets: dict[str, Any], request: Request, options: Options) -> str:
+def _choose(sheets: dict[str, Any], request: ColumnRequest, options: Options) -> str:
     """The sheet that was named, or the only visible one with the wanted columns."""
     if options.sheet is not None:
         by_number = {str(number): name for number, name in enumerate(sheets, 1)}

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from jaxgamlss._design import Arrays, read_variable
-from jaxgamlss._formula import Rows
+from jaxgamlss._formula import Evaluator
 from jaxgamlss._results.record import Record, Term, terms_of, weights_of
 
 _FREE_SHARE = 0.9  # of the penalized degrees of freedom
@@ -58,7 +58,7 @@ def _is_rare(chi_square: float, df: int) -> bool:
 class _Evidence:
     def __init__(self, record: Record, positions: np.ndarray) -> None:
         self.record, self.sample = record, record.rows("").take(positions)
-        self.rows = Rows(self.sample.table, record.model.design.memory)
+        self.rows = Evaluator(self.sample.table, record.model.design.memory)
 
     def distinct_values(self, term: Term) -> int:
         """They bound k."""

@@ -1,13 +1,13 @@
 """Summaries and warnings, in text, HTML and LaTeX."""
 
 from jaxgamlss._results.reporting.cautions import warn_about, warn_about_batch
-from jaxgamlss._results.reporting.report import STARS, Report, Table, number, stars
+from jaxgamlss._results.reporting.report import STARS, Report, ReportTable, number, stars
 from jaxgamlss._results.reporting.summary import once_each, summarize, summarize_batch, term_table
 
 __all__ = [
     "STARS",
     "Report",
-    "Table",
+    "ReportTable",
     "number",
     "once_each",
     "stars",

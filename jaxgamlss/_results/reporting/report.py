@@ -23,7 +23,7 @@ _LATEX = str.maketrans(
 STARS = "Stars: *** p < 0.001, ** p < 0.01, * p < 0.05."
 
 
-class Table(NamedTuple):
+class ReportTable(NamedTuple):
     """Groups of rows, with a rule between them. The first `labels` columns align left."""
 
     header: Sequence[str]
@@ -31,7 +31,7 @@ class Table(NamedTuple):
     labels: int = 1
 
 
-Block = Table | Sequence[str]
+Block = ReportTable | Sequence[str]
 
 
 class Report(str):
@@ -88,7 +88,7 @@ def _printable(text: str) -> str:
 
 
 def _text(block: Block) -> str:
-    if not isinstance(block, Table):
+    if not isinstance(block, ReportTable):
         wrapper = textwrap.TextWrapper(
             _WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
         )
@@ -105,7 +105,7 @@ def _text(block: Block) -> str:
 
 
 def _html(block: Block) -> str:
-    if not isinstance(block, Table):
+    if not isinstance(block, ReportTable):
         return f"<p>{'<br>'.join(html.escape(_printable(line)) for line in block)}</p>"
 
     def row(cells: Sequence[str], tag: str, style: str = "") -> str:
@@ -126,7 +126,7 @@ def _latex(block: Block) -> str:
     def escape(text: str) -> str:
         return _printable(text).translate(_LATEX).replace("--", "-{}-")
 
-    if not isinstance(block, Table):
+    if not isinstance(block, ReportTable):
         return "\\noindent " + " \\\\\n".join(map(escape, block))
     lines = [
         f"\\noindent\\begin{{tabular}}{{{('l' * block.labels).ljust(len(block.header), 'r')}}}"

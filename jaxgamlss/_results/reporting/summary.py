@@ -11,7 +11,7 @@ from jaxgamlss._results import edges, options
 from jaxgamlss._results.inference import smooth_rows
 from jaxgamlss._results.record import Record, parametric, sorted_as_given, terms_of
 from jaxgamlss._results.reporting import cautions
-from jaxgamlss._results.reporting.report import STARS, Report, Table, number, pvalue, stars
+from jaxgamlss._results.reporting.report import STARS, Report, ReportTable, number, pvalue, stars
 
 
 def term_table(record: Record) -> pd.DataFrame:
@@ -80,7 +80,7 @@ def _model_lines(model: Model) -> list[str]:
     return lines
 
 
-def _wald_table(record: Record, alpha: float) -> Table | tuple[()]:
+def _wald_table(record: Record, alpha: float) -> ReportTable | tuple[()]:
     margin = options.critical_value(alpha)
     params, bse, pvalues = record.params, record.bse, record.pvalues
     cells = []
@@ -98,18 +98,20 @@ def _wald_table(record: Record, alpha: float) -> Table | tuple[()]:
     return _by_parameter(record.model, header, cells)
 
 
-def _by_parameter(model: Model, header: list[str], cells: list[list[str]]) -> Table | tuple[()]:
+def _by_parameter(
+    model: Model, header: list[str], cells: list[list[str]]
+) -> ReportTable | tuple[()]:
     rows = [[*key, *row] for key, row in zip(model.index[parametric(model)], cells, strict=True)]
-    return Table(["", "term", *header], [once_each(rows)], labels=2) if rows else ()
+    return ReportTable(["", "term", *header], [once_each(rows)], labels=2) if rows else ()
 
 
-def _smooth_table(record: Record) -> Table | tuple[()]:
+def _smooth_table(record: Record) -> ReportTable | tuple[()]:
     rows = []
     for key, (edf, most, _, ref_df, statistic, p) in smooth_rows(record).items():
         values = ["" if np.isnan(x) else f"{x:.2f}" for x in (edf, ref_df, statistic)]
         rows.append([*key, values[0], str(most), *values[1:], pvalue(p), stars(p).ljust(3)])
     header = ["", "smooth", "edf", "max", "ref. df", "chi-square", "p", ""]
-    return Table(header, [once_each(rows)], labels=2) if rows else ()
+    return ReportTable(header, [once_each(rows)], labels=2) if rows else ()
 
 
 def once_each(rows: list[list[str]]) -> list[list[str]]:

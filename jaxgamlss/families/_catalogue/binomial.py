@@ -9,7 +9,7 @@ from jax import Array, lax
 from jaxgamlss.families._base import COUNTS, TINY, Family, Moments, Parameter, Params, Start
 from jaxgamlss.families._numerics import (
     Floats,
-    Rows,
+    NumpyParams,
     Tails,
     beta_tails,
     by_partials,
@@ -51,13 +51,13 @@ class Binomial(Family):
     def log_positive(self, p: Params) -> Array:
         return log1mexp(p["trials"] * jnp.log1p(-p["mu"]))
 
-    def quantile(self, below: Floats, above: Floats, p: Rows) -> Floats:
+    def quantile(self, below: Floats, above: Floats, p: NumpyParams) -> Floats:
         return np.minimum(super().quantile(below, above, p), p["trials"])
 
-    def sample(self, rng: np.random.Generator, size: int, p: Rows) -> Floats:
+    def sample(self, rng: np.random.Generator, size: int, p: NumpyParams) -> Floats:
         return rng.binomial(p["trials"].astype(np.int64), p["mu"]).astype(float)
 
-    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+    def moments(self, p: NumpyParams) -> tuple[Floats, Floats]:
         mean = p["trials"] * p["mu"]
         return mean, mean * (1 - p["mu"])
 
@@ -86,13 +86,13 @@ class BetaBinomial(Binomial):
     def log_positive(self, p: Params) -> Array:
         return Family.log_positive(self, p)
 
-    def sample(self, rng: np.random.Generator, size: int, p: Rows) -> Floats:
+    def sample(self, rng: np.random.Generator, size: int, p: NumpyParams) -> Floats:
         sigma = p["sigma"] + TINY
         return super().sample(
             rng, size, {**p, "mu": rng.beta(p["mu"] / sigma, (1 - p["mu"]) / sigma)}
         )
 
-    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+    def moments(self, p: NumpyParams) -> tuple[Floats, Floats]:
         mean, variance = super().moments(p)
         return mean, variance * (1 + p["trials"] * p["sigma"]) / (1 + p["sigma"])
 

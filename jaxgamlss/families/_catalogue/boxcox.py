@@ -13,7 +13,7 @@ from jaxgamlss.families._base import POSITIVE, Family, Moments, Parameter, Param
 from jaxgamlss.families._catalogue.normal import SKEW_TAIL
 from jaxgamlss.families._numerics import (
     Floats,
-    Rows,
+    NumpyParams,
     Tails,
     by_partials,
     expm1_ratio,
@@ -89,7 +89,7 @@ class BoxCox(Family):
         )
         return from_one_tail(left != mirrored, jnp.where(left, below[0], near_cut) - below[1])
 
-    def quantile(self, below: Floats, above: Floats, p: Rows) -> Floats:
+    def quantile(self, below: Floats, above: Floats, p: NumpyParams) -> Floats:
         core, mirrored = _standard(p, np.zeros_like(below)), p["nu"] > 0
         slope = np.maximum(abs(p["sigma"] * p["nu"]), _FLAT)
         kept, cut = self.core.log_tails(1 / slope, core)
@@ -102,7 +102,7 @@ class BoxCox(Family):
         log_power = np.where(np.isneginf(outer), -np.inf, log_power)
         return p["mu"] * np.exp(np.where(mirrored, 1, -1) * p["sigma"] * log_power / slope)
 
-    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+    def moments(self, p: NumpyParams) -> tuple[Floats, Floats]:
         # With nu < 0 the upper tail falls as y^nu, however little mass it holds.
         mean, variance = super().moments(p)
         index = np.where(p["nu"] < 0, -p["nu"], np.inf)

@@ -7,7 +7,7 @@ from jax import Array
 from jaxgamlss.families._base import COUNTS, TINY, Family, Moments, Parameter, Params, Start
 from jaxgamlss.families._numerics import (
     Floats,
-    Rows,
+    NumpyParams,
     Tails,
     beta_tails,
     gamma_tails,
@@ -50,10 +50,10 @@ class Poisson(Family):
     def log_positive(self, p: Params) -> Array:
         return log1mexp(-p["mu"])
 
-    def sample(self, rng: np.random.Generator, size: int, p: Rows) -> Floats:
+    def sample(self, rng: np.random.Generator, size: int, p: NumpyParams) -> Floats:
         return draw_poisson(rng, p["mu"])
 
-    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+    def moments(self, p: NumpyParams) -> tuple[Floats, Floats]:
         return p["mu"], p["mu"]
 
 
@@ -86,9 +86,9 @@ class NegativeBinomial(Family):
         alpha = p["alpha"] + TINY
         return log1mexp(-jnp.log1p(alpha * p["mu"]) / alpha)
 
-    def sample(self, rng: np.random.Generator, size: int, p: Rows) -> Floats:
+    def sample(self, rng: np.random.Generator, size: int, p: NumpyParams) -> Floats:
         alpha = p["alpha"] + TINY
         return draw_poisson(rng, rng.standard_gamma(1 / alpha) * alpha * p["mu"])
 
-    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+    def moments(self, p: NumpyParams) -> tuple[Floats, Floats]:
         return p["mu"], p["mu"] + p["alpha"] * p["mu"] ** 2

@@ -8,7 +8,14 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxgamlss.families._base import REAL, Family, Moments, Parameter, Params, Start, Support
-from jaxgamlss.families._numerics import Floats, Rows, Tails, hazard_tails, log1mexp, log1p_ratio
+from jaxgamlss.families._numerics import (
+    Floats,
+    NumpyParams,
+    Tails,
+    hazard_tails,
+    log1mexp,
+    log1p_ratio,
+)
 
 _SCALE_SHAPE = (Parameter("sigma"), Parameter("gamma", "identity", -inf))
 _WIDE = 20.0  # in standard deviations
@@ -47,15 +54,15 @@ class GeneralizedPareto(Family):
         scale = p["sigma"] + p["gamma"] * lower
         return self.logsf(jnp.asarray(width), {**p, "sigma": jnp.where(scale > 0, scale, 1.0)})
 
-    def quantile(self, below: Floats, above: Floats, p: Rows) -> Floats:
+    def quantile(self, below: Floats, above: Floats, p: NumpyParams) -> Floats:
         return p["sigma"] * _from_hazard(abs(above), p["gamma"])
 
-    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+    def moments(self, p: NumpyParams) -> tuple[Floats, Floats]:
         gamma = p["gamma"]
         mean = np.where(gamma < 1, p["sigma"] / (1 - gamma), inf)
         return mean, np.where(gamma < 0.5, mean**2 / (1 - 2 * gamma), inf)
 
-    def cautions(self, params: Rows) -> list[str]:
+    def cautions(self, params: NumpyParams) -> list[str]:
         return _irregular(params["gamma"])
 
 
@@ -89,10 +96,10 @@ class GeneralizedExtremeValue(Family):
             jnp.where(inside, above, jnp.where(past, -inf, 0.0)),
         )
 
-    def quantile(self, below: Floats, above: Floats, p: Rows) -> Floats:
+    def quantile(self, below: Floats, above: Floats, p: NumpyParams) -> Floats:
         return p["mu"] + p["sigma"] * _from_hazard(-np.log(abs(below)), p["gamma"])
 
-    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+    def moments(self, p: NumpyParams) -> tuple[Floats, Floats]:
         from scipy.special import exprel, gammaln, zeta
 
         def curvature(x: Floats) -> Floats:
@@ -108,7 +115,7 @@ class GeneralizedExtremeValue(Family):
         variance = (p["sigma"] * np.exp(gamma * first)) ** 2 * second * exprel(gamma**2 * second)
         return np.where(gamma < 1, mean, inf), np.where(gamma < 0.5, variance, inf)
 
-    def cautions(self, params: Rows) -> list[str]:
+    def cautions(self, params: NumpyParams) -> list[str]:
         return _irregular(params["gamma"])
 
 

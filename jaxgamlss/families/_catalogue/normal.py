@@ -11,7 +11,7 @@ from jaxgamlss.families._base import POSITIVE, REAL, Family, Moments, Parameter,
 from jaxgamlss.families._numerics import (
     HALF_LOG_2PI,
     Floats,
-    Rows,
+    NumpyParams,
     Tails,
     normal_quantile,
     normal_tails,
@@ -28,7 +28,7 @@ class Transformed(Family):
         """The normal score of `y`, and the log of its slope in `y`."""
         raise NotImplementedError
 
-    def response(self, z: Floats, p: Rows) -> Floats:
+    def response(self, z: Floats, p: NumpyParams) -> Floats:
         """The `y` whose score is `z`."""
         raise NotImplementedError
 
@@ -39,10 +39,10 @@ class Transformed(Family):
     def tails(self, y: Array, p: Params) -> Tails:
         return normal_tails(self.score(y, p)[0])
 
-    def quantile(self, below: Floats, above: Floats, p: Rows) -> Floats:
+    def quantile(self, below: Floats, above: Floats, p: NumpyParams) -> Floats:
         return self.response(normal_quantile(below, above), p)
 
-    def sample(self, rng: np.random.Generator, size: int, p: Rows) -> Floats:
+    def sample(self, rng: np.random.Generator, size: int, p: NumpyParams) -> Floats:
         return self.response(rng.standard_normal(size), p)
 
 
@@ -57,10 +57,10 @@ class Normal(Transformed):
     def score(self, y: Array, p: Params) -> tuple[Array, Array]:
         return (y - p["mu"]) / p["sigma"], -jnp.log(p["sigma"])
 
-    def response(self, z: Floats, p: Rows) -> Floats:
+    def response(self, z: Floats, p: NumpyParams) -> Floats:
         return p["mu"] + p["sigma"] * z
 
-    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+    def moments(self, p: NumpyParams) -> tuple[Floats, Floats]:
         return p["mu"], p["sigma"] ** 2
 
 
@@ -77,10 +77,10 @@ class LogNormal(Transformed):
     def score(self, y: Array, p: Params) -> tuple[Array, Array]:
         return (jnp.log(y) - p["mu"]) / p["sigma"], -jnp.log(p["sigma"]) - jnp.log(y)
 
-    def response(self, z: Floats, p: Rows) -> Floats:
+    def response(self, z: Floats, p: NumpyParams) -> Floats:
         return np.exp(p["mu"] + p["sigma"] * z)
 
-    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+    def moments(self, p: NumpyParams) -> tuple[Floats, Floats]:
         mean = np.exp(p["mu"] + p["sigma"] ** 2 / 2)
         return mean, mean**2 * np.expm1(p["sigma"] ** 2)
 
@@ -102,7 +102,7 @@ class SinhArcsinh(Transformed):
         z = jnp.sinh(angle)
         return z, jnp.log(jnp.cosh(angle)) - 0.5 * jnp.log1p(x**2) - jnp.log(p["sigma"])
 
-    def response(self, z: Floats, p: Rows) -> Floats:
+    def response(self, z: Floats, p: NumpyParams) -> Floats:
         return p["mu"] + p["sigma"] * p["tau"] * np.sinh((np.arcsinh(z) + p["nu"]) / p["tau"])
 
 
@@ -122,11 +122,11 @@ class JohnsonSU(Transformed):
         log_slope = jnp.log(p["tau"] * sd) - jnp.log(p["sigma"]) - 0.5 * jnp.log1p(x**2)
         return p["tau"] * jnp.arcsinh(x) - p["nu"], log_slope
 
-    def response(self, z: Floats, p: Rows) -> Floats:
+    def response(self, z: Floats, p: NumpyParams) -> Floats:
         mean, sd = _sinh_moments(np, p["nu"], p["tau"])
         return p["mu"] + p["sigma"] * (np.sinh((z + p["nu"]) / p["tau"]) - mean) / sd
 
-    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+    def moments(self, p: NumpyParams) -> tuple[Floats, Floats]:
         return p["mu"], p["sigma"] ** 2
 
 

@@ -11,7 +11,14 @@ from numpy.polynomial import Polynomial
 from jaxgamlss.families._base import COUNTS, TINY, Family, Moments, Parameter, Params, Start
 from jaxgamlss.families._catalogue.counts import draw_poisson, overdispersion
 from jaxgamlss.families._catalogue.positive import draw_inverse_gaussian
-from jaxgamlss.families._numerics import Floats, Rows, Tails, concave_tails, log1mexp, log_gamma
+from jaxgamlss.families._numerics import (
+    Floats,
+    NumpyParams,
+    Tails,
+    concave_tails,
+    log1mexp,
+    log_gamma,
+)
 
 _DEBYE_ORDER = 9
 _TERMS = 3 * _DEBYE_ORDER + 1  # counts up to this have an exact sum of as many terms
@@ -45,10 +52,10 @@ class PoissonInverseGaussian(Family):
     def log_positive(self, p: Params) -> Array:
         return log1mexp(-2 * p["mu"] / (1 + jnp.sqrt(1 + 2 * p["sigma"] * p["mu"])))
 
-    def sample(self, rng: np.random.Generator, size: int, p: Rows) -> Floats:
+    def sample(self, rng: np.random.Generator, size: int, p: NumpyParams) -> Floats:
         return draw_poisson(rng, p["mu"] * draw_inverse_gaussian(rng, p["sigma"]))
 
-    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+    def moments(self, p: NumpyParams) -> tuple[Floats, Floats]:
         return p["mu"], p["mu"] + p["sigma"] * p["mu"] ** 2
 
 

@@ -11,7 +11,7 @@ from jaxgamlss.families._base import POSITIVE, UNIT, Family, Moments, Parameter,
 from jaxgamlss.families._numerics import (
     HALF_LOG_2PI,
     Floats,
-    Rows,
+    NumpyParams,
     Tails,
     beta_kernel,
     beta_tails,
@@ -48,7 +48,7 @@ class Gamma(Family):
     def tails(self, y: Array, p: Params) -> Tails:
         return gamma_tails(p["sigma"] ** -2, jnp.log(y) - jnp.log(p["mu"]))
 
-    def quantile(self, below: Floats, above: Floats, p: Rows) -> Floats:
+    def quantile(self, below: Floats, above: Floats, p: NumpyParams) -> Floats:
         from scipy.special import gammainccinv, gammaincinv
 
         shape, left = p["sigma"] ** -2, below < above
@@ -57,10 +57,10 @@ class Gamma(Family):
         x[~left] = gammainccinv(shape[~left], np.exp(above[~left]))
         return p["mu"] * x / shape
 
-    def sample(self, rng: np.random.Generator, size: int, p: Rows) -> Floats:
+    def sample(self, rng: np.random.Generator, size: int, p: NumpyParams) -> Floats:
         return np.maximum(rng.gamma(p["sigma"] ** -2, p["mu"] * p["sigma"] ** 2), SMALLEST)
 
-    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+    def moments(self, p: NumpyParams) -> tuple[Floats, Floats]:
         return p["mu"], (p["mu"] * p["sigma"]) ** 2
 
 
@@ -83,10 +83,10 @@ class Weibull(Family):
     def tails(self, y: Array, p: Params) -> Tails:
         return hazard_tails(p["sigma"] * (jnp.log(y) - jnp.log(p["mu"])))
 
-    def quantile(self, below: Floats, above: Floats, p: Rows) -> Floats:
+    def quantile(self, below: Floats, above: Floats, p: NumpyParams) -> Floats:
         return p["mu"] * abs(above) ** (1 / p["sigma"])
 
-    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+    def moments(self, p: NumpyParams) -> tuple[Floats, Floats]:
         from scipy.special import gammaln
 
         first, second = gammaln(1 + 1 / p["sigma"]), gammaln(1 + 2 / p["sigma"])
@@ -119,10 +119,10 @@ class InverseGaussian(Family):
         z = jnp.expm1(log_y - log_mu) * jnp.exp(-log_spread)
         return -0.5 * z**2 - log_spread - HALF_LOG_2PI
 
-    def sample(self, rng: np.random.Generator, size: int, p: Rows) -> Floats:
+    def sample(self, rng: np.random.Generator, size: int, p: NumpyParams) -> Floats:
         return p["mu"] * draw_inverse_gaussian(rng, p["sigma"] ** 2 * p["mu"])
 
-    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+    def moments(self, p: NumpyParams) -> tuple[Floats, Floats]:
         return p["mu"], p["sigma"] ** 2 * p["mu"] ** 3
 
 
@@ -145,10 +145,10 @@ class Beta(Family):
     def tails(self, y: Array, p: Params) -> Tails:
         return beta_tails(*_shapes(p), jnp.log(y) - jnp.log1p(-y))
 
-    def sample(self, rng: np.random.Generator, size: int, p: Rows) -> Floats:
+    def sample(self, rng: np.random.Generator, size: int, p: NumpyParams) -> Floats:
         return np.clip(rng.beta(*_shapes(p)), SMALLEST, np.nextafter(1.0, 0.0))
 
-    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+    def moments(self, p: NumpyParams) -> tuple[Floats, Floats]:
         return p["mu"], p["sigma"] ** 2 * p["mu"] * (1 - p["mu"])
 
 

@@ -12,7 +12,7 @@ from jaxgamlss.families._catalogue.normal import LOCATION_SCALE
 from jaxgamlss.families._numerics import (
     HALF_LOG_2PI,
     Floats,
-    Rows,
+    NumpyParams,
     Tails,
     from_one_tail,
     gamma_tails,
@@ -40,10 +40,10 @@ class Logistic(Family):
         z = (y - p["mu"]) / p["sigma"]
         return -jax.nn.softplus(-z), -jax.nn.softplus(z)
 
-    def quantile(self, below: Floats, above: Floats, p: Rows) -> Floats:
+    def quantile(self, below: Floats, above: Floats, p: NumpyParams) -> Floats:
         return p["mu"] + p["sigma"] * (below - above)
 
-    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+    def moments(self, p: NumpyParams) -> tuple[Floats, Floats]:
         return p["mu"], (math.pi * p["sigma"]) ** 2 / 3
 
 
@@ -65,7 +65,7 @@ class StudentT(Family):
     def tails(self, y: Array, p: Params) -> Tails:
         return student_tails((y - p["mu"]) / p["sigma"], p["nu"])
 
-    def quantile(self, below: Floats, above: Floats, p: Rows) -> Floats:
+    def quantile(self, below: Floats, above: Floats, p: NumpyParams) -> Floats:
         from scipy.special import betainccinv, betaincinv, betaln
 
         # x = nu / (nu + z^2) is beta. Of x and 1 - x, the smaller has all its digits.
@@ -79,10 +79,10 @@ class StudentT(Family):
         log_odds[far] = np.where(leading < -40, -leading, np.log1p(-x) - np.log(x))
         return p["mu"] + p["sigma"] * np.copysign(np.sqrt(nu) * np.exp(log_odds / 2), below - above)
 
-    def sample(self, rng: np.random.Generator, size: int, p: Rows) -> Floats:
+    def sample(self, rng: np.random.Generator, size: int, p: NumpyParams) -> Floats:
         return p["mu"] + p["sigma"] * rng.standard_t(p["nu"])
 
-    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+    def moments(self, p: NumpyParams) -> tuple[Floats, Floats]:
         nu = p["nu"]
         variance = np.where(nu > 2, p["sigma"] ** 2 * nu / (nu - 2), np.inf)
         return np.where(nu > 1, p["mu"], np.inf), variance
@@ -112,7 +112,7 @@ class PowerExponential(Family):
         log_power = p["nu"] * (jnp.log(abs(jnp.where(z == 0, 1.0, z))) - log_c)
         return z, jnp.minimum(log_power, 300.0), -_LOG_2 - log_c - log_gamma(1 + shape)
 
-    def quantile(self, below: Floats, above: Floats, p: Rows) -> Floats:
+    def quantile(self, below: Floats, above: Floats, p: NumpyParams) -> Floats:
         from scipy.special import gammainccinv, gammaln
 
         shape, both = 1 / p["nu"], np.minimum(2 * np.exp(np.minimum(below, above)), 1.0)

@@ -12,7 +12,7 @@ from jaxgamlss.families._catalogue.counts import draw_poisson
 from jaxgamlss.families._catalogue.positive import SMALLEST
 from jaxgamlss.families._numerics import (
     Floats,
-    Rows,
+    NumpyParams,
     Tails,
     from_one_tail,
     gamma_kernel,
@@ -66,7 +66,7 @@ class Tweedie(Family):
         tail = jnp.where(lower, jnp.logaddexp(none, tail), tail)
         return from_one_tail(lower, jnp.where(y > 0, tail, jnp.where(lower, none, some)))
 
-    def log_tails(self, y: Floats | float, p: Rows) -> Floats:
+    def log_tails(self, y: Floats | float, p: NumpyParams) -> Floats:
         # `tails` must take a fixed number of terms. Taking only those that matter is far quicker.
         y = np.broadcast_to(y, p["mu"].shape)
         lower, tail = _lesser_tail(np.clip(y, 0.0, 1e300), p)
@@ -77,22 +77,22 @@ class Tweedie(Family):
             both[:, far] = super().log_tails(y[far], take(p, far))
         return both
 
-    def sample(self, rng: np.random.Generator, size: int, p: Rows) -> Floats:
+    def sample(self, rng: np.random.Generator, size: int, p: NumpyParams) -> Floats:
         rate, shape = _rate_and_shape(p)
         count = draw_poisson(rng, rate)
         total = rng.gamma(count * shape, p["mu"] / (rate * shape))
         return np.where(count > 0, np.maximum(total, SMALLEST), 0.0)
 
-    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+    def moments(self, p: NumpyParams) -> tuple[Floats, Floats]:
         return p["mu"], p["phi"] * p["mu"] ** p["power"]
 
 
-def _rate_and_shape(p: Rows) -> tuple[Floats, Floats]:
+def _rate_and_shape(p: NumpyParams) -> tuple[Floats, Floats]:
     rest = 2 - p["power"]
     return p["mu"] ** rest / (p["phi"] * rest), rest / (p["power"] - 1)
 
 
-def _lesser_tail(y: Floats, p: Rows) -> tuple[np.ndarray, Floats]:
+def _lesser_tail(y: Floats, p: NumpyParams) -> tuple[np.ndarray, Floats]:
     """Whether that is the lower tail, and its probability, summed outwards over the claims."""
     from scipy.special import gammainc, gammaincc, gammaln
 

@@ -71,7 +71,7 @@ class Mixture(Carrier):
         return _mix(_power_slope(u, p["alpha"]), _power_slope(u, p["alpha"] + p["delta"]), p["pi"])
 
 
-class Beta(Carrier):
+class BetaCarrier(Carrier):
     """`1 - D((1 - u)^delta)`, where D is the CDF of Beta(1 / delta, 2)."""
 
     parameters: tuple[Parameter, ...] = (Parameter("delta"),)
@@ -93,7 +93,7 @@ class Beta(Carrier):
         return _log_minus_log(u[::-1]) + jnp.log((1 + delta) * expm1_ratio(delta * u[1]))
 
 
-class BetaPower(Beta):
+class BetaPower(BetaCarrier):
     """The beta carrier to the power `alpha / 2`."""
 
     parameters = (Parameter("alpha"), Parameter("delta"))
@@ -159,7 +159,7 @@ class TruncatedBeta(Bell):
 CARRIERS = {
     "power": Power(),
     "mixture": Mixture(),
-    "beta": Beta(),
+    "beta": BetaCarrier(),
     "beta_power": BetaPower(),
     "normal": TruncatedNormal(),
     "truncated_beta": TruncatedBeta(),

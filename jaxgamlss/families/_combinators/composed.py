@@ -7,7 +7,7 @@ from jax import Array
 
 from jaxgamlss._errors import InputError
 from jaxgamlss.families._base import Family, Parameter, Params
-from jaxgamlss.families._numerics import Rows
+from jaxgamlss.families._numerics import NumpyParams
 
 SHORT_NAMES = {
     "zero_inflated(poisson)": "zip",
@@ -53,7 +53,7 @@ class Composed(Family):
     def has_cdf(self) -> bool:
         return self.base.has_cdf
 
-    def cautions(self, params: Rows) -> list[str]:
+    def cautions(self, params: NumpyParams) -> list[str]:
         return self.base.cautions(params)
 
     def unsuitable(self, reason: str) -> InputError:

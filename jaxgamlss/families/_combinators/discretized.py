@@ -9,7 +9,7 @@ from jax import Array
 from jaxgamlss.families._base import Moments, Params, Start, Support
 from jaxgamlss.families._combinators.composed import Composed
 from jaxgamlss.families._combinators.extended import Extended
-from jaxgamlss.families._numerics import Floats, Rows, Tails, floor_moments
+from jaxgamlss.families._numerics import Floats, NumpyParams, Tails, floor_moments
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,11 +45,11 @@ class Discretized(Composed):
     def log_positive(self, p: Params) -> Array:
         return self.base.logsf(jnp.ones(()), p)
 
-    def quantile(self, below: Floats, above: Floats, p: Rows) -> Floats:
+    def quantile(self, below: Floats, above: Floats, p: NumpyParams) -> Floats:
         return np.maximum(np.ceil(self.base.quantile(below, above, p)) - 1, self.support.lower)
 
-    def sample(self, rng: np.random.Generator, size: int, p: Rows) -> Floats:
+    def sample(self, rng: np.random.Generator, size: int, p: NumpyParams) -> Floats:
         return np.floor(self.base.sample(rng, size, p))
 
-    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+    def moments(self, p: NumpyParams) -> tuple[Floats, Floats]:
         return floor_moments(self, self.base, p)

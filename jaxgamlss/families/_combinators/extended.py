@@ -15,7 +15,7 @@ from jaxgamlss.families._combinators.carriers import CARRIERS
 from jaxgamlss.families._combinators.composed import Composed
 from jaxgamlss.families._numerics import (
     Floats,
-    Rows,
+    NumpyParams,
     Tails,
     log1mexp,
     log_complement,
@@ -107,7 +107,7 @@ class Extended(Composed):
         rest = log1mexp(-p["alpha"] * jnp.log1p(q)) + jnp.where(far, beyond - _LINEAR_BELOW, 0.0)
         return p["alpha"] * log1mexp(beyond + further) + jnp.where(at_bottom, 0.0, rest)
 
-    def quantile(self, below: Floats, above: Floats, p: Rows) -> Floats:
+    def quantile(self, below: Floats, above: Floats, p: NumpyParams) -> Floats:
         if self.carrier == "power":
             log_u = below / p["alpha"]
             linear = above - np.log(p["alpha"])

@@ -10,7 +10,7 @@ from jax import Array
 from jaxgamlss.families._base import Moments, Parameter, Params, Start, Support
 from jaxgamlss.families._combinators.composed import SHORT_NAMES, Composed
 from jaxgamlss.families._combinators.truncated import Truncated
-from jaxgamlss.families._numerics import Floats, Rows, Tails, from_one_tail, log_complement
+from jaxgamlss.families._numerics import Floats, NumpyParams, Tails, from_one_tail, log_complement
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,14 +80,14 @@ class ZeroInflated(Composed):
     def tails(self, y: Array, p: Params) -> Tails:
         return _with_mass_below(p["omega"], self.base.tails_anywhere(y, p))
 
-    def quantile(self, below: Floats, above: Floats, p: Rows) -> Floats:
+    def quantile(self, below: Floats, above: Floats, p: NumpyParams) -> Floats:
         on_atom, below, above = _without_mass_below(p["omega"], below, above)
         return np.where(on_atom, 0.0, self.base.quantile(below, above, p))
 
-    def sample(self, rng: np.random.Generator, size: int, p: Rows) -> Floats:
+    def sample(self, rng: np.random.Generator, size: int, p: NumpyParams) -> Floats:
         return np.where(rng.random(size) < p["omega"], 0.0, self.base.sample(rng, size, p))
 
-    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+    def moments(self, p: NumpyParams) -> tuple[Floats, Floats]:
         return _mixed_moments(0.0, p["omega"], *self.base.moments(p))
 
 
@@ -127,14 +127,14 @@ class OneInflated(Composed):
     def tails(self, y: Array, p: Params) -> Tails:
         return _with_mass_below(p["kappa"], self.base.tails(y, p)[::-1])[::-1]
 
-    def quantile(self, below: Floats, above: Floats, p: Rows) -> Floats:
+    def quantile(self, below: Floats, above: Floats, p: NumpyParams) -> Floats:
         on_atom, above, below = _without_mass_below(p["kappa"], above, below)
         return np.where(on_atom, 1.0, self.base.quantile(below, above, p))
 
-    def sample(self, rng: np.random.Generator, size: int, p: Rows) -> Floats:
+    def sample(self, rng: np.random.Generator, size: int, p: NumpyParams) -> Floats:
         return np.where(rng.random(size) < p["kappa"], 1.0, self.base.sample(rng, size, p))
 
-    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+    def moments(self, p: NumpyParams) -> tuple[Floats, Floats]:
         return _mixed_moments(1.0, p["kappa"], *self.base.moments(p))
 
 

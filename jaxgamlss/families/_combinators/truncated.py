@@ -12,7 +12,7 @@ from jaxgamlss.families._base import Moments, Params, Start, Support
 from jaxgamlss.families._combinators.composed import Composed
 from jaxgamlss.families._numerics import (
     Floats,
-    Rows,
+    NumpyParams,
     Tails,
     evaluate,
     from_one_tail,
@@ -106,7 +106,7 @@ class Truncated(Composed):
         lower = below < above
         return from_one_tail(lower, jnp.where(lower, below, above) - self.log_mass(y, p))
 
-    def quantile(self, below: Floats, above: Floats, p: Rows) -> Floats:
+    def quantile(self, below: Floats, above: Floats, p: NumpyParams) -> Floats:
         if self.support.discrete:
             return super().quantile(below, above, p)
         mass = evaluate(self, "log_mass", 0.0, p)
@@ -121,7 +121,7 @@ class Truncated(Composed):
         )
         return np.clip(self.base.quantile(below, above, p), self.lower, self.upper)
 
-    def sample(self, rng: np.random.Generator, size: int, p: Rows) -> Floats:
+    def sample(self, rng: np.random.Generator, size: int, p: NumpyParams) -> Floats:
         draws, missing = np.empty(size), np.arange(size)
         for _ in range(_REJECTION_ROUNDS):
             trial = draws[missing] = self.base.sample(rng, missing.size, take(p, missing))
@@ -131,7 +131,7 @@ class Truncated(Composed):
         draws[missing] = super().sample(rng, missing.size, take(p, missing))
         return draws
 
-    def moments(self, p: Rows) -> tuple[Floats, Floats]:
+    def moments(self, p: NumpyParams) -> tuple[Floats, Floats]:
         if self.lower != 0 or self.upper < math.inf or self.base.support.lower < 0:
             return super().moments(p)
         # Zeros add nothing to either raw moment.

@@ -2,7 +2,7 @@
 
 from jaxgamlss.families._numerics.evaluate import (
     Floats,
-    Rows,
+    NumpyParams,
     evaluate,
     log_complement,
     log_pdf,
@@ -44,7 +44,7 @@ from jaxgamlss.families._numerics.special import (
 __all__ = [
     "HALF_LOG_2PI",
     "Floats",
-    "Rows",
+    "NumpyParams",
     "Tails",
     "beta_kernel",
     "beta_tails",

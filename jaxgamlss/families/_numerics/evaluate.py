@@ -14,13 +14,13 @@ if TYPE_CHECKING:
     from jaxgamlss.families._base import Family
 
 Floats = NDArray[np.float64]
-Rows = Mapping[str, Floats]
+NumpyParams = Mapping[str, Floats]
 """Parameters by name, as NumPy vectors of one length."""
 
 _BLOCK, _BLOCKS = 128, 32  # the one shape that is compiled
 
 
-def log_pdf(family: "Family", y: ArrayLike, p: Rows) -> Floats:
+def log_pdf(family: "Family", y: ArrayLike, p: NumpyParams) -> Floats:
     """The log density at any `y`, which broadcasts against the parameters."""
     return evaluate(family, "logpdf_anywhere", y, p)
 
@@ -31,11 +31,11 @@ def log_complement(log_p: Floats) -> Floats:
     return np.where(log_p < -0.7, np.log1p(-np.exp(log_p)), np.log(-np.expm1(log_p)))
 
 
-def take(p: Rows, rows: Any) -> Rows:
+def take(p: NumpyParams, rows: Any) -> NumpyParams:
     return {name: values[rows] for name, values in p.items()}
 
 
-def evaluate(family: "Family", method: str, y: ArrayLike, p: Rows) -> Floats:
+def evaluate(family: "Family", method: str, y: ArrayLike, p: NumpyParams) -> Floats:
     """An elementwise JAX method of the family. If it has several results they are stacked."""
     arrays = np.broadcast_arrays(y, *(p[parameter.name] for parameter in family.parameters))
     shape, size, step = arrays[0].shape, arrays[0].size, _BLOCKS * _BLOCK

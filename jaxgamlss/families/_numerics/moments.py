@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxgamlss.families._numerics.evaluate import Floats, Rows, log_complement, log_pdf, take
+from jaxgamlss.families._numerics.evaluate import Floats, NumpyParams, log_complement, log_pdf, take
 
 if TYPE_CHECKING:
     from jaxgamlss.families._base import Family
@@ -17,18 +17,18 @@ _MAX_BLOCKS = 256
 _NEGLIGIBLE = -45.0
 _CHUNK = 2048
 
-Quantile = Callable[[Floats, Floats, Rows], Floats]
+Quantile = Callable[[Floats, Floats, NumpyParams], Floats]
 
 
-def numerical_moments(family: "Family", p: Rows) -> tuple[Floats, Floats]:
+def numerical_moments(family: "Family", p: NumpyParams) -> tuple[Floats, Floats]:
     """The mean and variance of any family with a CDF."""
     return _about_median(_summed if family.support.discrete else _integrated, family, p)
 
 
-def floor_moments(family: "Family", base: "Family", p: Rows) -> tuple[Floats, Floats]:
+def floor_moments(family: "Family", base: "Family", p: NumpyParams) -> tuple[Floats, Floats]:
     """The mean and variance of `family`, the floor of the continuous `base`."""
 
-    def powers(family: "Family", median: Floats, p: Rows) -> Floats:
+    def powers(family: "Family", median: Floats, p: NumpyParams) -> Floats:
         bounded = np.isfinite(family.support.lower)
         first = _first_count(family, p) if bounded else median - _BLOCK // 2
         counts = first + np.arange(-2.0, _BLOCK + 2)[:, None]
@@ -48,7 +48,7 @@ def floor_moments(family: "Family", base: "Family", p: Rows) -> tuple[Floats, Fl
 
 
 def _about_median(
-    powers: Callable[["Family", Floats, Rows], Floats], family: "Family", p: Rows
+    powers: Callable[["Family", Floats, NumpyParams], Floats], family: "Family", p: NumpyParams
 ) -> tuple[Floats, Floats]:
     """Moments from the first two powers of Y - median, for distinct rows, a chunk at a time."""
     distinct, position = np.unique(np.stack(list(p.values())), axis=1, return_inverse=True)
@@ -64,12 +64,12 @@ def _about_median(
     return mean, np.maximum(variance, 0.0)
 
 
-def _integrated(family: "Family", median: Floats, p: Rows) -> Floats:
+def _integrated(family: "Family", median: Floats, p: NumpyParams) -> Floats:
     everything = np.stack([np.full_like(median, -np.inf), np.zeros_like(median)])
     return _beyond(family.quantile, 1, everything, median, p)
 
 
-def _summed(family: "Family", median: Floats, p: Rows) -> Floats:
+def _summed(family: "Family", median: Floats, p: NumpyParams) -> Floats:
     first = np.maximum(_first_count(family, p), median - _BLOCK * _MAX_BLOCKS // 2)
     total = _beyond(family.quantile, -1, family.log_tails(first - 1, p), median, p)
     rows = np.arange(median.size)
@@ -86,7 +86,7 @@ def _summed(family: "Family", median: Floats, p: Rows) -> Floats:
     return total
 
 
-def _first_count(family: "Family", p: Rows) -> Floats:
+def _first_count(family: "Family", p: NumpyParams) -> Floats:
     below = np.full_like(next(iter(p.values())), _NEGLIGIBLE - 1)
     return family.quantile(below, log_complement(below), p)
 
@@ -95,7 +95,7 @@ def _powers(distance: Floats, mass: Floats) -> Floats:
     return np.stack([(mass * distance).sum(0), (mass * distance * distance).sum(0)])
 
 
-def _beyond(quantile: Quantile, side: int, tails: Floats, pivot: Floats, p: Rows) -> Floats:
+def _beyond(quantile: Quantile, side: int, tails: Floats, pivot: Floats, p: NumpyParams) -> Floats:
     """E[(Y - pivot)^k; Y on that side of the point whose log tails are given], for k = 1, 2."""
     total = np.zeros((2, pivot.size))
     # A short tail ends, and a long one may have an infinite moment however little mass it has.

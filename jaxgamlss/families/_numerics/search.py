@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxgamlss.families._numerics.evaluate import Floats, Rows, take
+from jaxgamlss.families._numerics.evaluate import Floats, NumpyParams, take
 
 if TYPE_CHECKING:
     from jaxgamlss.families._base import Family, Support
@@ -15,7 +15,7 @@ Surplus = Callable[[Floats, np.ndarray], Floats]
 """By how much the CDF passes its target, at some values for some rows."""
 
 
-def search_quantile(family: "Family", below: Floats, above: Floats, p: Rows) -> Floats:
+def search_quantile(family: "Family", below: Floats, above: Floats, p: NumpyParams) -> Floats:
     """The least y whose log CDF reaches `below`, judged by the smaller tail."""
     # A run of equal rows, as constant parameters give, is searched once.
     columns = np.stack([below, above, *p.values()])
@@ -24,7 +24,7 @@ def search_quantile(family: "Family", below: Floats, above: Floats, p: Rows) -> 
     return _search(family, below[is_new], above[is_new], take(p, is_new))[is_new.cumsum() - 1]
 
 
-def _search(family: "Family", below: Floats, above: Floats, p: Rows) -> Floats:
+def _search(family: "Family", below: Floats, above: Floats, p: NumpyParams) -> Floats:
     support = family.support
 
     def surplus(y: Floats, rows: np.ndarray) -> Floats:
@@ -52,7 +52,7 @@ def normal_quantile(below: Floats, above: Floats) -> Floats:
     return np.copysign(ndtri_exp(np.minimum(below, above)), below - above)
 
 
-def _guess(family: "Family", z: Floats, p: Rows) -> tuple[Floats, Floats]:
+def _guess(family: "Family", z: Floats, p: NumpyParams) -> tuple[Floats, Floats]:
     """Roughly the quantile at that normal score, or NaN, and how far off that may be."""
     if not family.has_closed_moments:
         return np.full_like(z, np.nan), np.zeros_like(z)
