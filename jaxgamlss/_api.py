@@ -9,21 +9,22 @@ from jaxgamlss import families
 from jaxgamlss._data import Sample, as_table, group_rows
 from jaxgamlss._data_sets import LongTable, SharedDesign
 from jaxgamlss._design import build
-from jaxgamlss._engine import Estimates, Spec, Status, fit_many, fixed_value, make_spec
+from jaxgamlss._engine import Spec, Status, fit_many, make_spec
 from jaxgamlss._errors import InputError, unknown
 from jaxgamlss._formula import sides
-from jaxgamlss._model import Model
+from jaxgamlss._model import Model, fixed_values, one_data_set
 from jaxgamlss._results import BatchFit, Fit, warn_about, warn_about_batch
+from jaxgamlss._typing import Device, MatrixLike, TableLike, VectorLike
 from jaxgamlss.families import Family
 
 
 def fit(
     formula: str,
-    data: Any,
+    data: TableLike,
     family: str | Family = "normal",
     *,
-    weights: Any = None,
-    trials: Any = None,
+    weights: str | VectorLike | None = None,
+    trials: str | float | VectorLike | None = None,
     links: Mapping[str, str] | None = None,
     fixed: Mapping[str, float] | None = None,
     method: str = "newton",
@@ -32,7 +33,7 @@ def fit(
     knots: Mapping[str, Sequence[float]] | None = None,
     context: Mapping[str, Any] | None = None,
     max_iter: int = 200,
-    device: Any = None,
+    device: Device | None = None,
     **formulas: str,
 ) -> Fit:
     """Fit a distributional regression by penalized maximum likelihood.
@@ -56,12 +57,13 @@ def fit(
     """
     spec = make_spec(families.get(family), links, fixed, method, criterion, max_iter)
     left, rights = _read_formulas(spec, formula, formulas, fixed or {})
+    options: dict[str, Any]
     options = {"weights": weights, "trials": trials, "context": context, "knots": knots}
     design, sample = build(left, rights, as_table(data), spec.family, select=select, **options)
-    model = Model(spec, design, _fixed_values(spec, fixed))
+    model = Model(spec, design, fixed_values(spec.family, fixed))
     _check_enough_rows(model, sample)
     found = fit_many(spec, model.data(sample), design.penalties, device=device, progress=False)
-    estimates = Estimates(*(field[0] for field in found))
+    estimates = one_data_set(found, 0)
     if np.isnan(estimates.llf):
         raise InputError(f"Cannot fit {design.response!r}. {Status(estimates.status).message}")
     result = Fit(model, estimates, sample)
@@ -71,13 +73,13 @@ def fit(
 
 def fit_batch(
     formula: str,
-    data: Any,
+    data: TableLike,
     family: str | Family = "normal",
     *,
     by: str | Sequence[str] | None = None,
-    responses: Any = None,
-    weights: Any = None,
-    trials: Any = None,
+    responses: MatrixLike | None = None,
+    weights: str | VectorLike | None = None,
+    trials: str | float | VectorLike | None = None,
     links: Mapping[str, str] | None = None,
     fixed: Mapping[str, float] | None = None,
     method: str = "newton",
@@ -86,7 +88,7 @@ def fit_batch(
     knots: Mapping[str, Sequence[float]] | None = None,
     context: Mapping[str, Any] | None = None,
     max_iter: int = 200,
-    device: Any = None,
+    device: Device | None = None,
     client: Any = None,
     progress: bool | None = None,
     **formulas: str,
@@ -112,6 +114,7 @@ def fit_batch(
     spec = make_spec(families.get(family), links, fixed, method, criterion, max_iter)
     left, rights = _read_formulas(spec, formula, formulas, fixed or {}, responses is None)
     table = as_table(data)
+    options: dict[str, Any]
     options = {"weights": weights, "trials": trials, "context": context, "knots": knots}
     sets: LongTable | SharedDesign
     if by is not None:
@@ -124,7 +127,7 @@ def fit_batch(
             None, rights, table, spec.family, select=select, exclude=(left,), **options
         )
         design, sets = design.labelled(left or "y"), SharedDesign.of(sample, responses)
-    model = Model(spec, design, _fixed_values(spec, fixed))
+    model = Model(spec, design, fixed_values(spec.family, fixed))
     estimates = fit_many(
         spec, sets.source(model), design.penalties, device=device, client=client, progress=progress
     )
@@ -169,13 +172,6 @@ def _read_formulas(
         if rights.pop(name, "1") != "1":
             raise InputError(f"{name!r} is fixed, so its formula must be '~ 1'.")
     return left, rights
-
-
-def _fixed_values(spec: Spec, fixed: Mapping[str, float] | None) -> dict[str, float]:
-    fixed = fixed or {}
-    return {
-        p.name: fixed_value(p, fixed[p.name]) for p in spec.family.parameters if p.name in fixed
-    }
 
 
 def _check_enough_rows(model: Model, sample: Sample) -> None:

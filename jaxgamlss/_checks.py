@@ -1,12 +1,15 @@
 """The checks of options, once each. Every one returns the value in its plain form."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from jaxgamlss._errors import InputError, unknown
+
+LARGEST_INTEGER = 2**63 - 1
 
 
 def probability(option: str, value: Any) -> float:
@@ -21,13 +24,22 @@ def percentage(value: Any) -> float:
     return float(value)
 
 
-def count(option: str, value: Any, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
-        raise InputError(f"{option} must be a whole number, {least} or more, not {value!r:.60}.")
-    return int(value)
+def whole_number(
+    option: str, value: Any, least: int, most: float = math.inf, *, floats: bool = False
+) -> int:
+    """With `floats`, 4.0 passes too, as it must in a formula."""
+    is_whole = isinstance(value, Integral) and not isinstance(value, bool)
+    is_whole |= floats and isinstance(value, float | np.floating) and value.is_integer()
+    if is_whole and least <= int(value) <= most:
+        return int(value)
+    # The limit of a machine integer is news only to those who exceed it.
+    names_most = most < LARGEST_INTEGER or (is_whole and int(value) > most)
+    limits = f"from {least} to {most}" if names_most else f"{least} or more"
+    raise InputError(f"{option} must be a whole number, {limits}, not {value!r:.60}.")
 
 
 def choice(option: str, value: Any, valid: Iterable[str]) -> str:
+    """One of the valid names, given in any letter case."""
     spellings = {name.lower(): name for name in valid}
     if not isinstance(value, str) or value.lower() not in spellings:
         raise unknown(option, value, spellings.values())
@@ -44,3 +56,9 @@ def generator(seed: Any) -> np.random.Generator:
         raise InputError(
             f"seed must be a whole number, not negative, or a NumPy Generator: {seed!r:.60}."
         ) from None
+
+
+def context(given: Any) -> Mapping[str, Any]:
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError("context= takes a dict of functions and constants, like {'f': f}.")
+    return {} if given is None else given

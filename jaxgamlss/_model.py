@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import jax
 import numpy as np
@@ -10,7 +11,8 @@ import pandas as pd
 
 from jaxgamlss._data import Sample
 from jaxgamlss._design import Arrays, Design
-from jaxgamlss._engine import Data, Spec
+from jaxgamlss._engine import Data, Estimates, Spec, fixed_value
+from jaxgamlss.families import Family
 from jaxgamlss.families._internal import Link
 
 
@@ -69,6 +71,17 @@ class Model:
     def _offsets(self, arrays: Arrays) -> Mapping[str, np.ndarray]:
         rows = len(arrays.complete)
         return {name: np.full(rows, value) for name, value in self.fixed.items()} | arrays.offsets
+
+
+def fixed_values(family: Family, fixed: Mapping[str, Any] | None) -> dict[str, float]:
+    """The checked values of `fixed=`, in the family's order."""
+    fixed = fixed or {}
+    return {p.name: fixed_value(p, fixed[p.name]) for p in family.parameters if p.name in fixed}
+
+
+def one_data_set(estimates: Estimates, position: int) -> Estimates:
+    """The estimates of one data set, out of those of a batch."""
+    return Estimates(*(field[position] for field in estimates))
 
 
 def inverse_link(link: Link, eta: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Tables in: their columns, the rows that are kept, and the responses that a family can take."""
 
+from jaxgamlss._data.alignment import as_column, for_fitted_rows
 from jaxgamlss._data.groups import Groups, group_rows
 from jaxgamlss._data.limits import MAX_COLUMNS, check_size
 from jaxgamlss._data.sample import Sample
@@ -21,12 +22,14 @@ __all__ = [
     "Groups",
     "Refuse",
     "Sample",
+    "as_column",
     "as_table",
     "check_known",
     "check_response",
     "check_size",
     "check_successes",
     "column",
+    "for_fitted_rows",
     "group_rows",
     "is_missing",
     "level_order",

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from jaxgamlss import _checks
 from jaxgamlss._data import (
     Sample,
     as_table,
@@ -29,7 +30,6 @@ from jaxgamlss._formula import (
     Evaluator,
     Memory,
     Response,
-    check_context,
     columns_in,
     names_in,
     parse,
@@ -65,7 +65,7 @@ def build(
     """
     names = [name for text in (left or "", *formulas.values()) for name in possible_names(text)]
     names += [option for option in (weights, trials) if isinstance(option, str)]
-    table, context = respelled(as_table(table), names), check_context(context)
+    table, context = respelled(as_table(table), names), _checks.context(context)
     response = Response() if left is None else Response.parse(left)
     if response.is_censored and not family.has_cdf:
         raise family.missing_cdf()

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from jaxgamlss._data import as_table, column
+from jaxgamlss._data import as_column, column
 from jaxgamlss._errors import InputError
 from jaxgamlss._formula import Evaluator, Memory, Response, quote
 
@@ -21,7 +21,7 @@ def read_weights(table: pd.DataFrame, weights: Any) -> np.ndarray | None:
     if isinstance(weights, str):
         name, values = weights, column(table, weights)
     else:
-        name, values = "weights", _as_column(table, weights, "weights")
+        name, values = "weights", as_column(table, weights, "weights")
     rows = Evaluator(values.to_frame(name), Memory(), context={})
     rows = rows.only(rows.complete([name]))
     found = rows.numbers(quote(name), finite=False) if len(rows) else np.empty(0)
@@ -58,7 +58,7 @@ def read_known(
         if not math.isfinite(trials):
             raise InputError(f"trials= must be finite, not {trials}.")
         return table, {name: repr(float(trials))}
-    values = _as_column(table, trials, "trials")
+    values = as_column(table, trials, "trials")
     for own in (getattr(trials, "name", None), name):  # then new rows can bring their own
         if isinstance(own, str) and own in table.columns and values.equals(table[own]):
             return table, {name: quote(own)}
@@ -68,19 +68,3 @@ def read_known(
     extended = table.copy(deep=False)
     extended[label] = values.array.copy()
     return extended, {name: quote(label)}
-
-
-def _as_column(table: pd.DataFrame, values: Any, option: str) -> pd.Series:
-    """By position, except that a Series with the table's own labels is matched by label."""
-    if isinstance(values, pd.Series) and not values.index.equals(table.index):
-        labels = values.index
-        if labels.is_unique and table.index.is_unique and table.index.isin(labels).all():
-            values = values.reindex(table.index)
-    is_vector = hasattr(values, "__len__") and getattr(values, "ndim", 1) == 1
-    if not is_vector or isinstance(values, dict | set | bytes) or len(values) != len(table):
-        found = getattr(values, "shape", len(values) if is_vector else type(values).__name__)
-        raise InputError(
-            f"{option}= takes a column name, or one number for each of the table's "
-            f"{len(table):,} rows, not {found}."
-        )
-    return as_table({option: values})[option].set_axis(table.index)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxgamlss import _checks
 from jaxgamlss._data import check_size
 from jaxgamlss._design.parametric import ParametricTerm, Variable
 from jaxgamlss._design.predictor import Predictor
@@ -21,7 +22,6 @@ from jaxgamlss._formula import (
     Response,
     as_constant,
     called,
-    check_context,
     parse,
     response,
     value_names,
@@ -66,7 +66,7 @@ def pack(
 def unpack(
     state: Mapping[str, Any], arrays: Mapping[str, np.ndarray], context: Mapping[str, Any] | None
 ) -> Parts:
-    context = check_context(context)
+    context = _checks.context(context)
     try:
         memory = _memory(state, arrays, context)
         left = _typed(state["response"], Response)

@@ -1,10 +1,10 @@
 """Checking the options that every entry point shares."""
 
 import math
-from collections.abc import Iterable, Mapping
-from numbers import Integral
+from collections.abc import Mapping
 from typing import Any
 
+from jaxgamlss import _checks
 from jaxgamlss._engine.problem import Spec
 from jaxgamlss._errors import InputError, unknown
 from jaxgamlss.families import Family, Parameter
@@ -21,15 +21,14 @@ def make_spec(
 ) -> Spec:
     links, fixed = by_parameter(family, links, "links"), by_parameter(family, fixed, "fixed")
     held = [p.name for p in family.parameters if p.known or p.name in fixed]
-    if isinstance(max_iter, bool) or not isinstance(max_iter, Integral) or max_iter < 1:
-        raise InputError(f"max_iter must be a positive whole number, not {max_iter!r}.")
+    max_iter = _checks.whole_number("max_iter", max_iter, 1)
     chosen = {p.name: get_link(links.get(p.name, p.link)) for p in family.parameters}
     return Spec(
         family,
         tuple(get_link("identity") if name in held else link for name, link in chosen.items()),
-        _choice("method", method, ("newton", "bfgs")),
-        _choice("criterion", criterion, ("reml", "aic", "bic")),
-        min(int(max_iter), 10**6),
+        _checks.choice("method", method, ("newton", "bfgs")),
+        _checks.choice("criterion", criterion, ("reml", "aic", "bic")),
+        min(max_iter, 10**6),
     )
 
 
@@ -58,9 +57,3 @@ def fixed_value(parameter: Parameter, value: Any) -> float:
             f"{parameter.lower:g} and {parameter.upper:g}, not {value!r}."
         )
     return number
-
-
-def _choice(option: str, value: str, valid: Iterable[str]) -> str:
-    if not isinstance(value, str) or value.lower() not in valid:
-        raise unknown(option, value, valid)
-    return value.lower()

@@ -1,13 +1,7 @@
 """The formula language: its syntax, its functions, and the values of expressions on a table."""
 
 from jaxgamlss._formula import response
-from jaxgamlss._formula.evaluator import (
-    KNOWN_FUNCTIONS,
-    Evaluator,
-    Memory,
-    check_context,
-    skipping_bad_rows,
-)
+from jaxgamlss._formula.evaluator import KNOWN_FUNCTIONS, Evaluator, Memory, skipping_bad_rows
 from jaxgamlss._formula.factors import CONTRASTS, FACTOR_FUNCTIONS
 from jaxgamlss._formula.formula import expand, sides
 from jaxgamlss._formula.functions import CONSTANTS, as_constant
@@ -45,7 +39,6 @@ __all__ = [
     "Response",
     "as_constant",
     "called",
-    "check_context",
     "check_is_factor",
     "columns_in",
     "expand",

@@ -269,12 +269,6 @@ def _from_context(context: Mapping[str, Any], name: str) -> Any:
     return found
 
 
-def check_context(context: Any) -> Mapping[str, Any]:
-    if context is not None and not isinstance(context, Mapping):
-        raise InputError("context= takes a dict of functions and constants, like {'f': f}.")
-    return {} if context is None else context
-
-
 def skipping_bad_rows(rows: Evaluator, work: Callable[[Evaluator], T]) -> tuple[T, Evaluator]:
     """The result of `work` on the rows that it can use, and those rows."""
     while True:

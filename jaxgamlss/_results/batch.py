@@ -1,6 +1,5 @@
 """One model fitted to many data sets."""
 
-import os
 from collections.abc import Callable, Iterator
 from numbers import Integral
 from typing import Any
@@ -10,13 +9,14 @@ import pandas as pd
 
 from jaxgamlss._data import Sample
 from jaxgamlss._engine import Estimates, Status
-from jaxgamlss._model import Model
+from jaxgamlss._model import Model, one_data_set
 from jaxgamlss._results import options, storage
 from jaxgamlss._results.fit import Fit
 from jaxgamlss._results.inference import COLUMNS, smooth_rows
 from jaxgamlss._results.record import Record
 from jaxgamlss._results.reporting import Report, summarize_batch
 from jaxgamlss._results.result import Result
+from jaxgamlss._typing import FilePath
 
 
 class BatchFit(Result):
@@ -99,8 +99,8 @@ class BatchFit(Result):
     @property
     def smooths(self) -> pd.DataFrame:
         """The rows of every fit's `smooths`, indexed by data set, parameter and term."""
-        model = self._record.model
-        tables = [smooth_rows(Record(model, self._estimates(i))) for i in range(len(self))]
+        model, estimates = self._record.model, self._record.estimates
+        tables = [smooth_rows(Record(model, one_data_set(estimates, i))) for i in range(len(self))]
         keys = self._keys.repeat(len(tables[0]))
         levels = [keys.get_level_values(level) for level in range(keys.nlevels)]
         levels += [[term[i] for table in tables for term in table] for i in range(2)]
@@ -111,7 +111,7 @@ class BatchFit(Result):
         """How the fits ended, and how the coefficients vary over the data sets."""
         return summarize_batch(self._record)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: FilePath) -> None:
         """Write all the fits, without their rows, to one file that `load` reads."""
         storage.write(path, self._record, self._keys)
 
@@ -151,12 +151,9 @@ class BatchFit(Result):
             return None
         return int(found) if isinstance(found, Integral) else None
 
-    def _estimates(self, position: int) -> Estimates:
-        return Estimates(*(field[position] for field in self._record.estimates))
-
     def _fit(self, position: int) -> Fit:
         sample = None if self._samples is None else self._samples(position)
-        return Fit(self._record.model, self._estimates(position), sample)
+        return Fit(self._record.model, one_data_set(self._record.estimates, position), sample)
 
     def _by_data_set(self, name: str, values: np.ndarray) -> pd.Series:
         return pd.Series(values, self.keys(), dtype=values.dtype, name=name, copy=True)

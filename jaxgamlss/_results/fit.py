@@ -1,6 +1,5 @@
 """One fitted model."""
 
-import os
 from dataclasses import replace
 from typing import Any
 
@@ -27,6 +26,7 @@ from jaxgamlss._results.prediction import Prediction
 from jaxgamlss._results.record import Record, aligned, weights_of
 from jaxgamlss._results.reporting import Report, summarize, term_table
 from jaxgamlss._results.result import Result
+from jaxgamlss._typing import FilePath, Seed, TableLike, VectorLike
 from jaxgamlss.families import Distribution
 
 _NEEDS_ROWS = "Fit the model again to use them."
@@ -143,18 +143,20 @@ class Fit(Result):
         }
         return pd.DataFrame(columns, index=sample.index.copy())
 
-    def predict(self, new: Any = None, *, link: bool = False, exclude: Any = None) -> pd.DataFrame:
+    def predict(
+        self, new: TableLike | None = None, *, link: bool = False, exclude: Any = None
+    ) -> pd.DataFrame:
         """A column for each parameter, on its natural scale or, with `link`, its predictor."""
         rows = Prediction.of(self._record, new, exclude)
         return rows.frame(rows.etas if link else rows.parameters)
 
-    def distribution(self, new: Any = None, *, exclude: Any = None) -> Distribution:
+    def distribution(self, new: TableLike | None = None, *, exclude: Any = None) -> Distribution:
         """The response's distribution in each row: moments, quantiles, tails and random draws."""
         return Prediction.of(self._record, new, exclude).distribution()
 
     def confidence(
         self,
-        new: Any = None,
+        new: TableLike | None = None,
         of: str | float | None = None,
         level: float = 0.95,
         link: bool = False,
@@ -167,7 +169,7 @@ class Fit(Result):
         """
         return confidence(Prediction.of(self._record, new, exclude), of, level, link)
 
-    def contributions(self, new: Any = None, terms: Any = None) -> pd.DataFrame:
+    def contributions(self, new: TableLike | None = None, terms: Any = None) -> pd.DataFrame:
         """Each term's part of its predictor. Columns are ("estimate" or "se", parameter, term).
 
         `new` needs only the columns that the chosen `terms` use.
@@ -175,35 +177,41 @@ class Fit(Result):
         return prediction.contributions(self._record, new, terms)
 
     def centiles(
-        self, new: Any = None, percents: Any = (3, 10, 25, 50, 75, 90, 97), *, exclude: Any = None
+        self,
+        new: TableLike | None = None,
+        percents: Any = (3, 10, 25, 50, 75, 90, 97),
+        *,
+        exclude: Any = None,
     ) -> pd.DataFrame:
         """A column of the response's quantiles for each percentage."""
         return prediction.centiles(Prediction.of(self._record, new, exclude), percents)
 
-    def zscores(self, new: Any = None, *, exclude: Any = None) -> pd.Series:
+    def zscores(self, new: TableLike | None = None, *, exclude: Any = None) -> pd.Series:
         """Each response on the standard normal scale. A count takes the middle of its step."""
         predicted, y, upper, index = self._responses(new, exclude)
         return pd.Series(scores.normal_scores(predicted, y, upper, 0.5), index, name="z")
 
-    def residuals(self, seed: Any = None) -> pd.Series:
+    def residuals(self, seed: Seed | None = None) -> pd.Series:
         """Randomized quantile residuals, which are standard normal under the true model."""
         sample = self._record.rows("Use zscores(new) instead.")
         share = aligned(sample, _checks.generator(seed).random(len(sample.y)))
         predicted, y, upper, index = self._responses(None, None)
         return pd.Series(scores.normal_scores(predicted, y, upper, share), index, name="residual")
 
-    def loglikeobs(self, new: Any = None, *, exclude: Any = None) -> pd.Series:
+    def loglikeobs(self, new: TableLike | None = None, *, exclude: Any = None) -> pd.Series:
         """Each row's unweighted log-likelihood."""
         predicted, y, upper, index = self._responses(new, exclude)
         return pd.Series(scores.log_likelihoods(predicted, y, upper), index, name="loglike")
 
-    def get_robustcov_results(self, cov_type: str | None = None, *, groups: Any = None) -> "Fit":
+    def get_robustcov_results(
+        self, cov_type: str | None = None, *, groups: str | VectorLike | None = None
+    ) -> "Fit":
         """The same fit with a sandwich covariance: "HC0", "HC1" or, by `groups`, "cluster"."""
         cov_type, cov = sandwich(self._record, cov_type, groups)
         return Fit._of(replace(self._record, cov_type=cov_type, sandwich=cov))
 
     def compare_lr_test(
-        self, restricted: "Fit", *, replicates: int | None = None, seed: Any = None
+        self, restricted: "Fit", *, replicates: int | None = None, seed: Seed | None = None
     ) -> LikelihoodRatio:
         """The likelihood-ratio test of a special case of this model: `statistic`, `pvalue`, `df`.
 
@@ -218,8 +226,8 @@ class Fit(Result):
         replicates: int = 1000,
         kind: str = "case",
         *,
-        groups: Any = None,
-        seed: Any = None,
+        groups: str | VectorLike | None = None,
+        seed: Seed | None = None,
         **where: Any,
     ) -> Bootstrap:
         """Refit to resampled rows or `groups` ("case") or to simulated responses ("parametric").
@@ -236,7 +244,9 @@ class Fit(Result):
         """
         return profile(self._record, coefficients, alpha)
 
-    def cross_validate(self, folds: Any = 10, *, seed: Any = 0, **where: Any) -> pd.DataFrame:
+    def cross_validate(
+        self, folds: Any = 10, *, seed: Seed | None = 0, **where: Any
+    ) -> pd.DataFrame:
         """The mean `log_score` and `crps` of each held-out fold. Lower is better.
 
         `folds` is their number, or a label for each row. The default seed gives every model of
@@ -248,7 +258,7 @@ class Fit(Result):
         """The fit in words and tables, with `as_text()`, `as_html()` and `as_latex()`."""
         return summarize(self._record, alpha)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: FilePath) -> None:
         """Write the model, without its rows, to one file that `load` reads."""
         storage.write(path, self._record, None)
 
@@ -260,7 +270,7 @@ class Fit(Result):
         return pd.Series(values, self._record.index)
 
     def _responses(
-        self, new: Any, exclude: Any
+        self, new: TableLike | None, exclude: Any
     ) -> tuple[Distribution, np.ndarray, np.ndarray | None, pd.Index]:
         table = None if new is None else as_table(new)
         rows = Prediction.of(self._record, table, exclude)

@@ -1,18 +1,18 @@
 """Reading a saved fit or batch."""
 
-import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from jaxgamlss._errors import InputError
+from jaxgamlss import _checks
 from jaxgamlss._results import storage
 from jaxgamlss._results.batch import BatchFit
 from jaxgamlss._results.fit import Fit
+from jaxgamlss._typing import FilePath
 from jaxgamlss.families import Family
 
 
 def load(
-    path: str | os.PathLike[str],
+    path: FilePath,
     *,
     family: Family | Iterable[Family] | None = None,
     context: Mapping[str, Any] | None = None,
@@ -24,7 +24,5 @@ def load(
         family: The model's family, if you defined it yourself.
         context: The functions of your own that its formulas call, as they were passed to `fit`.
     """
-    if context is not None and not isinstance(context, Mapping):
-        raise InputError(f"context= takes a dict of functions, not {type(context).__name__}.")
-    record, keys = storage.read(path, family, context)
+    record, keys = storage.read(path, family, _checks.context(context))
     return Fit._of(record) if keys is None else BatchFit(record.model, record.estimates, keys, None)

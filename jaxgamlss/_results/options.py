@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxgamlss._checks import probability
-from jaxgamlss._data import Sample, column, row_name
+from jaxgamlss._data import Sample, column, for_fitted_rows, row_name
 from jaxgamlss._errors import InputError, unknown
 
 
@@ -43,33 +43,24 @@ def select(kind: str, wanted: Any, pairs: list[tuple[str, str]]) -> list[int]:
     return list(dict.fromkeys(positions))
 
 
-def _named(option: str, name: str, sample: Sample) -> pd.Series:
+def _named(option: str, name: str, sample: Sample) -> np.ndarray:
+    """That column's values in the fitted rows."""
     if name in sample.source.columns:
-        return sample.table[name]
+        return np.asarray(sample.table[name])
     if sample.input is None:
         raise InputError(
             f"A pickled fit keeps only the columns that its formulas use, and {name!r} is not one. "
             f"Pass the values themselves: {option}=data[{name!r}]."
         )
-    return column(sample.input, name)
+    return for_fitted_rows(sample, column(sample.input, name), option)
 
 
 def group_codes(option: str, groups: Any, sample: Sample) -> tuple[np.ndarray, pd.Index]:
     """Each fitted row's group, and the groups' labels."""
     if isinstance(groups, str):
-        groups = _named(option, groups, sample)
-    elif isinstance(groups, pd.Series) and groups.index.is_unique:
-        fitted = sample.index[sample.kept]
-        if fitted.isin(groups.index).all():
-            groups = groups.loc[fitted]
-    values = np.asarray(groups)
-    if values.shape == sample.kept.shape:
-        values = values[sample.kept]
-    if values.shape != sample.y.shape:
-        raise InputError(
-            f"{option}= needs one label for each of the table's {len(sample.kept):,} rows, "
-            f"and has shape {values.shape}."
-        )
+        values = _named(option, groups, sample)
+    else:
+        values = for_fitted_rows(sample, groups, option)
     codes, labels = pd.factorize(values, sort=True)
     if (codes < 0).any():
         row = row_name(sample.index, int(np.flatnonzero(sample.kept)[codes.argmin()]))

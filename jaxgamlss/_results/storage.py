@@ -1,6 +1,5 @@
 """A record as plain data, and back. What is read is not trusted."""
 
-import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,18 +7,19 @@ import numpy as np
 import pandas as pd
 
 from jaxgamlss._design import Design
-from jaxgamlss._engine import Estimates, Status, fixed_value, make_spec, unfitted
+from jaxgamlss._engine import Estimates, Status, make_spec, unfitted
 from jaxgamlss._errors import InputError
-from jaxgamlss._model import Model
+from jaxgamlss._model import Model, fixed_values
 from jaxgamlss._results.record import Record
 from jaxgamlss._saving import archive
 from jaxgamlss._saving import keys as stored_keys
+from jaxgamlss._typing import FilePath
 from jaxgamlss.families._internal import from_state, to_state
 
 NamedArrays = dict[str, np.ndarray]
 
 
-def write(path: str | os.PathLike[str], record: Record, keys: pd.Index | None) -> None:
+def write(path: FilePath, record: Record, keys: pd.Index | None) -> None:
     model, spec = record.model, record.model.spec
     design, design_arrays = model.design.to_state()
     key_state, key_arrays = (None, {}) if keys is None else stored_keys.to_state(keys)
@@ -46,7 +46,7 @@ def write(path: str | os.PathLike[str], record: Record, keys: pd.Index | None) -
 
 
 def read(
-    path: str | os.PathLike[str], families: Any, context: Mapping[str, Any] | None
+    path: FilePath, families: Any, context: Mapping[str, Any] | None
 ) -> tuple[Record, pd.Index | None]:
     """The record and, for a batch, its keys."""
     state, arrays = archive.read(path)
@@ -81,8 +81,7 @@ def _model(
     family = from_state(state["family"], families)
     settings = ("links", "fixed", "method", "criterion", "max_iter")
     spec = make_spec(family, *(state[name] for name in settings))
-    held = state["fixed"]
-    fixed = {p.name: fixed_value(p, held[p.name]) for p in family.parameters if p.name in held}
+    fixed = fixed_values(family, state["fixed"])
     design = Design.from_state(state["design"], arrays, context)
     estimated = [p.name for p in family.parameters if not p.known and p.name not in fixed]
     if list(design.predictors) != estimated or set(state["links"]) < set(estimated):

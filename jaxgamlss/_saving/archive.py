@@ -17,12 +17,13 @@ from numpy.lib import format as npy
 from jaxgamlss import __version__
 from jaxgamlss._errors import InputError
 from jaxgamlss._files import atomic_write
+from jaxgamlss._typing import FilePath
 
 FORMAT = 1
 _MANIFEST = "jaxgamlss.json"
 
 
-def write(path: str | os.PathLike[str], state: Any, arrays: Mapping[str, np.ndarray]) -> None:
+def write(path: FilePath, state: Any, arrays: Mapping[str, np.ndarray]) -> None:
     manifest = {"format": FORMAT, "version": __version__, "arrays": list(arrays), "state": state}
     text = json.dumps(manifest, default=lambda value: value.tolist())
     with atomic_write(_checked(path)) as file, zipfile.ZipFile(file, "w") as archive:
@@ -32,7 +33,7 @@ def write(path: str | os.PathLike[str], state: Any, arrays: Mapping[str, np.ndar
                 npy.write_array(member, np.asarray(values), version=(1, 0), allow_pickle=False)
 
 
-def read(path: str | os.PathLike[str]) -> tuple[Any, dict[str, np.ndarray]]:
+def read(path: FilePath) -> tuple[Any, dict[str, np.ndarray]]:
     """The state and the arrays. A file that cannot be opened raises the system's own error."""
     with _checked(path).open("rb") as file:
         is_ours = _MANIFEST.encode() in file.read(64)
@@ -48,7 +49,7 @@ def read(path: str | os.PathLike[str]) -> tuple[Any, dict[str, np.ndarray]]:
             raise InputError(f"{str(path)!r} is not a model saved by jaxgamlss.") from None
 
 
-def damaged(path: str | os.PathLike[str], error: Exception) -> InputError:
+def damaged(path: FilePath, error: Exception) -> InputError:
     return InputError(
         f"The model file {str(path)!r} is truncated or damaged ({str(error)[:200]}). "
         "Copy it or save the model again."

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtr, ndtri
 
-from jaxgamlss._errors import unknown
+from jaxgamlss import _checks
 
 # Inverse links saturate just short of the ends of their range, so that a predictor which runs
 # off to infinity leaves the log density and its first three derivatives finite.
@@ -94,6 +94,4 @@ _LINKS = {
 
 def get_link(name: str) -> Link:
     """The link of that name."""
-    if not isinstance(name, str) or name.lower() not in _LINKS:
-        raise unknown("link", name, _LINKS)
-    return _LINKS[name.lower()]
+    return _LINKS[_checks.choice("link", name, _LINKS)]

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxgamlss._checks import whole_number
 from jaxgamlss._errors import InputError, unknown
 from jaxgamlss.smooths._bases import BASES, CYCLIC, gamlss_pspline
 from jaxgamlss.smooths._basis import Basis, Covariate, Request, check_dimension
@@ -107,7 +108,7 @@ def read_recipe(
             raise InputError(f"{label} takes one k and one bs. Use te() for one of each by margin.")
         sizes, m = [count], (m,)
     else:
-        sizes = [whole(label, "d", size, 1) for size in as_tuple(d)] or [1] * count
+        sizes = [_size(label, "d", size, 1) for size in as_tuple(d)] or [1] * count
         if sum(sizes) != count:
             raise InputError(f"In {label}, d must add up to the number of variables, {count}.")
 
@@ -125,7 +126,7 @@ def read_recipe(
     margins, start = [], 0
     for number, own in enumerate(zip(each("k", k), each("m", m), each("mc", mc), strict=True)):
         name, variables = names[number], slice(start, start := start + sizes[number])
-        size = None if name == "re" or is_default(own[0]) else whole(label, "k", own[0], 1)
+        size = None if name == "re" or is_default(own[0]) else _size(label, "k", own[0], 1)
         pure = kind == "ti" and flag(label, "mc", own[2])
         margins.append(
             Margin(name, variables, size, _orders(label, own[1]), ends.get(number), pure)
@@ -137,11 +138,11 @@ def read_recipe(
 def read_pb(label: str, count: int, inter: Any = None, degree: Any = 3, order: Any = 2) -> Recipe:
     if count != 1:
         raise InputError(f"{label} takes one variable. Name its options, as in pb(x, df=3).")
-    k = None if inter is None else whole(label, "inter", inter, 1)
+    k = None if inter is None else _size(label, "inter", inter, 1)
     check_dimension(label, k or 1)
     m = (
-        whole(label, "degree", degree, 1, _MAX_ORDER) - 1,
-        whole(label, "order", order, 0, _MAX_ORDER),
+        _size(label, "degree", degree, 1, _MAX_ORDER) - 1,
+        _size(label, "order", order, 0, _MAX_ORDER),
     )
     return Recipe("pb", label, (Margin("pb", slice(0, 1), k, m),))
 
@@ -175,12 +176,8 @@ def is_default(value: Any) -> bool:
     return value is None or (isinstance(value, _NUMBER) and (value == -1 or value != value))
 
 
-def whole(label: str, name: str, value: Any, least: int, most: float = np.inf) -> int:
-    is_number = isinstance(value, _NUMBER) and not isinstance(value, bool)
-    if not (is_number and least <= value <= most and value != np.inf and value % 1 == 0):
-        limits = f"{least} or more" if most == np.inf else f"from {least} to {most}"
-        raise InputError(f"In {label}, {name} must be a whole number, {limits}, not {value!r}.")
-    return int(value)
+def _size(label: str, name: str, value: Any, least: int, most: float = np.inf) -> int:
+    return whole_number(f"In {label}, {name}", value, least, most, floats=True)
 
 
 def flag(label: str, name: str, value: Any) -> bool:
@@ -210,7 +207,7 @@ def _orders(label: str, value: Any) -> tuple[int, ...]:
         raise InputError(f"In {label}, m takes one or two numbers for a basis, not {len(orders)}.")
     if all(map(is_default, orders)):
         return ()
-    return tuple(2 if is_default(v) else whole(label, "m", v, 0, _MAX_ORDER) for v in orders)
+    return tuple(2 if is_default(v) else _size(label, "m", v, 0, _MAX_ORDER) for v in orders)
 
 
 def _period(label: str, value: Any) -> tuple[float, float] | None:

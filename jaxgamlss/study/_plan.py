@@ -10,11 +10,12 @@ import pandas as pd
 
 from jaxgamlss import __version__
 from jaxgamlss._api import fit_batch
+from jaxgamlss._checks import LARGEST_INTEGER, whole_number
 from jaxgamlss._engine import Status
 from jaxgamlss._errors import InputError, unknown
 from jaxgamlss.families import Family, get
 from jaxgamlss.study._scenarios import Scenario, select
-from jaxgamlss.study._simulate import tally, whole
+from jaxgamlss.study._simulate import tally
 
 FAMILIES = ("nb", "zinb", "degpd", "zidegpd")
 VARIANTS = ("default", "authors")
@@ -48,9 +49,16 @@ class StudyPlan:
     ) -> "StudyPlan":
         if variant not in VARIANTS:
             raise unknown("variant", variant, VARIANTS)
-        sizes = whole("replicates", replicates, 1), whole("n", n, 10)
+        sizes = (
+            whole_number("replicates", replicates, 1, LARGEST_INTEGER),
+            whole_number("n", n, 10, LARGEST_INTEGER),
+        )
         plan = cls(
-            *sizes, select(scenarios), _count_models(families), whole("seed", seed, 0), variant
+            *sizes,
+            select(scenarios),
+            _count_models(families),
+            whole_number("seed", seed, 0, LARGEST_INTEGER),
+            variant,
         )
         if n > _MAX_N:
             raise InputError(

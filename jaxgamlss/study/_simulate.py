@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from jaxgamlss._checks import LARGEST_INTEGER, whole_number
 from jaxgamlss._errors import InputError
 from jaxgamlss.study._scenarios import LEVELS, Scenario, as_scenario
 
@@ -33,18 +33,23 @@ def simulate(
     Returns:
         The columns `replicate`, `x1`, `x2` and `y`.
     """
-    scenario, n, seed = as_scenario(scenario), whole("n", n, 1), whole("seed", seed, 0)
+    scenario = as_scenario(scenario)
+    n = whole_number("n", n, 1, LARGEST_INTEGER)
+    seed = whole_number("seed", seed, 0, LARGEST_INTEGER)
     numbers: Any
     if isinstance(replicates, Iterable) and not isinstance(replicates, str):
         numbers = replicates if isinstance(replicates, range) else list(replicates)
     else:
-        numbers = range(whole("replicates", replicates, 1))
+        numbers = range(whole_number("replicates", replicates, 1, LARGEST_INTEGER))
     if len(numbers) * n > _MAX_ROWS:
         raise InputError(
             f"{len(numbers):,} data sets of {n:,} rows take {32e-9 * len(numbers) * n:,.0f} GB. "
             "Simulate a range of them at a time, like replicates=range(1000, 2000)."
         )
-    numbers = np.array([whole("A replicate's number", number, 0) for number in numbers], np.int64)
+    numbers = np.array(
+        [whole_number("A replicate's number", number, 0, LARGEST_INTEGER) for number in numbers],
+        np.int64,
+    )
     table = np.empty((4, len(numbers), n), np.int64)
     table[0] = numbers[:, None]
     for part, uniforms in _uniforms(scenario, numbers, n, seed):
@@ -66,16 +71,6 @@ def tally(scenario: Scenario, replicates: range, n: int, seed: int) -> pd.DataFr
         own, *values = np.unravel_index(present, shape)
         pieces.append(np.stack([numbers[part][own], *values, counts[present]]))
     return pd.DataFrame(np.hstack(pieces).T, columns=["replicate", "x1", "x2", "y", "count"])
-
-
-def whole(name: str, value: Any, least: int) -> int:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not least <= int(value) < 2**63
-    ):
-        raise InputError(f"{name} must be a whole number from {least} up, not {value!r}.")
-    return int(value)
 
 
 def _uniforms(

@@ -95,6 +95,7 @@ def test_a_long_table_is_not_copied(monkeypatch):
     monkeypatch.setattr(evaluator, "_MAX_CACHED_ROWS", 1000)
     table = pd.DataFrame(np.ones((200_000, 11)), columns=list("yabcdefghij"))
     table.loc[5, "a"] = np.nan
+    learn(".", table[:10], "y")  # the first dot imports formulaic, which must not be counted
     tracemalloc.start()
     learn(".", table, "y", lenient=True)
     peak = tracemalloc.get_traced_memory()[1]

@@ -92,7 +92,10 @@ class Bootstrap:
 def bootstrap(
     record: Record, replicates: int, kind: str, groups: Any, seed: Any, where: Mapping[str, Any]
 ) -> Bootstrap:
-    sample, replicates = refitting.rows_to_refit(record), _checks.count("replicates", replicates, 2)
+    sample, replicates = (
+        refitting.rows_to_refit(record),
+        _checks.whole_number("replicates", replicates, 2),
+    )
     if _checks.choice("kind of bootstrap", kind, ("case", "parametric")) == "case":
         field, draw = "weights", _resampler(sample, groups, seed)
     elif groups is None:

@@ -39,7 +39,7 @@ def _split(sample: Sample, folds: Any, seed: Any) -> tuple[pd.Index, refitting.D
     if not isinstance(folds, Number):
         codes, labels = options.group_codes("folds", folds, sample)
         return labels, lambda fold: weights * (codes == fold)
-    count = _checks.count("folds", folds, 2)
+    count = _checks.whole_number("folds", folds, 2)
     repeated = refitting.are_counts(weights)
     sizes = weights.astype(int) if repeated else (weights > 0).astype(int)
     if count > sizes.sum():

@@ -144,7 +144,7 @@ def _nested(larger: Family, smaller: Family) -> int | None:
 def _simulated(
     full: Record, restricted: Record, statistic: float, replicates: int, seed: Any
 ) -> float:
-    replicates = _checks.count("replicates", replicates, 1)
+    replicates = _checks.whole_number("replicates", replicates, 1)
     samples = [refitting.rows_to_refit(record) for record in (full, restricted)]
     if not all(np.array_equal(f(samples[0]), f(samples[1])) for f in (lambda s: s.y, weights_of)):
         raise InputError("With replicates=, both models must have the same rows in the same order.")
