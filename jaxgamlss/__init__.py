@@ -4,6 +4,8 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
+from jaxgamlss._version import __version__ as __version__
+
 if _TYPE_CHECKING:
     from jaxgamlss._api import fit, fit_batch
     from jaxgamlss._cache import enable_compilation_cache
@@ -12,7 +14,6 @@ if _TYPE_CHECKING:
     from jaxgamlss._results import BatchFit, Fit, compare, load
     from jaxgamlss.families import Distribution, distribution
 
-__version__ = "0.1.0"
 __all__ = [
     "BatchFit",
     "ConvergenceWarning",

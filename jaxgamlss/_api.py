@@ -67,7 +67,7 @@ def fit(
     if np.isnan(estimates.llf):
         raise InputError(f"Cannot fit {design.response!r}. {Status(estimates.status).message}")
     result = Fit(model, estimates, sample)
-    warn_about(result)
+    warn_about(result._record)
     return result
 
 
@@ -132,7 +132,7 @@ def fit_batch(
         spec, sets.source(model), design.penalties, device=device, client=client, progress=progress
     )
     result = BatchFit(model, estimates, sets.keys, sets)
-    warn_about_batch(result)
+    warn_about_batch(result._record)
     return result
 
 

@@ -2,11 +2,13 @@
 
 import click
 
-from jaxgamlss import __version__
 from jaxgamlss._cli.fit import fit
 from jaxgamlss._cli.predict import predict
 from jaxgamlss._cli.study import study
 from jaxgamlss._cli.terminal import Group
+from jaxgamlss._version import __version__
+
+__all__ = ["main"]
 
 
 @click.group(

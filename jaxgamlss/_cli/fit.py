@@ -13,7 +13,7 @@ from jaxgamlss._cli.terminal import NOT_CONVERGED, printable, say
 from jaxgamlss._errors import InputError, unknown
 
 if TYPE_CHECKING:
-    from jaxgamlss import Fit
+    from jaxgamlss._results import Fit
     from jaxgamlss.families import Family
 
 _BY_PARAMETER = re.compile(r"\s*(\w+)\s*(?:=\s*~?|~)\s*(.*\S)\s*", re.DOTALL)

@@ -13,7 +13,7 @@ from jaxgamlss._errors import InputError, warn
 if TYPE_CHECKING:
     import pandas as pd
 
-    from jaxgamlss import Fit
+    from jaxgamlss._results import Fit
 
 
 def _probabilities(_: Any, __: Any, values: Iterable[str]) -> tuple[float, ...]:

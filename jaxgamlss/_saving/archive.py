@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
-from jaxgamlss import __version__
 from jaxgamlss._errors import InputError
 from jaxgamlss._files import atomic_write
 from jaxgamlss._typing import FilePath
+from jaxgamlss._version import __version__
 
 FORMAT = 1
 _MANIFEST = "jaxgamlss.json"

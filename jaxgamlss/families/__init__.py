@@ -1,10 +1,11 @@
 """Response distributions: the catalogue, the combinators, and families of your own."""
 
-from jaxgamlss.families._base import Family, Moments, Parameter, Support
+from jaxgamlss.families._base import Family
 from jaxgamlss.families._check import check
 from jaxgamlss.families._custom import define
 from jaxgamlss.families._distribution import Distribution, distribution
 from jaxgamlss.families._numerics import log_incomplete_beta, log_incomplete_gamma
+from jaxgamlss.families._parts import Moments, Parameter, Support
 from jaxgamlss.families._registry import (
     discretized,
     extended,

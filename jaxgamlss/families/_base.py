@@ -1,9 +1,6 @@
 """What a family is: parameters, support, starting points and a log density."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -24,76 +21,7 @@ from jaxgamlss.families._numerics import (
     numerical_moments,
     search_quantile,
 )
-
-Params = Mapping[str, Array]
-"""Parameters by name, on their natural scale. They broadcast against each other and `y`."""
-
-Start = dict[str, ArrayLike]
-"""One starting point: a value for each estimated parameter, on its natural scale."""
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """A parameter, its default link and the range in which the density is defined.
-
-    A `known` parameter (binomial trials) comes from the data and is never estimated. The
-    finite ends of a `closed` range are valid values too.
-    """
-
-    name: str
-    link: str = "log"
-    lower: float = 0.0
-    upper: float = math.inf
-    known: bool = False
-    closed: bool = False
-
-
-@dataclass(frozen=True)
-class Support:
-    """The values that a response may take. A discrete support includes its finite ends."""
-
-    lower: float = -math.inf
-    upper: float = math.inf
-    discrete: bool = False
-    includes_lower: bool = False
-    includes_upper: bool = False
-
-    def contains(self, y: Any) -> Any:
-        """Elementwise, for NumPy and JAX arrays alike."""
-        above = y >= self.lower if self.discrete or self.includes_lower else y > self.lower
-        below = y <= self.upper if self.discrete or self.includes_upper else y < self.upper
-        inside = above & below & (abs(y) < math.inf)
-        return inside & (y == y.round()) if self.discrete else inside
-
-    @property
-    def interior(self) -> float:
-        """A harmless value, to stand in for a masked one."""
-        if self.discrete:
-            return min(max(0.0, self.lower), self.upper)
-        if math.isinf(self.upper):
-            return 0.0 if math.isinf(self.lower) else self.lower + max(1.0, abs(self.lower))
-        if math.isinf(self.lower):
-            return self.upper - max(1.0, abs(self.upper))
-        return (self.lower + self.upper) / 2
-
-
-REAL = Support()
-POSITIVE = Support(0.0)
-UNIT = Support(0.0, 1.0)
-COUNTS = Support(0.0, discrete=True)
-
-# Added to a dispersion, so that the limit 0 can be evaluated. It changes no other value.
-TINY = 1e-100
-
-
-class Moments(NamedTuple):
-    """Weighted summaries of one data set's response, from which a family picks its starts."""
-
-    mean: Array
-    var: Array
-    zeros: Array  # the share of responses equal to 0
-    log_mean: Array  # of log y, over the positive responses
-    log_var: Array
+from jaxgamlss.families._parts import Moments, Parameter, Params, Start, Support
 
 
 class Family:

@@ -11,20 +11,20 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxgamlss._errors import InputError, unknown
-from jaxgamlss.families._base import (
+from jaxgamlss.families._base import Family
+from jaxgamlss.families._links import get_link
+from jaxgamlss.families._numerics import Tails, log1mexp
+from jaxgamlss.families._parts import (
     COUNTS,
     POSITIVE,
     REAL,
     UNIT,
-    Family,
     Moments,
     Parameter,
     Params,
     Start,
     Support,
 )
-from jaxgamlss.families._links import get_link
-from jaxgamlss.families._numerics import Tails, log1mexp
 
 Formula = Callable[..., Array]
 Starter = Callable[[Moments], Start | Sequence[Start]]

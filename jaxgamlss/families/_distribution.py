@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxgamlss._errors import InputError, unknown
-from jaxgamlss.families._base import Family, Parameter
+from jaxgamlss.families._base import Family
 from jaxgamlss.families._numerics import Floats, NumpyParams, log_complement, log_pdf
+from jaxgamlss.families._parts import Parameter
 from jaxgamlss.families._registry import get
 
 _CHUNK = 1 << 16

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxgamlss import __version__
 from jaxgamlss._api import fit_batch
 from jaxgamlss._checks import LARGEST_INTEGER, whole_number
 from jaxgamlss._engine import Status
 from jaxgamlss._errors import InputError, unknown
+from jaxgamlss._version import __version__
 from jaxgamlss.families import Family, get
 from jaxgamlss.study._scenarios import Scenario, select
 from jaxgamlss.study._simulate import tally

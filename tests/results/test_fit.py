@@ -68,7 +68,7 @@ def test_a_fit_that_did_not_converge_warns_and_says_so():
     stalled = fit._record.estimates._replace(status=np.int32(jg.Status.STALLED))
     fit = jg.Fit(fit._record.model, stalled, fit._record.sample)
     with pytest.warns(jg.ConvergenceWarning, match="No step raised"):
-        jg._results.reporting.cautions.warn_about(fit)
+        jg._results.reporting.cautions.warn_about(fit._record)
     assert "did not converge" in fit.summary()
     with pytest.raises(jg.InputError, match="did not converge"):
         fit.profile()

@@ -91,7 +91,7 @@ def test_the_checks_compile_nothing():
     jg._model._inverse.clear_cache()
     jax.monitoring.register_event_duration_secs_listener(listen)
     try:
-        warn_about(fit)
+        warn_about(fit._record)
         during_checks = len(events)
         fit.predict()
     finally:

@@ -1,7 +1,6 @@
 """What a user should be told about a fit. The checks are cheap, and compile nothing."""
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,28 +11,21 @@ from jaxgamlss._results import edges
 from jaxgamlss._results.inference import basis_size_notes, warn_about_failures
 from jaxgamlss._results.record import Record
 
-if TYPE_CHECKING:
-    from jaxgamlss._results.batch import BatchFit
-    from jaxgamlss._results.fit import Fit
-
 _MOST_ROWS = 4000
 
 
-def warn_about(fit: "Fit") -> None:
-    record = fit._record
+def warn_about(record: Record) -> None:
+    status = Status(int(record.estimates.status))
     separations = []
-    if fit.converged:
+    if status == Status.CONVERGED:
         separations = [edges.separation_note(*item) for item in edges.separated(record).items()]
     else:
-        warn(
-            " ".join([convergence_note(fit.status), *edges.edge_notes(record)]), ConvergenceWarning
-        )
+        warn(" ".join([convergence_note(status), *edges.edge_notes(record)]), ConvergenceWarning)
     for note in (*aliasing_notes(record), *separations, *model_notes(record)):
         warn(note)
 
 
-def warn_about_batch(batch: "BatchFit") -> None:
-    record = batch._record
+def warn_about_batch(record: Record) -> None:
     warn_about_failures(record.estimates.status, "data sets", "See `status` for each.")
     aliased = record.estimates.aliased
     if aliased.any():

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxgamlss.families._base import COUNTS, TINY, Family, Moments, Parameter, Params, Start
+from jaxgamlss.families._base import Family
 from jaxgamlss.families._numerics import (
     Floats,
     NumpyParams,
@@ -18,6 +18,7 @@ from jaxgamlss.families._numerics import (
     log_gamma,
     log_rising,
 )
+from jaxgamlss.families._parts import COUNTS, TINY, Moments, Parameter, Params, Start
 
 _CHANCE = Parameter("mu", "logit", 0.0, 1.0)
 _TRIALS = Parameter("trials", "identity", known=True, closed=True)

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxgamlss.families._base import POSITIVE, Family, Moments, Parameter, Params, Start
+from jaxgamlss.families._base import Family
 from jaxgamlss.families._catalogue.normal import SKEW_TAIL
 from jaxgamlss.families._numerics import (
     Floats,
@@ -21,6 +21,7 @@ from jaxgamlss.families._numerics import (
     log_narrow_integral,
     log_pdf,
 )
+from jaxgamlss.families._parts import POSITIVE, Moments, Parameter, Params, Start
 
 _FLAT = 1e-30  # below this |sigma nu|, nothing is cut off
 

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxgamlss.families._base import COUNTS, TINY, Family, Moments, Parameter, Params, Start
+from jaxgamlss.families._base import Family
 from jaxgamlss.families._numerics import (
     Floats,
     NumpyParams,
@@ -15,6 +15,7 @@ from jaxgamlss.families._numerics import (
     log_gamma,
     log_rising,
 )
+from jaxgamlss.families._parts import COUNTS, TINY, Moments, Parameter, Params, Start
 
 _LARGEST_RATE = 1e15
 

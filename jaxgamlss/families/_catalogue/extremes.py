@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxgamlss.families._base import REAL, Family, Moments, Parameter, Params, Start, Support
+from jaxgamlss.families._base import Family
 from jaxgamlss.families._numerics import (
     Floats,
     NumpyParams,
@@ -16,6 +16,7 @@ from jaxgamlss.families._numerics import (
     log1mexp,
     log1p_ratio,
 )
+from jaxgamlss.families._parts import REAL, Moments, Parameter, Params, Start, Support
 
 _SCALE_SHAPE = (Parameter("sigma"), Parameter("gamma", "identity", -inf))
 _WIDE = 20.0  # in standard deviations

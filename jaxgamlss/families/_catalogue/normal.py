@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxgamlss.families._base import POSITIVE, REAL, Family, Moments, Parameter, Params, Start
+from jaxgamlss.families._base import Family
 from jaxgamlss.families._numerics import (
     HALF_LOG_2PI,
     Floats,
@@ -16,6 +16,7 @@ from jaxgamlss.families._numerics import (
     normal_quantile,
     normal_tails,
 )
+from jaxgamlss.families._parts import POSITIVE, REAL, Moments, Parameter, Params, Start
 
 LOCATION_SCALE = (Parameter("mu", "identity", -inf), Parameter("sigma"))
 SKEW_TAIL = (Parameter("nu", "identity", -inf), Parameter("tau"))

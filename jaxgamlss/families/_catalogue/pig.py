@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 from numpy.polynomial import Polynomial
 
-from jaxgamlss.families._base import COUNTS, TINY, Family, Moments, Parameter, Params, Start
+from jaxgamlss.families._base import Family
 from jaxgamlss.families._catalogue.counts import draw_poisson, overdispersion
 from jaxgamlss.families._catalogue.positive import draw_inverse_gaussian
 from jaxgamlss.families._numerics import (
@@ -19,6 +19,7 @@ from jaxgamlss.families._numerics import (
     log1mexp,
     log_gamma,
 )
+from jaxgamlss.families._parts import COUNTS, TINY, Moments, Parameter, Params, Start
 
 _DEBYE_ORDER = 9
 _TERMS = 3 * _DEBYE_ORDER + 1  # counts up to this have an exact sum of as many terms

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxgamlss.families._base import POSITIVE, UNIT, Family, Moments, Parameter, Params, Start
+from jaxgamlss.families._base import Family
 from jaxgamlss.families._numerics import (
     HALF_LOG_2PI,
     Floats,
@@ -20,6 +20,7 @@ from jaxgamlss.families._numerics import (
     gamma_tails,
     hazard_tails,
 )
+from jaxgamlss.families._parts import POSITIVE, UNIT, Moments, Parameter, Params, Start
 
 _MU_SIGMA = (Parameter("mu"), Parameter("sigma"))
 SMALLEST = 1e-300  # a positive draw is kept from underflowing out of the support

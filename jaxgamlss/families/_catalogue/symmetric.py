@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxgamlss.families._base import REAL, Family, Moments, Parameter, Params, Start
+from jaxgamlss.families._base import Family
 from jaxgamlss.families._catalogue.normal import LOCATION_SCALE
 from jaxgamlss.families._numerics import (
     HALF_LOG_2PI,
@@ -20,6 +20,7 @@ from jaxgamlss.families._numerics import (
     log_rising,
     student_tails,
 )
+from jaxgamlss.families._parts import REAL, Moments, Parameter, Params, Start
 
 _LOG_2 = math.log(2)
 

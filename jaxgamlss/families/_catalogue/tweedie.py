@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxgamlss.families._base import Family, Moments, Parameter, Params, Start, Support
+from jaxgamlss.families._base import Family
 from jaxgamlss.families._catalogue.counts import draw_poisson
 from jaxgamlss.families._catalogue.positive import SMALLEST
 from jaxgamlss.families._numerics import (
@@ -20,6 +20,7 @@ from jaxgamlss.families._numerics import (
     hazard_tails,
     take,
 )
+from jaxgamlss.families._parts import Moments, Parameter, Params, Start, Support
 
 _UNDERFLOW = 1e-250
 

@@ -9,7 +9,6 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxgamlss.families._base import Parameter, Params, Start
 from jaxgamlss.families._numerics import (
     Tails,
     expm1_ratio,
@@ -18,6 +17,7 @@ from jaxgamlss.families._numerics import (
     log_integral,
     polynomial,
 )
+from jaxgamlss.families._parts import Parameter, Params, Start
 
 _REMAINDER_SERIES = [1 / math.factorial(k + 2) for k in range(15)]
 

@@ -6,8 +6,9 @@ from typing import ClassVar
 from jax import Array
 
 from jaxgamlss._errors import InputError
-from jaxgamlss.families._base import Family, Parameter, Params
+from jaxgamlss.families._base import Family
 from jaxgamlss.families._numerics import NumpyParams
+from jaxgamlss.families._parts import Parameter, Params
 
 SHORT_NAMES = {
     "zero_inflated(poisson)": "zip",

@@ -6,10 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxgamlss.families._base import Moments, Params, Start, Support
 from jaxgamlss.families._combinators.composed import Composed
 from jaxgamlss.families._combinators.extended import Extended
 from jaxgamlss.families._numerics import Floats, NumpyParams, Tails, floor_moments
+from jaxgamlss.families._parts import Moments, Params, Start, Support
 
 
 @dataclass(frozen=True, repr=False)

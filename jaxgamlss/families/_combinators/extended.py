@@ -9,7 +9,6 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxgamlss._errors import unknown
-from jaxgamlss.families._base import Moments, Parameter, Params, Start, Support
 from jaxgamlss.families._catalogue import GeneralizedPareto, Logistic
 from jaxgamlss.families._combinators.carriers import CARRIERS
 from jaxgamlss.families._combinators.composed import Composed
@@ -21,6 +20,7 @@ from jaxgamlss.families._numerics import (
     log_complement,
     search_quantile,
 )
+from jaxgamlss.families._parts import Moments, Parameter, Params, Start, Support
 
 # Below this log survival probability, an interval's probability is proportional to it.
 _LINEAR_BELOW = -150.0

@@ -8,7 +8,6 @@ import numpy as np
 from jax import Array
 
 from jaxgamlss._errors import InputError
-from jaxgamlss.families._base import Moments, Params, Start, Support
 from jaxgamlss.families._combinators.composed import Composed
 from jaxgamlss.families._numerics import (
     Floats,
@@ -19,6 +18,7 @@ from jaxgamlss.families._numerics import (
     log_complement,
     take,
 )
+from jaxgamlss.families._parts import Moments, Params, Start, Support
 
 _REJECTION_ROUNDS = 20
 

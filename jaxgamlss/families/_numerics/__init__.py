@@ -1,13 +1,6 @@
 """Special functions, quadrature, and what is derived numerically from a density or a CDF."""
 
-from jaxgamlss.families._numerics.evaluate import (
-    Floats,
-    NumpyParams,
-    evaluate,
-    log_complement,
-    log_pdf,
-    take,
-)
+from jaxgamlss.families._numerics.evaluate import evaluate, log_complement, log_pdf, take
 from jaxgamlss.families._numerics.guess import guess_starts
 from jaxgamlss.families._numerics.incomplete import (
     beta_kernel,
@@ -21,6 +14,7 @@ from jaxgamlss.families._numerics.incomplete import (
     student_tails,
 )
 from jaxgamlss.families._numerics.moments import floor_moments, numerical_moments
+from jaxgamlss.families._numerics.protocol import Floats, NumpyParams
 from jaxgamlss.families._numerics.quadrature import (
     Tails,
     by_partials,

@@ -1,26 +1,20 @@
 """Run a family's JAX methods on NumPy vectors of any length, with one compilation."""
 
-from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-if TYPE_CHECKING:
-    from jaxgamlss.families._base import Family
-
-Floats = NDArray[np.float64]
-NumpyParams = Mapping[str, Floats]
-"""Parameters by name, as NumPy vectors of one length."""
+from jaxgamlss.families._numerics.protocol import FamilyLike, Floats, NumpyParams
 
 _BLOCK, _BLOCKS = 128, 32  # the one shape that is compiled
 
 
-def log_pdf(family: "Family", y: ArrayLike, p: NumpyParams) -> Floats:
+def log_pdf(family: FamilyLike, y: ArrayLike, p: NumpyParams) -> Floats:
     """The log density at any `y`, which broadcasts against the parameters."""
     return evaluate(family, "logpdf_anywhere", y, p)
 
@@ -35,7 +29,7 @@ def take(p: NumpyParams, rows: Any) -> NumpyParams:
     return {name: values[rows] for name, values in p.items()}
 
 
-def evaluate(family: "Family", method: str, y: ArrayLike, p: NumpyParams) -> Floats:
+def evaluate(family: FamilyLike, method: str, y: ArrayLike, p: NumpyParams) -> Floats:
     """An elementwise JAX method of the family. If it has several results they are stacked."""
     arrays = np.broadcast_arrays(y, *(p[parameter.name] for parameter in family.parameters))
     shape, size, step = arrays[0].shape, arrays[0].size, _BLOCKS * _BLOCK
@@ -52,7 +46,7 @@ def evaluate(family: "Family", method: str, y: ArrayLike, p: NumpyParams) -> Flo
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def _run(family: "Family", method: str, table: jax.Array, size: int) -> jax.Array:
+def _run(family: FamilyLike, method: str, table: jax.Array, size: int) -> jax.Array:
     """Only the blocks that hold the first `size` columns are computed, so padding is free."""
     names = [parameter.name for parameter in family.parameters]
 

@@ -1,20 +1,19 @@
 """Starting points for a family that states none."""
 
 import math
-from typing import TYPE_CHECKING
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-if TYPE_CHECKING:
-    from jaxgamlss.families._base import Family, Moments, Parameter, Start, Support
+from jaxgamlss.families._numerics.protocol import FamilyLike
+from jaxgamlss.families._parts import Moments, Parameter, Start, Support
 
 _SCORES = (-1.75, -0.95, -0.42, 0.0, 0.42, 0.95, 1.75)  # normal scores, of variance about 1
 _MAX_COMBINATIONS = 4096
 
 
-def guess_starts(family: "Family", y: "Moments") -> list["Start"]:
+def guess_starts(family: FamilyLike, y: Moments) -> list[Start]:
     """Try the usual meanings of each parameter on a few points that mimic the response.
 
     The best two combinations are starts. So is the best for points spread far wider, which
@@ -43,7 +42,7 @@ def guess_starts(family: "Family", y: "Moments") -> list["Start"]:
     ]
 
 
-def _candidates(parameter: "Parameter", y: "Moments") -> list[Array | float]:
+def _candidates(parameter: Parameter, y: Moments) -> list[Array | float]:
     lower, upper = parameter.lower, parameter.upper
     sd, log_sd, size = jnp.sqrt(y.var), jnp.sqrt(y.log_var), abs(y.mean)
     if math.isfinite(lower) and math.isfinite(upper):
@@ -59,7 +58,7 @@ def _candidates(parameter: "Parameter", y: "Moments") -> list[Array | float]:
     return [end + direction * distance for distance in distances]
 
 
-def _mimic(support: "Support", y: "Moments") -> Array:
+def _mimic(support: Support, y: Moments) -> Array:
     """Points in the support with about the response's moments, and the same spread wider."""
     scores = np.array([[1.0], [4.0]]) * np.array([_SCORES])
     if support.lower >= 0 and math.isinf(support.upper) and not support.discrete:

@@ -2,14 +2,11 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxgamlss.families._numerics.evaluate import Floats, NumpyParams, log_complement, log_pdf, take
-
-if TYPE_CHECKING:
-    from jaxgamlss.families._base import Family
+from jaxgamlss.families._numerics.evaluate import log_complement, log_pdf, take
+from jaxgamlss.families._numerics.protocol import FamilyLike, Floats, NumpyParams
 
 _DEPTH = 500.0  # quantiles are integrated out to a tail probability of exp(-_DEPTH)
 _BLOCK = 64  # probabilities are summed in blocks of this many counts
@@ -20,15 +17,15 @@ _CHUNK = 2048
 Quantile = Callable[[Floats, Floats, NumpyParams], Floats]
 
 
-def numerical_moments(family: "Family", p: NumpyParams) -> tuple[Floats, Floats]:
+def numerical_moments(family: FamilyLike, p: NumpyParams) -> tuple[Floats, Floats]:
     """The mean and variance of any family with a CDF."""
     return _about_median(_summed if family.support.discrete else _integrated, family, p)
 
 
-def floor_moments(family: "Family", base: "Family", p: NumpyParams) -> tuple[Floats, Floats]:
+def floor_moments(family: FamilyLike, base: FamilyLike, p: NumpyParams) -> tuple[Floats, Floats]:
     """The mean and variance of `family`, the floor of the continuous `base`."""
 
-    def powers(family: "Family", median: Floats, p: NumpyParams) -> Floats:
+    def powers(family: FamilyLike, median: Floats, p: NumpyParams) -> Floats:
         bounded = np.isfinite(family.support.lower)
         first = _first_count(family, p) if bounded else median - _BLOCK // 2
         counts = first + np.arange(-2.0, _BLOCK + 2)[:, None]
@@ -48,7 +45,7 @@ def floor_moments(family: "Family", base: "Family", p: NumpyParams) -> tuple[Flo
 
 
 def _about_median(
-    powers: Callable[["Family", Floats, NumpyParams], Floats], family: "Family", p: NumpyParams
+    powers: Callable[[FamilyLike, Floats, NumpyParams], Floats], family: FamilyLike, p: NumpyParams
 ) -> tuple[Floats, Floats]:
     """Moments from the first two powers of Y - median, for distinct rows, a chunk at a time."""
     distinct, position = np.unique(np.stack(list(p.values())), axis=1, return_inverse=True)
@@ -64,12 +61,12 @@ def _about_median(
     return mean, np.maximum(variance, 0.0)
 
 
-def _integrated(family: "Family", median: Floats, p: NumpyParams) -> Floats:
+def _integrated(family: FamilyLike, median: Floats, p: NumpyParams) -> Floats:
     everything = np.stack([np.full_like(median, -np.inf), np.zeros_like(median)])
     return _beyond(family.quantile, 1, everything, median, p)
 
 
-def _summed(family: "Family", median: Floats, p: NumpyParams) -> Floats:
+def _summed(family: FamilyLike, median: Floats, p: NumpyParams) -> Floats:
     first = np.maximum(_first_count(family, p), median - _BLOCK * _MAX_BLOCKS // 2)
     total = _beyond(family.quantile, -1, family.log_tails(first - 1, p), median, p)
     rows = np.arange(median.size)
@@ -86,7 +83,7 @@ def _summed(family: "Family", median: Floats, p: NumpyParams) -> Floats:
     return total
 
 
-def _first_count(family: "Family", p: NumpyParams) -> Floats:
+def _first_count(family: FamilyLike, p: NumpyParams) -> Floats:
     below = np.full_like(next(iter(p.values())), _NEGLIGIBLE - 1)
     return family.quantile(below, log_complement(below), p)
 

@@ -1,21 +1,19 @@
 """Quantiles by inverting a CDF numerically."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxgamlss.families._numerics.evaluate import Floats, NumpyParams, take
-
-if TYPE_CHECKING:
-    from jaxgamlss.families._base import Family, Support
+from jaxgamlss.families._numerics.evaluate import take
+from jaxgamlss.families._numerics.protocol import FamilyLike, Floats, NumpyParams
+from jaxgamlss.families._parts import Support
 
 _LOG_RANGE = 700.0
 Surplus = Callable[[Floats, np.ndarray], Floats]
 """By how much the CDF passes its target, at some values for some rows."""
 
 
-def search_quantile(family: "Family", below: Floats, above: Floats, p: NumpyParams) -> Floats:
+def search_quantile(family: FamilyLike, below: Floats, above: Floats, p: NumpyParams) -> Floats:
     """The least y whose log CDF reaches `below`, judged by the smaller tail."""
     # A run of equal rows, as constant parameters give, is searched once.
     columns = np.stack([below, above, *p.values()])
@@ -24,7 +22,7 @@ def search_quantile(family: "Family", below: Floats, above: Floats, p: NumpyPara
     return _search(family, below[is_new], above[is_new], take(p, is_new))[is_new.cumsum() - 1]
 
 
-def _search(family: "Family", below: Floats, above: Floats, p: NumpyParams) -> Floats:
+def _search(family: FamilyLike, below: Floats, above: Floats, p: NumpyParams) -> Floats:
     support = family.support
 
     def surplus(y: Floats, rows: np.ndarray) -> Floats:
@@ -52,7 +50,7 @@ def normal_quantile(below: Floats, above: Floats) -> Floats:
     return np.copysign(ndtri_exp(np.minimum(below, above)), below - above)
 
 
-def _guess(family: "Family", z: Floats, p: NumpyParams) -> tuple[Floats, Floats]:
+def _guess(family: FamilyLike, z: Floats, p: NumpyParams) -> tuple[Floats, Floats]:
     """Roughly the quantile at that normal score, or NaN, and how far off that may be."""
     if not family.has_closed_moments:
         return np.full_like(z, np.nan), np.zeros_like(z)
@@ -63,7 +61,7 @@ def _guess(family: "Family", z: Floats, p: NumpyParams) -> tuple[Floats, Floats]
 
 
 def _integer_root(
-    surplus: Surplus, rows: np.ndarray, support: "Support", guess: Floats, error: Floats
+    surplus: Surplus, rows: np.ndarray, support: Support, guess: Floats, error: Floats
 ) -> Floats:
     """Step outwards, ever faster, until the root is bracketed; then bisect."""
     short = np.full(rows.size, support.lower - 1.0)
@@ -89,7 +87,7 @@ def _integer_root(
 
 
 def _real_root(
-    surplus: Surplus, rows: np.ndarray, support: "Support", guess: Floats, error: Floats
+    surplus: Surplus, rows: np.ndarray, support: Support, guess: Floats, error: Floats
 ) -> Floats:
     from scipy.optimize.elementwise import find_root
 
@@ -110,7 +108,7 @@ def _real_root(
     return result
 
 
-def stretch(t: Floats, support: "Support") -> Floats:
+def stretch(t: Floats, support: Support) -> Floats:
     """Map the real line onto the support, exponentially towards its ends."""
     lower, upper = support.lower, support.upper
     if np.isinf(upper):
@@ -118,6 +116,6 @@ def stretch(t: Floats, support: "Support") -> Floats:
     return upper - np.exp(-t) if np.isinf(lower) else lower + (upper - lower) / (1 + np.exp(-t))
 
 
-def _position(y: Floats, support: "Support") -> Floats:
+def _position(y: Floats, support: Support) -> Floats:
     """The inverse of `stretch`, for a support with a lower end."""
     return np.log(y - support.lower) - (np.log(support.upper - y) if support.upper < np.inf else 0)
