@@ -2,7 +2,8 @@
 
 from jaxgamlss._design.building import build
 from jaxgamlss._design.design import Arrays, Design
-from jaxgamlss._design.predictor import make_plan
+from jaxgamlss._design.parametric import ParametricTerm, Variable
+from jaxgamlss._design.predictor import Predictor, make_plan
 from jaxgamlss._design.smooth_calls import expressions, name_of
 from jaxgamlss._design.smooth_learning import read_variable
 from jaxgamlss._design.smooth_terms import SmoothTerm
@@ -10,7 +11,10 @@ from jaxgamlss._design.smooth_terms import SmoothTerm
 __all__ = [
     "Arrays",
     "Design",
+    "ParametricTerm",
+    "Predictor",
     "SmoothTerm",
+    "Variable",
     "build",
     "expressions",
     "make_plan",

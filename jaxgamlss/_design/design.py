@@ -1,15 +1,13 @@
 """A fitted model's recipe for turning any table into arrays."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jaxgamlss._data import as_table, check_size, require, respelled
-from jaxgamlss._design import storage
 from jaxgamlss._design.predictor import Predictor
 from jaxgamlss._errors import InputError
 from jaxgamlss._formula import Evaluator, Memory, Response, quote
@@ -96,16 +94,3 @@ class Design:
         y, upper = self.left.read(rows, rows.refuse) if len(rows) else nothing
         rows.refuse(np.isnan(y), lambda _: f"{self.response} is not a number in {{row}}.")
         return rows.spread(y, np.nan), None if upper is None else rows.spread(upper, np.nan)
-
-    def to_state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        return storage.pack(self.left, self.predictors, self.known, self.memory)
-
-    @classmethod
-    def from_state(
-        cls,
-        state: Mapping[str, Any],
-        arrays: Mapping[str, np.ndarray],
-        context: Mapping[str, Any] | None = None,
-    ) -> "Design":
-        """Runs nothing from the state. The user's own functions come from `context`."""
-        return cls(*storage.unpack(state, arrays, context))

@@ -10,10 +10,9 @@ import numpy as np
 from jaxgamlss._design.smooth_calls import expressions, is_smooth, name_of
 from jaxgamlss._design.smooth_learning import Draft, Levels, draft_all, read_variable
 from jaxgamlss._design.smooth_penalties import settle
-from jaxgamlss._errors import InputError
 from jaxgamlss._formula import Evaluator, Level
 from jaxgamlss.smooths import Smooth
-from jaxgamlss.smooths._internal import conditioned, evaluate, pack, unpack
+from jaxgamlss.smooths._internal import conditioned, evaluate
 
 __all__ = ["SmoothTerm", "expressions", "is_smooth", "learn"]
 
@@ -51,51 +50,6 @@ class SmoothTerm:
         out[:] = 0
         out[own] = evaluate(self.smooth, [column[own] for column in x])
         return out
-
-    def to_state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        basis, arrays = pack(self.smooth)
-        state = {name: getattr(self, name) for name in _PLAIN} | {"basis": basis}
-        return state, arrays | {"smoothing": self.smoothing, "target_edf": self.target_edf}
-
-    @classmethod
-    def from_state(cls, state: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> "SmoothTerm":
-        try:
-            arrays = dict(arrays)
-            values = {name: _frozen(state[name]) for name in _PLAIN}
-            values |= {name: arrays.pop(name) for name in ("smoothing", "target_edf")}
-            term = cls(smooth=unpack(state["basis"], arrays), **values)
-            term._check()
-        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
-            raise InputError(f"A smooth term in the file is damaged: {error}.") from error
-        return term
-
-    def _check(self) -> None:
-        self.smooth.matrix(*([] for _ in zip(self.variables, self.levels, strict=True)))
-        shapes = {(*own.shape, len(self.columns)) for own in (self.smoothing, self.target_edf)}
-        texts = (self.label, *self.columns, *self.variables, self.by or "")
-        if shapes != {self.diagonals.shape} or not all(isinstance(text, str) for text in texts):
-            raise ValueError("its parts do not belong together")
-        if np.array(self.ranges, float).size != 2 * self.levels.count(None):
-            raise ValueError("its ranges do not belong to its variables")
-        if self.by_levels is not None and self.level not in self.by_levels:
-            raise ValueError("its level is unknown")
-
-
-_PLAIN = (
-    "label",
-    "columns",
-    "variables",
-    "levels",
-    "ranges",
-    "by",
-    "by_levels",
-    "level",
-    "is_random",
-)
-
-
-def _frozen(value: Any) -> Any:
-    return tuple(map(_frozen, value)) if isinstance(value, list | tuple) else value
 
 
 def learn(

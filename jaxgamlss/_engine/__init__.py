@@ -9,7 +9,6 @@ from jaxgamlss._engine.runtime import (
     fit_many,
     progress_bar,
     resolve_devices,
-    unfitted,
     worker_count,
 )
 from jaxgamlss._engine.status import Status
@@ -29,6 +28,5 @@ __all__ = [
     "progress_bar",
     "resolve_devices",
     "row_scores",
-    "unfitted",
     "worker_count",
 ]

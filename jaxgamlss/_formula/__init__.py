@@ -1,6 +1,5 @@
 """The formula language: its syntax, its functions, and the values of expressions on a table."""
 
-from jaxgamlss._formula import response
 from jaxgamlss._formula.evaluator import KNOWN_FUNCTIONS, Evaluator, Memory, skipping_bad_rows
 from jaxgamlss._formula.factors import CONTRASTS, FACTOR_FUNCTIONS
 from jaxgamlss._formula.formula import expand, sides
@@ -49,7 +48,6 @@ __all__ = [
     "parse",
     "possible_names",
     "quote",
-    "response",
     "sides",
     "skipping_bad_rows",
     "spelling",

@@ -12,7 +12,6 @@ from jaxgamlss._formula.evaluator import Evaluator
 from jaxgamlss._formula.syntax import called, columns_in, parse, spelling
 from jaxgamlss._formula.values import Factor, Level, factorize, parse_numbers
 
-KINDS = ("plain", "cbind", *censoring.KINDS)
 _EVENT_CODES = "1 (observed) or 0 (censored), or else 2 and 1 throughout"
 _INTERVAL_CODES = "0 (right-censored), 1 (exact), 2 (left-censored) or 3 (interval)"
 

@@ -10,7 +10,7 @@ import pandas as pd
 from jaxgamlss._data import Sample
 from jaxgamlss._engine import Estimates, Status
 from jaxgamlss._model import Model, one_data_set
-from jaxgamlss._results import options, storage
+from jaxgamlss._results import options
 from jaxgamlss._results.fit import Fit
 from jaxgamlss._results.inference import COLUMNS, smooth_rows
 from jaxgamlss._results.record import Record
@@ -113,7 +113,7 @@ class BatchFit(Result):
 
     def save(self, path: FilePath) -> None:
         """Write all the fits, without their rows, to one file that `load` reads."""
-        storage.write(path, self._record, self._keys)
+        self._save(path, self._keys)
 
     def keys(self) -> pd.Index:
         return self._keys.copy()

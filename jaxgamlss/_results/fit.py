@@ -10,7 +10,7 @@ from jaxgamlss import _checks
 from jaxgamlss._data import Sample, as_table
 from jaxgamlss._engine import Estimates, Status
 from jaxgamlss._model import Model
-from jaxgamlss._results import edges, options, prediction, scores, storage
+from jaxgamlss._results import edges, options, prediction, scores
 from jaxgamlss._results.inference import (
     Bootstrap,
     LikelihoodRatio,
@@ -260,7 +260,7 @@ class Fit(Result):
 
     def save(self, path: FilePath) -> None:
         """Write the model, without its rows, to one file that `load` reads."""
-        storage.write(path, self._record, None)
+        self._save(path, None)
 
     def __repr__(self) -> str:
         formula = f"{self.response} ~ {self.formulas.get(self.family.parameters[0].name, '1')}"

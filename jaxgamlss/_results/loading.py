@@ -4,9 +4,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from jaxgamlss import _checks
-from jaxgamlss._results import storage
 from jaxgamlss._results.batch import BatchFit
 from jaxgamlss._results.fit import Fit
+from jaxgamlss._results.record import Record
+from jaxgamlss._saving import read_model
 from jaxgamlss._typing import FilePath
 from jaxgamlss.families import Family
 
@@ -24,5 +25,10 @@ def load(
         family: The model's family, if you defined it yourself.
         context: The functions of your own that its formulas call, as they were passed to `fit`.
     """
-    record, keys = storage.read(path, family, _checks.context(context))
-    return Fit._of(record) if keys is None else BatchFit(record.model, record.estimates, keys, None)
+    saved = read_model(path, family, _checks.context(context))
+    if saved.keys is not None:
+        return BatchFit(saved.model, saved.estimates, saved.keys, None)
+    record = Record(
+        saved.model, saved.estimates, None, saved.missing, saved.cov_type, saved.sandwich
+    )
+    return Fit._of(record)

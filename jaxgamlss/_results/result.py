@@ -2,7 +2,11 @@
 
 from typing import Any, NoReturn
 
+import pandas as pd
+
 from jaxgamlss._results.record import Record
+from jaxgamlss._saving import Saved, write_model
+from jaxgamlss._typing import FilePath
 from jaxgamlss.families import Family
 
 
@@ -41,6 +45,12 @@ class Result:
     def columns(self) -> tuple[str, ...]:
         """The columns that a table needs for prediction."""
         return tuple(self._record.model.design.columns)
+
+    def _save(self, path: FilePath, keys: pd.Index | None) -> None:
+        own = self._record
+        write_model(
+            path, Saved(own.model, own.estimates, own.missing, own.cov_type, own.sandwich, keys)
+        )
 
     def __setattr__(self, name: str, value: Any = None) -> NoReturn:
         raise AttributeError(f"A {type(self).__name__} is immutable: {name!r} cannot be changed.")

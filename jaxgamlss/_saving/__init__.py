@@ -1,5 +1,9 @@
-"""The file of a saved model."""
+"""The file of a saved model: its container, its schema and its migrations.
 
-from jaxgamlss._saving import archive, keys
+Every name, dtype and shape in a file is spelled out in this folder, so that no change elsewhere
+can alter the format. What is read is not trusted.
+"""
 
-__all__ = ["archive", "keys"]
+from jaxgamlss._saving.model import Saved, read_model, write_model
+
+__all__ = ["Saved", "read_model", "write_model"]

@@ -16,15 +16,21 @@ from numpy.lib import format as npy
 
 from jaxgamlss._errors import InputError
 from jaxgamlss._files import atomic_write
+from jaxgamlss._saving import migrations
+from jaxgamlss._saving.values import NamedArrays, State
 from jaxgamlss._typing import FilePath
 from jaxgamlss._version import __version__
 
-FORMAT = 1
 _MANIFEST = "jaxgamlss.json"
 
 
-def write(path: FilePath, state: Any, arrays: Mapping[str, np.ndarray]) -> None:
-    manifest = {"format": FORMAT, "version": __version__, "arrays": list(arrays), "state": state}
+def write(path: FilePath, state: State, arrays: Mapping[str, np.ndarray]) -> None:
+    manifest = {
+        "format": migrations.FORMAT,
+        "version": __version__,
+        "arrays": list(arrays),
+        "state": state,
+    }
     text = json.dumps(manifest, default=lambda value: value.tolist())
     with atomic_write(_checked(path)) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_MANIFEST), text)
@@ -33,8 +39,11 @@ def write(path: FilePath, state: Any, arrays: Mapping[str, np.ndarray]) -> None:
                 npy.write_array(member, np.asarray(values), version=(1, 0), allow_pickle=False)
 
 
-def read(path: FilePath) -> tuple[Any, dict[str, np.ndarray]]:
-    """The state and the arrays. A file that cannot be opened raises the system's own error."""
+def read(path: FilePath) -> tuple[State, NamedArrays]:
+    """The state and the arrays, in the present format.
+
+    A file that cannot be opened raises the system's own error.
+    """
     with _checked(path).open("rb") as file:
         is_ours = _MANIFEST.encode() in file.read(64)
         try:
@@ -62,7 +71,7 @@ def _checked(path: Any) -> Path:
     return Path(path).expanduser()
 
 
-def _unpack(archive: zipfile.ZipFile, file_size: int) -> tuple[Any, dict[str, np.ndarray]]:
+def _unpack(archive: zipfile.ZipFile, file_size: int) -> tuple[State, NamedArrays]:
     def member(name: str) -> bytes:
         nonlocal file_size
         info = archive.getinfo(name)
@@ -72,15 +81,9 @@ def _unpack(archive: zipfile.ZipFile, file_size: int) -> tuple[Any, dict[str, np
         return archive.read(info)
 
     manifest = json.loads(member(_MANIFEST))
-    if manifest["format"] > FORMAT:
-        raise InputError(
-            f"It has the newer format {manifest['format']}, and jaxgamlss {__version__} reads up "
-            f"to format {FORMAT}. Upgrade jaxgamlss."
-        )
-    if manifest["format"] != FORMAT:
-        raise ValueError("its format is unknown")
-    names = enumerate(manifest["arrays"])
-    return manifest["state"], {name: _array(member(f"{number}.npy")) for number, name in names}
+    number = migrations.known_format(manifest["format"])
+    arrays = {name: _array(member(f"{at}.npy")) for at, name in enumerate(manifest["arrays"])}
+    return migrations.migrate(number, manifest["state"], arrays)
 
 
 def _array(content: bytes) -> np.ndarray:

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from jaxgamlss._errors import warn
+from jaxgamlss._saving.values import NamedArrays, State
 
 
-def to_state(keys: pd.Index) -> tuple[list[dict[str, Any]], dict[str, np.ndarray]]:
+def pack_keys(keys: pd.Index) -> tuple[list[State], NamedArrays]:
     levels, arrays = [], {}
     for number, name in enumerate(keys.names):
         state, values = _level_state(keys.get_level_values(number))
@@ -19,7 +20,7 @@ def to_state(keys: pd.Index) -> tuple[list[dict[str, Any]], dict[str, np.ndarray
     return levels, arrays
 
 
-def from_state(levels: list[dict[str, Any]], arrays: dict[str, np.ndarray]) -> pd.Index:
+def unpack_keys(levels: list[State], arrays: NamedArrays) -> pd.Index:
     parts = [
         _level(state, arrays.get(str(number))).rename(state["name"])
         for number, state in enumerate(levels)
@@ -30,7 +31,7 @@ def from_state(levels: list[dict[str, Any]], arrays: dict[str, np.ndarray]) -> p
     return keys
 
 
-def _level_state(level: pd.Index) -> tuple[dict[str, Any], np.ndarray | None]:
+def _level_state(level: pd.Index) -> tuple[State, np.ndarray | None]:
     if isinstance(level, pd.CategoricalIndex):
         level = level.astype(level.categories.dtype)
     if isinstance(level, pd.PeriodIndex):
@@ -51,7 +52,7 @@ def _level_state(level: pd.Index) -> tuple[dict[str, Any], np.ndarray | None]:
     return {"kind": "list", "values": values}, None
 
 
-def _level(state: dict[str, Any], values: Any) -> pd.Index:
+def _level(state: State, values: Any) -> pd.Index:
     match state:
         case {"kind": "array"}:
             return pd.Index(values)

@@ -2,6 +2,7 @@
 
 from jaxgamlss.smooths._basis import Covariate
 from jaxgamlss.smooths._conditioning import conditioned
+from jaxgamlss.smooths._functions import Functions, Indicators, Piecewise, Product, Radial
 from jaxgamlss.smooths._nesting import beyond
 from jaxgamlss.smooths._penalties import Penalties
 from jaxgamlss.smooths._points import Points
@@ -17,14 +18,18 @@ from jaxgamlss.smooths._recipe import (
     read_recipe,
     spread,
 )
-from jaxgamlss.smooths._smooth import evaluate, recombined, with_null_penalty
-from jaxgamlss.smooths._storage import pack, unpack
+from jaxgamlss.smooths._smooth import evaluate, functions_of, recombined, with_null_penalty
 
 __all__ = [
     "OPTIONS",
     "Covariate",
+    "Functions",
+    "Indicators",
     "Penalties",
+    "Piecewise",
     "Points",
+    "Product",
+    "Radial",
     "Recipe",
     "as_tuple",
     "beyond",
@@ -33,12 +38,11 @@ __all__ = [
     "evaluate",
     "finite_numbers",
     "flag",
+    "functions_of",
     "is_default",
-    "pack",
     "read_pb",
     "read_recipe",
     "recombined",
     "spread",
-    "unpack",
     "with_null_penalty",
 ]

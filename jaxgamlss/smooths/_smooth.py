@@ -28,6 +28,10 @@ class Smooth:
         return evaluate(self, read_columns(x))
 
 
+def functions_of(smooth: Smooth) -> Functions:
+    return smooth._functions
+
+
 def evaluate(smooth: Smooth, x: Sequence[np.ndarray], out: np.ndarray | None = None) -> np.ndarray:
     """The design matrix at finite values, a block of rows at a time."""
     shape = len(x[0]), smooth._functions.size

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from jaxgamlss import families
-from jaxgamlss._design import Design, build
+from jaxgamlss._design import build
+from jaxgamlss._saving.design import pack_design, unpack_design
 
 
 def make_table(rows=60, seed=0):
@@ -40,9 +41,9 @@ def matrix(right, table, new=None, **options):
 
 
 def saved(design):
-    state, arrays = design.to_state()
+    state, arrays = pack_design(design)
     return json.loads(json.dumps(state)), arrays
 
 
 def reloaded(design, context=None):
-    return Design.from_state(*saved(design), context)
+    return unpack_design(*saved(design), context or {})

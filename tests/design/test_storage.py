@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from jaxgamlss import InputError, families
-from jaxgamlss._design import Design, build
+from jaxgamlss._design import build
+from jaxgamlss._saving.design import unpack_design
 from tests.design.helpers import learn, make_table, reloaded, saved
 
 TABLE = make_table()
@@ -56,7 +57,7 @@ def test_formulas_in_a_state_pass_an_allowlist(text):
     state, arrays = saved(DESIGN)
     state["predictors"][0]["offsets"] = [text]
     with pytest.raises(InputError, match=r"not allowed|Cannot read"):
-        Design.from_state(state, arrays, CONTEXT | {"other": np.sqrt})
+        unpack_design(state, arrays, CONTEXT | {"other": np.sqrt})
 
 
 def paths(value, path=()):
@@ -78,7 +79,7 @@ def test_a_damaged_state_gives_arrays_or_an_input_error(path, junk):
         owner = owner[key]
     owner[path[-1]] = json.loads(json.dumps(junk))
     try:
-        design = Design.from_state(state, arrays, CONTEXT)
+        design = unpack_design(state, arrays, CONTEXT)
         found = design.arrays(TABLE)
         design.response_of(TABLE)
     except InputError:

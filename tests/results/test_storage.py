@@ -8,6 +8,7 @@ import pickle
 import subprocess
 import sys
 import zipfile
+from collections import namedtuple
 from pathlib import Path
 
 import jax.numpy as jnp
@@ -20,6 +21,7 @@ from pandas.testing import assert_frame_equal
 
 import jaxgamlss as jg
 from jaxgamlss._files import atomic_write
+from jaxgamlss._saving import archive, migrations
 from tests.results.tables import additive, articles, chemists, curves, line, lines
 
 SAVED = Path(__file__).parent / "format_1"
@@ -37,14 +39,14 @@ def reloaded(result, path, **options):
 
 
 def members(path):
-    with zipfile.ZipFile(path) as archive:
-        return {name: archive.read(name) for name in archive.namelist()}
+    with zipfile.ZipFile(path) as zipped:
+        return {name: zipped.read(name) for name in zipped.namelist()}
 
 
 def rewritten(path, content, compression=zipfile.ZIP_STORED):
-    with zipfile.ZipFile(path, "w", compression) as archive:
+    with zipfile.ZipFile(path, "w", compression) as zipped:
         for name, data in content.items():
-            archive.writestr(name, data)
+            zipped.writestr(name, data)
     return path
 
 
@@ -258,3 +260,62 @@ def test_each_kind_of_model_in_format_1_predicts_as_when_it_was_saved(name):
     )
     assert set(found.columns) == set(own.columns)
     np.testing.assert_allclose(found[own.columns], own, rtol=1e-10)
+
+
+def contents(path):
+    """The state, and each array's name and bytes, which hold its dtype and shape too."""
+    content = members(path)
+    manifest = json.loads(content.pop(MANIFEST))
+    arrays = dict(zip(manifest["arrays"], content.values(), strict=True))
+    return manifest["format"], json.dumps(manifest["state"]), list(arrays.items())
+
+
+@pytest.mark.parametrize("stored", sorted(SAVED.rglob("*.jgm")), ids=lambda stored: stored.stem)
+def test_a_stored_file_is_saved_again_as_it_was(stored, path):
+    jg.load(stored).save(path)
+    assert contents(path) == contents(stored)
+
+
+def test_the_engines_own_tuple_does_not_shape_the_file(path):
+    record = jg.load(SAVED / "fit.jgm")._record
+    fields = {"added": np.ones(3), **record.estimates._asdict()}
+    fields["iterations"] = np.int64(fields["iterations"])
+    changed = namedtuple("Changed", sorted(fields))(**fields)
+    jg.Fit(record.model, changed, None).save(path)
+    assert contents(path) == contents(SAVED / "fit.jgm")
+
+
+def test_statuses_keep_the_numbers_that_files_hold():
+    names = "CONVERGED ITERATION_LIMIT STALLED NO_FINITE_START SMOOTHNESS_UNSETTLED INVALID_DATA "
+    names += "NO_ROWS TOO_FEW_ROWS DEGENERATE_RESPONSE INCOMPATIBLE_PENALTIES"
+    assert [jg.Status[name] for name in names.split()] == list(range(10))
+
+
+def test_every_earlier_format_has_a_migration():
+    assert sorted(migrations.MIGRATIONS) == list(range(1, migrations.FORMAT))
+
+
+def test_a_file_passes_through_the_migrations_from_its_own_format_on(path, monkeypatch):
+    def add_one(state, arrays):
+        return state | {"missing": state["missing"] + 1}, arrays
+
+    def double(state, arrays):
+        doubled = {"estimates/llf": np.asarray(2 * arrays["estimates/llf"])}
+        return state | {"missing": 2 * state["missing"]}, arrays | doubled
+
+    original = jg.load(SAVED / "fit.jgm")
+    monkeypatch.setattr(migrations, "MIGRATIONS", {1: add_one, 2: double})
+    monkeypatch.setattr(migrations, "FORMAT", 2)
+    original.save(path)
+    monkeypatch.setattr(migrations, "FORMAT", 3)
+    for file, missing in ((SAVED / "fit.jgm", 2), (path, 0)):
+        loaded = jg.load(file)
+        assert (loaded._record.missing, loaded.llf) == (missing, 2 * original.llf)
+    assert reloaded(original, path).llf == original.llf
+
+    state, arrays = archive.read(SAVED / "fit.jgm")
+    monkeypatch.setattr(migrations, "FORMAT", 1)
+    archive.write(path, state | {"missing": None}, arrays)
+    monkeypatch.setattr(migrations, "FORMAT", 3)
+    with pytest.raises(jg.InputError, match="damaged"):
+        jg.load(path)

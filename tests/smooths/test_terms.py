@@ -11,8 +11,8 @@ from scipy.interpolate import BSpline
 
 from jaxgamlss import InputError, ModelWarning
 from jaxgamlss._design.smooth_calls import expressions, is_smooth
-from jaxgamlss._design.smooth_terms import SmoothTerm
 from jaxgamlss._formula.evaluator import Evaluator
+from jaxgamlss._saving.smooths import pack_smooth_term, unpack_smooth_term
 from tests.smooths.tables import Terms, new_rows, table
 
 DATA, NEW = table(), new_rows()
@@ -49,9 +49,9 @@ def test_units_of_a_covariate_do_not_matter(right, exponent, shift):
 def test_terms_survive_saving_and_evaluate_any_number_of_rows(right):
     terms = Terms(right, DATA)
     for term in terms.terms:
-        state, arrays = term.to_state()
+        state, arrays = pack_smooth_term(term)
         whole = term.matrix(Evaluator(DATA, terms.memory))
-        loaded = SmoothTerm.from_state(json.loads(json.dumps(state)), arrays)
+        loaded = unpack_smooth_term(json.loads(json.dumps(state)), arrays)
         for copy in (loaded, pickle.loads(pickle.dumps(term))):
             assert (copy.columns, copy.ranges) == (term.columns, term.ranges)
             np.testing.assert_array_equal(copy.matrix(Evaluator(DATA, terms.memory)), whole)
@@ -62,18 +62,18 @@ def test_terms_survive_saving_and_evaluate_any_number_of_rows(right):
 
 @given(right=st.sampled_from(KINDS), data=st.data())
 def test_a_damaged_array_is_refused(right, data):
-    state, arrays = Terms(right, DATA).terms[0].to_state()
+    state, arrays = pack_smooth_term(Terms(right, DATA).terms[0])
     name = data.draw(st.sampled_from(sorted(arrays)))
     damaged = {key: value for key, value in arrays.items() if key != name}
     if data.draw(st.booleans()):
         damaged[name] = arrays[name][1:]
     with pytest.raises(InputError, match="damaged"):
-        SmoothTerm.from_state(state, damaged)
+        unpack_smooth_term(state, damaged)
 
 
 def test_a_saved_thin_plate_spline_of_many_rows_holds_none_of_them():
     data = table(20_000)
-    arrays = Terms("s(x)", data).terms[0].to_state()[1]
+    arrays = pack_smooth_term(Terms("s(x)", data).terms[0])[1]
     steps = np.diff(arrays["basis.breaks"])
     halvings = np.log2(steps.max() / steps)
     assert len(steps) < 400
@@ -203,3 +203,10 @@ def test_any_call_gives_a_finite_term_or_an_input_error(random):
             continue
         assert np.isfinite(terms.matrix(NEW)).all()
         assert all(np.isfinite(term.diagonals).all() for term in terms.terms)
+
+
+@pytest.mark.parametrize("junk", [{}, [], 0])
+def test_a_by_that_is_no_text_is_refused(junk):
+    state, arrays = pack_smooth_term(Terms("s(x)", DATA).terms[0])
+    with pytest.raises(InputError, match="damaged"):
+        unpack_smooth_term(state | {"by": junk}, arrays)

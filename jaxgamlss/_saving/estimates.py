@@ -1,0 +1,74 @@
+"""The estimates of a fit or a batch as named arrays, and back."""
+
+import numpy as np
+
+from jaxgamlss._engine import Estimates, Status
+from jaxgamlss._saving.values import NamedArrays, shaped
+
+# The dtype and axes of each array. In a batch, an axis of data sets comes first.
+_ARRAYS: dict[str, tuple[str, tuple[str, ...]]] = {
+    "coef": ("float64", ("coefficients",)),
+    "cov": ("float64", ("coefficients", "coefficients")),
+    "information": ("float64", ("coefficients", "coefficients")),
+    "llf": ("float64", ()),
+    "edf": ("float64", ("coefficients",)),
+    "nobs": ("float64", ()),
+    "smoothing": ("float64", ("penalties",)),
+    "aliased": ("bool", ("coefficients",)),
+    "unbounded": ("bool", ("coefficients",)),
+    "status": ("int32", ()),  # the public numbers of Status
+    "iterations": ("int32", ()),
+}
+
+
+def pack_estimates(estimates: Estimates) -> NamedArrays:
+    values = {
+        "coef": estimates.coef,
+        "cov": estimates.cov,
+        "information": estimates.information,
+        "llf": estimates.llf,
+        "edf": estimates.edf,
+        "nobs": estimates.nobs,
+        "smoothing": estimates.smoothing,
+        "aliased": estimates.aliased,
+        "unbounded": estimates.unbounded,
+        "status": estimates.status,
+        "iterations": estimates.iterations,
+    }
+    return {name: np.asarray(values[name], dtype) for name, (dtype, _) in _ARRAYS.items()}
+
+
+def unpack_estimates(
+    arrays: NamedArrays, data_sets: int | None, coefficients: int, penalties: int
+) -> Estimates:
+    """`data_sets` is None for a single fit."""
+    leading = () if data_sets is None else (data_sets,)
+    lengths = {"coefficients": coefficients, "penalties": penalties}
+    values = {
+        name: shaped(arrays[name], name, dtype, (*leading, *(lengths[axis] for axis in axes)))[()]
+        for name, (dtype, axes) in _ARRAYS.items()
+    }
+    if not np.isin(values["status"], list(Status)).all():
+        raise ValueError("a status is unknown")
+    check_finite(values, values["status"])
+    return Estimates(
+        coef=values["coef"],
+        cov=values["cov"],
+        information=values["information"],
+        llf=values["llf"],
+        edf=values["edf"],
+        nobs=values["nobs"],
+        smoothing=values["smoothing"],
+        aliased=values["aliased"],
+        unbounded=values["unbounded"],
+        status=values["status"],
+        iterations=values["iterations"],
+    )
+
+
+def check_finite(arrays: NamedArrays, status: np.ndarray) -> None:
+    """Only a fit that failed may hold numbers that are not finite."""
+    converged = np.asarray(status == Status.CONVERGED)
+    for name, values in arrays.items():
+        if not np.isfinite(values)[converged].all():
+            raise ValueError(f"{name} is not finite")

@@ -1,0 +1,36 @@
+"""From a file of any earlier format to the present one.
+
+To change what is saved, raise `FORMAT`, add the migration from the format before it, and keep
+files of the new format in the tests. Only the present format has a reader.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from jaxgamlss._errors import InputError
+from jaxgamlss._saving.values import NamedArrays, State
+from jaxgamlss._version import __version__
+
+Migration = Callable[[State, NamedArrays], tuple[State, NamedArrays]]
+
+FORMAT = 1
+MIGRATIONS: dict[int, Migration] = {}
+"""The step from each format to the next. It works on plain data, and imports no model's types."""
+
+
+def known_format(number: Any) -> int:
+    if number > FORMAT:
+        raise InputError(
+            f"It has the newer format {number}, and jaxgamlss {__version__} reads up "
+            f"to format {FORMAT}. Upgrade jaxgamlss."
+        )
+    if number not in range(1, FORMAT + 1):
+        raise ValueError("its format is unknown")
+    return int(number)
+
+
+def migrate(number: int, state: State, arrays: NamedArrays) -> tuple[State, NamedArrays]:
+    """The content of a file of that format, as the present format would hold it."""
+    for step in range(number, FORMAT):
+        state, arrays = MIGRATIONS[step](state, arrays)
+    return state, arrays

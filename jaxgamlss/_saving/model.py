@@ -1,0 +1,100 @@
+"""A fitted model as a file, and back."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxgamlss._engine import Estimates, make_spec
+from jaxgamlss._errors import InputError
+from jaxgamlss._model import Model, fixed_values
+from jaxgamlss._saving import archive
+from jaxgamlss._saving.design import pack_design, unpack_design
+from jaxgamlss._saving.estimates import check_finite, pack_estimates, unpack_estimates
+from jaxgamlss._saving.keys import pack_keys, unpack_keys
+from jaxgamlss._saving.values import NamedArrays, State, prefixed, shaped, under
+from jaxgamlss._typing import FilePath
+from jaxgamlss.families._internal import from_state, to_state
+
+
+class Saved(NamedTuple):
+    """All that a file holds of a fit or a batch."""
+
+    model: Model
+    estimates: Estimates
+    missing: int  # rows dropped for missing values
+    cov_type: str
+    sandwich: np.ndarray | None
+    keys: pd.Index | None  # None for a single fit
+
+
+def write_model(path: FilePath, saved: Saved) -> None:
+    archive.write(path, *_pack(saved))
+
+
+def read_model(path: FilePath, families: Any, context: Mapping[str, Any]) -> Saved:
+    """`families` and `context` supply the user's own code, which no file holds."""
+    state, arrays = archive.read(path)
+    try:
+        return _unpack(state, arrays, families, context)
+    except InputError as error:
+        raise InputError(f"Cannot load {str(path)!r}. {error}") from error
+    except Exception as error:  # a value of any type may stand anywhere in the state
+        raise archive.damaged(path, error) from error
+
+
+def _pack(saved: Saved) -> tuple[State, NamedArrays]:
+    model, spec = saved.model, saved.model.spec
+    design, design_arrays = pack_design(model.design)
+    keys, key_arrays = (None, {}) if saved.keys is None else pack_keys(saved.keys)
+    state = {
+        "family": to_state(spec.family),
+        "links": {p.name: x.name for p, x in zip(spec.family.parameters, spec.links, strict=True)},
+        "fixed": model.fixed,
+        "method": spec.method,
+        "criterion": spec.criterion,
+        "max_iter": spec.max_iter,
+        "missing": saved.missing,
+        "cov_type": saved.cov_type,
+        "design": design,
+        "keys": keys,
+    }
+    arrays = prefixed(pack_estimates(saved.estimates), "estimates/")
+    arrays |= prefixed(design_arrays, "design/") | prefixed(key_arrays, "keys/")
+    if saved.sandwich is not None:
+        arrays["robust/cov"] = np.asarray(saved.sandwich, "float64")
+    return state, arrays
+
+
+def _unpack(state: State, arrays: NamedArrays, families: Any, context: Mapping[str, Any]) -> Saved:
+    model = _unpack_model(state, under(arrays, "design/"), families, context)
+    keys = None if state["keys"] is None else unpack_keys(state["keys"], under(arrays, "keys/"))
+    predictors = model.design.predictors.values()
+    estimates = unpack_estimates(
+        under(arrays, "estimates/"),
+        data_sets=None if keys is None else len(keys),
+        coefficients=sum(len(predictor.columns) for predictor in predictors),
+        penalties=sum(len(term.smoothing) for own in predictors for term in own.smooths),
+    )
+    sandwich = arrays.get("robust/cov")
+    if sandwich is not None:
+        sandwich = shaped(sandwich, "the robust covariance", "float64", estimates.cov.shape)
+        check_finite({"the robust covariance": sandwich}, estimates.status)
+    if type(state["missing"]) is not int or type(state["cov_type"]) is not str:
+        raise ValueError("its description is malformed")
+    return Saved(model, estimates, state["missing"], state["cov_type"], sandwich, keys)
+
+
+def _unpack_model(
+    state: State, arrays: NamedArrays, families: Any, context: Mapping[str, Any]
+) -> Model:
+    family = from_state(state["family"], families)
+    links, held = state["links"], state["fixed"]
+    spec = make_spec(family, links, held, state["method"], state["criterion"], state["max_iter"])
+    fixed = fixed_values(family, held)
+    design = unpack_design(state["design"], arrays, context)
+    estimated = [p.name for p in family.parameters if not p.known and p.name not in fixed]
+    if list(design.predictors) != estimated or set(links) < set(estimated):
+        raise ValueError("its formulas do not belong to its family")
+    return Model(spec, design, fixed)
