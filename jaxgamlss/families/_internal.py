@@ -1,10 +1,11 @@
 """What this folder offers the rest of the package, beyond its public names."""
 
 from jaxgamlss.families._combinators import Composed, Extended, OneInflated, ZeroInflated
+from jaxgamlss.families._declarations import FAMILIES
 from jaxgamlss.families._links import Link, get_link
 from jaxgamlss.families._numerics import log_complement
 from jaxgamlss.families._parts import Params
-from jaxgamlss.families._registry import FAMILIES, from_state, to_state
+from jaxgamlss.families._registry import from_state, to_state
 
 __all__ = [
     "FAMILIES",

@@ -7,29 +7,8 @@ from numbers import Real
 from typing import Any
 
 from jaxgamlss._errors import InputError, unknown
+from jaxgamlss.families import _catalogue, _combinators
 from jaxgamlss.families._base import Family
-from jaxgamlss.families._catalogue import (
-    Beta,
-    BetaBinomial,
-    Binomial,
-    BoxCox,
-    Gamma,
-    GeneralizedExtremeValue,
-    GeneralizedPareto,
-    InverseGaussian,
-    JohnsonSU,
-    Logistic,
-    LogNormal,
-    NegativeBinomial,
-    Normal,
-    Poisson,
-    PoissonInverseGaussian,
-    PowerExponential,
-    SinhArcsinh,
-    StudentT,
-    Tweedie,
-    Weibull,
-)
 from jaxgamlss.families._combinators import (
     Composed,
     Discretized,
@@ -38,7 +17,11 @@ from jaxgamlss.families._combinators import (
     Truncated,
     ZeroInflated,
 )
+from jaxgamlss.families._declarations import FAMILIES, R_NAMES, declare_all
 
+declare_all(_catalogue, _combinators)
+
+_FOLDED_R_NAMES = {alias.lower(): name for alias, name in R_NAMES.items()}
 _MAX_DEPTH = 8
 
 
@@ -58,7 +41,7 @@ def get(family: str | Family) -> Family:
     name = family.strip().lower()
     name = _FOLDED_R_NAMES.get(name, name)
     if name not in FAMILIES:
-        raise unknown("family", family, [*FAMILIES, *R_NAMES])
+        raise unknown("family", family, [*sorted(FAMILIES), *sorted(R_NAMES)])
     return FAMILIES[name]
 
 
@@ -118,68 +101,6 @@ _COMBINATORS: dict[str, Callable[..., Family]] = {
     function.__name__: function
     for function in (zero_inflated, one_inflated, hurdle, truncated, discretized, extended)
 }
-
-_EGPD = extended(GeneralizedPareto())
-FAMILIES: dict[str, Family] = {
-    family.name: family
-    for family in (
-        Poisson(),
-        NegativeBinomial(),
-        PoissonInverseGaussian(),
-        zero_inflated(Poisson()),
-        zero_inflated(NegativeBinomial()),
-        hurdle(Poisson()),
-        hurdle(NegativeBinomial()),
-        discretized(GeneralizedPareto()),
-        discretized(_EGPD),
-        zero_inflated(discretized(_EGPD)),
-        Binomial(),
-        BetaBinomial(),
-        Normal(),
-        Logistic(),
-        StudentT(),
-        SinhArcsinh(),
-        JohnsonSU(),
-        GeneralizedExtremeValue(),
-        LogNormal(),
-        Gamma(),
-        Weibull(),
-        InverseGaussian(),
-        BoxCox("bccg", Normal()),
-        BoxCox("bcpe", PowerExponential(), tau_start=2.0),
-        BoxCox("bct", StudentT(), tau_start=10.0),
-        GeneralizedPareto(),
-        _EGPD,
-        hurdle(Gamma()),
-        Tweedie(),
-        Beta(),
-    )
-}
-
-R_NAMES = {
-    "PO": "poisson",
-    "NBI": "nb",
-    "ZINBI": "zinb",
-    "ZAP": "hurdle_poisson",
-    "ZANBI": "hurdle_nb",
-    "ZAGA": "hurdle_gamma",
-    "BI": "binomial",
-    "BB": "betabinomial",
-    "NO": "normal",
-    "gaussian": "normal",
-    "LO": "logistic",
-    "LOGNO": "lognormal",
-    "GA": "gamma",
-    "WEI": "weibull",
-    "IG": "invgauss",
-    "TF": "student_t",
-    "BE": "beta",
-    "BCCGo": "bccg",
-    "BCPEo": "bcpe",
-    "BCTo": "bct",
-    "SHASHo2": "shash",
-}
-_FOLDED_R_NAMES = {alias.lower(): name for alias, name in R_NAMES.items()}
 
 
 def to_state(family: Family) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from jaxgamlss import families
-from jaxgamlss.families._registry import FAMILIES
+from jaxgamlss.families._declarations import FAMILIES
 
 CASES = {
     "poisson": [(3.0,), (0.02,), (800.0,)],

@@ -9,8 +9,9 @@ from scipy import special, stats
 from jaxgamlss import families
 from jaxgamlss._errors import InputError
 from jaxgamlss.families import distribution
+from jaxgamlss.families._declarations import FAMILIES, declare
 from jaxgamlss.families._links import get_link
-from jaxgamlss.families._registry import FAMILIES, from_state, to_state
+from jaxgamlss.families._registry import from_state, to_state
 
 R_NAMES = {
     "PO poisson ZIP zip NBI nb ZINBI zinb PIG pig ZAP hurdle_poisson ZANBI hurdle_nb",
@@ -26,6 +27,18 @@ def test_names_in_any_case_and_r_names():
         assert families.get(alias).name == name
     for name, family in FAMILIES.items():
         assert families.get(name.upper()) is getattr(families, name) is family
+
+
+def test_a_declared_family_is_public():
+    assert set(FAMILIES) <= set(families.__all__) <= set(dir(families))
+    assert {name for name in dir(families) if name[0] != "_"} == set(families.__all__)
+
+
+def test_a_name_is_declared_once():
+    with pytest.raises(ValueError, match="'nb' is declared twice"):
+        declare(families.nb)
+    with pytest.raises(ValueError, match="'NBI' is declared twice"):
+        declare(families.truncated("nb", 2), r_names=["NBI"])
 
 
 def test_the_catalogue_is_composed():

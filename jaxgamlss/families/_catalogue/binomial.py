@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxgamlss.families._base import Family
+from jaxgamlss.families._declarations import declare
 from jaxgamlss.families._numerics import (
     Floats,
     NumpyParams,
@@ -110,3 +111,7 @@ def _log_sum(counts: tuple[Array, Array, Array], mu: Array, sigma: Array) -> Arr
         return term, jnp.where(first + i < last, jnp.logaddexp(state[1], term), state[1])
 
     return lax.fori_loop(0, jnp.max(last - first).astype(int), add, (start, start))[1]
+
+
+declare(Binomial(), r_names=["BI"])
+declare(BetaBinomial(), r_names=["BB"])

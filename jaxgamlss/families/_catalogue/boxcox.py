@@ -10,7 +10,9 @@ import numpy as np
 from jax import Array, lax
 
 from jaxgamlss.families._base import Family
-from jaxgamlss.families._catalogue.normal import SKEW_TAIL
+from jaxgamlss.families._catalogue.normal import SKEW_TAIL, Normal
+from jaxgamlss.families._catalogue.symmetric import PowerExponential, StudentT
+from jaxgamlss.families._declarations import declare
 from jaxgamlss.families._numerics import (
     Floats,
     NumpyParams,
@@ -121,3 +123,8 @@ def _transform(y: Array, p: Params) -> tuple[Array, Array, Array]:
     z = log_ratio * expm1_ratio(jnp.where(power > 300, 300.0, power)) / p["sigma"]
     slope = abs(p["sigma"] * p["nu"])
     return log_ratio, z, 1 / jnp.where(slope < _FLAT, _FLAT, slope)
+
+
+declare(BoxCox("bccg", Normal()), r_names=["BCCGo"])
+declare(BoxCox("bcpe", PowerExponential(), tau_start=2.0), r_names=["BCPEo"])
+declare(BoxCox("bct", StudentT(), tau_start=10.0), r_names=["BCTo"])

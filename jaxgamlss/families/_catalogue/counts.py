@@ -5,6 +5,7 @@ import numpy as np
 from jax import Array
 
 from jaxgamlss.families._base import Family
+from jaxgamlss.families._declarations import declare
 from jaxgamlss.families._numerics import (
     Floats,
     NumpyParams,
@@ -93,3 +94,7 @@ class NegativeBinomial(Family):
 
     def moments(self, p: NumpyParams) -> tuple[Floats, Floats]:
         return p["mu"], p["mu"] + p["alpha"] * p["mu"] ** 2
+
+
+declare(Poisson(), r_names=["PO"])
+declare(NegativeBinomial(), r_names=["NBI"])

@@ -8,6 +8,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxgamlss.families._base import Family
+from jaxgamlss.families._declarations import declare
 from jaxgamlss.families._numerics import (
     Floats,
     NumpyParams,
@@ -139,3 +140,7 @@ def _cumulative_hazard(y: Array, sigma: Array, gamma: Array) -> tuple[Array, Arr
     z = y / sigma
     inside = gamma * z > -1
     return inside, z * log1p_ratio(jnp.where(inside, gamma * z, 0.0))
+
+
+declare(GeneralizedPareto())
+declare(GeneralizedExtremeValue())

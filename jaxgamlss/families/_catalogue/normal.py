@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxgamlss.families._base import Family
+from jaxgamlss.families._declarations import declare
 from jaxgamlss.families._numerics import (
     HALF_LOG_2PI,
     Floats,
@@ -136,3 +137,9 @@ def _sinh_moments(xp: Any, nu: Any, tau: Any) -> tuple[Any, Any]:
     spread = 1 / tau
     variance = tau**2 * xp.expm1(spread**2) * (xp.exp(spread**2) * xp.cosh(2 * nu * spread) + 1) / 2
     return xp.exp(spread**2 / 2) * xp.sinh(nu * spread), spread * xp.sqrt(variance)
+
+
+declare(Normal(), r_names=["NO", "gaussian"])
+declare(LogNormal(), r_names=["LOGNO"])
+declare(SinhArcsinh(), r_names=["SHASHo2"])
+declare(JohnsonSU())

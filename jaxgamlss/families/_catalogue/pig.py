@@ -11,6 +11,7 @@ from numpy.polynomial import Polynomial
 from jaxgamlss.families._base import Family
 from jaxgamlss.families._catalogue.counts import draw_poisson, overdispersion
 from jaxgamlss.families._catalogue.positive import draw_inverse_gaussian
+from jaxgamlss.families._declarations import declare
 from jaxgamlss.families._numerics import (
     Floats,
     NumpyParams,
@@ -103,3 +104,6 @@ def _tables() -> tuple[np.ndarray, np.ndarray]:
         row[: u.coef.size] = u.coef
         u = x**2 * (1 - x**2) * u.deriv() / 2 + ((1 - 5 * x**2) * u).integ() / 8
     return exact, debye
+
+
+declare(PoissonInverseGaussian())

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxgamlss.families._base import Family
+from jaxgamlss.families._declarations import declare
 from jaxgamlss.families._numerics import (
     HALF_LOG_2PI,
     Floats,
@@ -156,3 +157,9 @@ class Beta(Family):
 def _shapes(p: Mapping[str, Any]) -> tuple[Any, Any]:
     total = (1 - p["sigma"]) * (1 + p["sigma"]) / p["sigma"] ** 2
     return total * p["mu"], total * (1 - p["mu"])
+
+
+declare(Gamma(), r_names=["GA"])
+declare(Weibull(), r_names=["WEI"])
+declare(InverseGaussian(), r_names=["IG"])
+declare(Beta(), r_names=["BE"])

@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxgamlss.families._base import Family
 from jaxgamlss.families._catalogue.normal import LOCATION_SCALE
+from jaxgamlss.families._declarations import declare
 from jaxgamlss.families._numerics import (
     HALF_LOG_2PI,
     Floats,
@@ -121,3 +122,7 @@ class PowerExponential(Family):
         size = np.where(power < 1e-17, (1 - both) * np.exp(gammaln(1 + shape)), power**shape)
         c = np.exp((gammaln(shape) - gammaln(3 * shape)) / 2)
         return p["mu"] + p["sigma"] * c * np.copysign(size, below - above)
+
+
+declare(Logistic(), r_names=["LO"])
+declare(StudentT(), r_names=["TF"])

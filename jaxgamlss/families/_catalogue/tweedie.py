@@ -10,6 +10,7 @@ from jax import Array, lax
 from jaxgamlss.families._base import Family
 from jaxgamlss.families._catalogue.counts import draw_poisson
 from jaxgamlss.families._catalogue.positive import SMALLEST
+from jaxgamlss.families._declarations import declare
 from jaxgamlss.families._numerics import (
     Floats,
     NumpyParams,
@@ -136,3 +137,6 @@ def _window(claims: _Claims, before: Array | int, size: int, stride: Array) -> t
     count = first + stride * np.arange(size).reshape((-1,) + (1,) * stride.ndim)
     log_count = jnp.log(count)
     return count, gamma_kernel(count, claims.log_rate - log_count) - log_count + jnp.log(stride)
+
+
+declare(Tweedie())

@@ -7,20 +7,9 @@ from jax import Array
 
 from jaxgamlss._errors import InputError
 from jaxgamlss.families._base import Family
+from jaxgamlss.families._declarations import SHORT_NAMES
 from jaxgamlss.families._numerics import NumpyParams
 from jaxgamlss.families._parts import Parameter, Params
-
-SHORT_NAMES = {
-    "zero_inflated(poisson)": "zip",
-    "zero_inflated(nb)": "zinb",
-    "extended(gpd)": "egpd",
-    "discretized(gpd)": "dgpd",
-    "discretized(egpd)": "degpd",
-    "zero_inflated(degpd)": "zidegpd",
-    "hurdle(poisson)": "hurdle_poisson",
-    "hurdle(nb)": "hurdle_nb",
-    "zero_inflated(gamma)": "hurdle_gamma",
-}
 
 
 @dataclass(frozen=True, repr=False)

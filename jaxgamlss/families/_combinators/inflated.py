@@ -7,8 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxgamlss.families._combinators.composed import SHORT_NAMES, Composed
+from jaxgamlss.families._combinators.composed import Composed
 from jaxgamlss.families._combinators.truncated import Truncated
+from jaxgamlss.families._declarations import SHORT_NAMES
 from jaxgamlss.families._numerics import Floats, NumpyParams, Tails, from_one_tail, log_complement
 from jaxgamlss.families._parts import Moments, Parameter, Params, Start, Support
 
