@@ -23,11 +23,12 @@ def ours(case: Case, table: pd.DataFrame, device: str | None) -> tuple[Work, int
 
     sets = int(table["rep"].iloc[-1]) + 1
     knots = {name: np.linspace(0, 1, 10) for name in re.findall(r"s\((\w+)", case.terms)}
-    options = {"device": device, "knots": knots, **case.others}
+    options = {"device": device, "knots": knots if case.even_knots else None, **case.others}
+    options["progress"] = False
 
     def fit(family: str) -> Any:
         if sets > 1:
-            return jg.fit_batch(case.formula, table, family, by="rep", progress=False, **options)
+            return jg.fit_batch(case.formula, table, family, by="rep", **options)
         return jg.fit(case.formula, table, family, **options)
 
     def work() -> dict[str, Any]:

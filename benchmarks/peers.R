@@ -11,13 +11,14 @@ fit <- switch(args[1],
   "zeroinfl" = function(d) pscl::zeroinfl(as.formula(paste(args[3], "| 1")), d, dist = "negbin"),
   "gaulss" = function(d) gam(both, family = gaulss(b = 0), data = d, knots = knots),
   "gaulss efs" = function(d) gam(both, family = gaulss(b = 0), data = d, knots = knots, optimizer = "efs"),
-  "bam discrete" = function(d) bam(formula, family = nb(), data = d, knots = knots, discrete = TRUE)
+  "bam discrete" = function(d) bam(formula, family = nb(), data = d, knots = knots, discrete = TRUE),
+  "bam discrete, 2 threads" = function(d) bam(formula, poisson, d, discrete = TRUE, nthreads = 2)
 )
 
-table <- read.csv(args[2])
+table <- read.csv(args[2], stringsAsFactors = TRUE)
 sets <- split(table, table$rep)
 work <- function() sapply(sets, function(d) as.numeric(logLik(suppressWarnings(fit(d)))))
-invisible(suppressWarnings(fit(head(sets[[1]], 1000))))  # loads and byte-compiles the package
+invisible(suppressWarnings(fit(head(sets[[1]], 2000))))  # loads and byte-compiles the package
 
 runs <- replicate(as.integer(args[5]), {
   wall <- Sys.time()

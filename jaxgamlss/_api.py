@@ -9,7 +9,7 @@ from jaxgamlss import families
 from jaxgamlss._data import Sample, as_table, group_rows
 from jaxgamlss._data_sets import LongTable, SharedDesign
 from jaxgamlss._design import build
-from jaxgamlss._engine import Spec, Status, fit_many, make_spec
+from jaxgamlss._engine import Spec, Status, fit_many, make_spec, watching
 from jaxgamlss._errors import InputError, unknown
 from jaxgamlss._formula import sides
 from jaxgamlss._model import Model, fixed_values, one_data_set
@@ -34,6 +34,7 @@ def fit(
     context: Mapping[str, Any] | None = None,
     max_iter: int = 200,
     device: Device | None = None,
+    progress: bool | None = None,
     **formulas: str,
 ) -> Fit:
     """Fit a distributional regression by penalized maximum likelihood.
@@ -52,17 +53,20 @@ def fit(
         knots: Knots for smooth terms, by variable.
         context: Functions and constants that the formulas may use.
         max_iter: The most steps in one climb to a maximum.
-        device: `"cpu"`, `"gpu"` or a JAX device. The default is JAX's own.
+        device: `"cpu"`, `"gpu"` or a JAX device. The default is the CPU for one fit or a small
+            batch, and JAX's own default for a large batch.
+        progress: Whether to show how far the fit has come. By default that shows after 5 s.
         **formulas: Formulas of other parameters, like `sigma="~ x"`. The rest are constant.
     """
     spec = make_spec(families.get(family), links, fixed, method, criterion, max_iter)
     left, rights = _read_formulas(spec, formula, formulas, fixed or {})
     options: dict[str, Any]
     options = {"weights": weights, "trials": trials, "context": context, "knots": knots}
-    design, sample = build(left, rights, as_table(data), spec.family, select=select, **options)
-    model = Model(spec, design, fixed_values(spec.family, fixed))
-    _check_enough_rows(model, sample)
-    found = fit_many(spec, model.data(sample), design.penalties, device=device, progress=False)
+    with watching(progress) as watch:
+        design, sample = build(left, rights, data, spec.family, select=select, **options)
+        model = Model(spec, design, fixed_values(spec.family, fixed))
+        _check_enough_rows(model, sample)
+        found = fit_many(spec, model.data(sample), design.penalties, device=device, watch=watch)
     estimates = one_data_set(found, 0)
     if np.isnan(estimates.llf):
         raise InputError(f"Cannot fit {design.response!r}. {Status(estimates.status).message}")

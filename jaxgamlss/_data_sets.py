@@ -37,8 +37,10 @@ class LongTable:
             sizes = np.add.reduceat(kept, bounds[:-1], dtype=int)
 
         def load(sets: np.ndarray) -> Data:
-            data = model.data(self._take(self.groups.positions(sets)))
-            return data._replace(bounds=np.r_[0, sizes[sets].cumsum()])
+            sample = self._take(self.groups.positions(sets))
+            arrays = model.design.arrays(sample.table, None if len(sets) == 1 else False)
+            data = model.data(sample, arrays)
+            return data._replace(cuts=np.r_[0, sizes[sets].cumsum()])
 
         return Source(sizes, load)
 

@@ -48,13 +48,13 @@ class Model:
         return Data(sample.y, designs, self._offsets(arrays), sample.weights, sample.upper)
 
     def predictors(self, arrays: Arrays, coef: np.ndarray) -> dict[str, np.ndarray]:
-        """Every parameter on its link scale. `coef` may have leading axes; rows come last."""
+        """Every parameter on its link scale. `coef` may have a leading axis; rows come last."""
         offsets, etas = self._offsets(arrays), {}
         for name in (parameter.name for parameter in self.spec.family.parameters):
             eta = np.zeros((*coef.shape[:-1], len(arrays.complete)))
             if name in self.slices:
                 own = coef[..., self.slices[name]]
-                eta += own @ arrays.designs[name].T if name in arrays.designs else own
+                eta += (arrays.designs[name] @ own.T).T if name in arrays.designs else own
             elif name not in offsets:  # known, but absent from these rows
                 eta += np.nan
             etas[name] = np.where(arrays.complete, eta + offsets.get(name, 0.0), np.nan)

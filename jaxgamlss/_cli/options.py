@@ -93,9 +93,10 @@ def use_cache(no_cache: bool) -> None:
     """A cache that cannot be used costs only time, so it stops nothing."""
     import jax
 
-    from jaxgamlss._cache import enable_compilation_cache
+    from jaxgamlss._cache import OFF_SWITCH, enable_compilation_cache
 
     if no_cache:
+        os.environ[OFF_SWITCH] = "1"
         jax.config.update("jax_enable_compilation_cache", False)
         return
     try:

@@ -46,7 +46,7 @@ _Learnt = tuple[Design, np.ndarray, np.ndarray | None]  # with the response and 
 def build(
     left: str | None,
     formulas: Mapping[str, str],
-    table: pd.DataFrame,
+    table: Any,
     family: "Family",
     *,
     weights: Any = None,
@@ -99,7 +99,7 @@ def build(
         y, upper = _read_response(own, known, rows, family, lenient)
         predictors = {name: Predictor.learn(p, rows, knots, select) for name, p in plans.items()}
         width = sum(len(predictor.columns) for predictor in predictors.values())
-        check_size("The model", 0 if lenient else len(rows), width)  # a batch comes in chunks
+        check_size("The model", 0, width)
         return Design(own, predictors, known, rows.memory), y, upper
 
     rows = whole.only(kept)

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxgamlss._blocks import BlockMatrix, Matrix, is_large
 from jaxgamlss._data import as_table, check_size, require, respelled
+from jaxgamlss._design.blocks import block_matrix
 from jaxgamlss._design.predictor import Predictor
 from jaxgamlss._errors import InputError
 from jaxgamlss._formula import Evaluator, Memory, Response, quote
@@ -15,9 +17,9 @@ from jaxgamlss.smooths._internal import Penalties
 
 
 class Arrays(NamedTuple):
-    """One entry for each row of a table. Rows with a missing value hold zeros."""
+    """One entry for each row of a table. Rows with a missing value hold finite stand-ins."""
 
-    designs: dict[str, np.ndarray]  # absent for a parameter that has only an intercept
+    designs: dict[str, Matrix]  # absent for a parameter that has only an intercept
     offsets: dict[str, np.ndarray]  # also a known parameter, NaN in rows that lack it
     complete: np.ndarray
 
@@ -60,18 +62,23 @@ class Design:
         memory = replace(self.memory, kinds={label: "number"} | self.memory.kinds)
         return replace(self, left=Response(label, parts=(quote(label),)), memory=memory)
 
-    def arrays(self, table: pd.DataFrame) -> Arrays:
+    @cached_property
+    def width(self) -> int:
+        """The columns of the parameters that are not constant."""
+        return sum(len(p.columns) for p in self.predictors.values() if not p.is_constant)
+
+    def arrays(self, table: pd.DataFrame, in_blocks: bool | None = None) -> Arrays:
+        """By default, the designs are `in_blocks` if they are large."""
         table = respelled(as_table(table), self.memory.kinds)
         require(table, self.columns)
-        width = sum(len(p.columns) for p in self.predictors.values() if not p.is_constant)
-        check_size("The model", len(table), width)
+        in_blocks = is_large(len(table), self.width) if in_blocks is None else in_blocks
         whole = Evaluator(table, self.memory)
         complete = whole.complete(self.columns)
         rows = whole.only(complete)
         designs, offsets = {}, {}
         for name, predictor in self.predictors.items():
             if not predictor.is_constant:
-                designs[name] = rows.spread(predictor.matrix(rows), 0.0)
+                designs[name] = (_blocks if in_blocks else _matrix)(predictor, rows, complete)
             if predictor.offsets:
                 offsets[name] = rows.spread(predictor.offset(rows), 0.0)
         for name, text in self.known.items():
@@ -94,3 +101,15 @@ class Design:
         y, upper = self.left.read(rows, rows.refuse) if len(rows) else nothing
         rows.refuse(np.isnan(y), lambda _: f"{self.response} is not a number in {{row}}.")
         return rows.spread(y, np.nan), None if upper is None else rows.spread(upper, np.nan)
+
+
+def _matrix(predictor: Predictor, rows: Evaluator, complete: np.ndarray) -> Matrix:
+    check_size("The model", len(complete), len(predictor.columns))
+    return rows.spread(predictor.matrix(rows), 0.0)
+
+
+def _blocks(predictor: Predictor, rows: Evaluator, complete: np.ndarray) -> Matrix:
+    if not len(rows):
+        return BlockMatrix.of([], len(complete), len(predictor.columns))
+    matrix = block_matrix(predictor, rows)
+    return matrix if complete.all() else matrix.take((complete.cumsum() - 1).clip(0))

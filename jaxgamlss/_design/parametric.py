@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations, product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from jaxgamlss._formula import (
 Reader = Callable[[slice], np.ndarray]  # from some rows to (columns, rows)
 Coding = tuple[tuple[str, bool], ...]  # some factors, and whether each keeps all its columns
 
-_BLOCK = 2**21  # values made at a time
+_VALUES_AT_A_TIME = 2**21
 
 
 class Variable(NamedTuple):
@@ -59,18 +59,51 @@ class Variable(NamedTuple):
         if self.kind == "number":
             x = rows.numbers(self.text)
             return lambda part: x[None, part].astype(float, copy=False)
-        value, dropped = rows.evaluate(self.text), self.size - self.width(full)
+        dropped = self.size - self.width(full)
         if self.kind == "basis":
+            value = rows.evaluate(self.text)
             if not isinstance(value, ColumnSet) or value.size != self.size:
                 raise ValueError(f"it had {self.size} columns in the fit")
             return lambda part: value.at(part).T[dropped:]
-        factor = value if isinstance(value, Factor) else factorize(value, self.text)
-        codes = factor.codes_among(self.levels)
+        codes = self.codes(rows)
         if dropped and self.contrast != "treatment":
             coding = contrasts.MATRICES[self.contrast](self.size).T
             return lambda part: coding[:, codes[part]]
-        own = np.array([[c] for c in range(self.size) if not dropped or c != self.reference])
+        own = self._dummies(full)[:, None]
         return lambda part: own == codes[part]
+
+    def codes(self, rows: Evaluator) -> np.ndarray:
+        """Of a factor: each row's level."""
+        value = rows.evaluate(self.text)
+        factor = value if isinstance(value, Factor) else factorize(value, self.text)
+        return factor.codes_among(self.levels)
+
+    def coding(self, full: bool) -> Any:
+        """Of a factor: a sparse matrix with each level's values in its columns."""
+        from scipy.sparse import csc_array, eye_array
+
+        if self.width(full) < self.size and self.contrast != "treatment":
+            return csc_array(contrasts.MATRICES[self.contrast](self.size))
+        return eye_array(self.size, format="csc")[:, self._dummies(full)]
+
+    def _dummies(self, full: bool) -> np.ndarray:
+        levels = np.arange(self.size)
+        return levels if self.width(full) == self.size else levels[levels != self.reference]
+
+
+Coded = tuple[Variable, bool]  # and whether it keeps all its columns
+
+
+def fill_product(product: list[Coded], rows: Evaluator, out: np.ndarray) -> int:
+    """Write the product's columns as the first rows of `out`, and count them."""
+    step = max(_VALUES_AT_A_TIME // max(len(out), 1), 1)
+    first, *others = (variable.reader(rows, full) for variable, full in product)
+    for part in (slice(at, at + step) for at in range(0, out.shape[1], step)):
+        values = first(part)
+        for other in others:
+            values = (other(part)[:, None] * values).reshape(-1, values.shape[1])
+        out[: len(values), part] = values
+    return len(values)
 
 
 class ParametricTerm(NamedTuple):
@@ -85,30 +118,23 @@ class ParametricTerm(NamedTuple):
 
     @property
     def width(self) -> int:
-        return sum(math.prod(v.width(full) for v, full in parts) for parts in self._parts())
+        return sum(math.prod(v.width(full) for v, full in parts) for parts in self.products())
 
     def names(self) -> list[str]:
         """The first variable varies fastest, as in R."""
         return [
             ":".join(reversed(cell))
-            for parts in self._parts()
+            for parts in self.products()
             for cell in product(*(variable.names(full) for variable, full in reversed(parts)))
         ]
 
     def fill(self, out: np.ndarray, rows: Evaluator) -> None:
         """Write the term's columns as the rows of `out`."""
-        step, start = max(_BLOCK // max(len(out), 1), 1), 0
         with rows.reading(self.label):
-            for parts in self._parts():
-                first, *others = (variable.reader(rows, full) for variable, full in parts)
-                for part in (slice(at, at + step) for at in range(0, out.shape[1], step)):
-                    values = first(part)
-                    for other in others:
-                        values = (other(part)[:, None] * values).reshape(-1, values.shape[1])
-                    out[start : start + len(values), part] = values
-                start += len(values)
+            for own in self.products():
+                out = out[fill_product(own, rows, out) :]
 
-    def _parts(self) -> Iterator[list[tuple[Variable, bool]]]:
+    def products(self) -> Iterator[list[Coded]]:
         return ([(self.variables[at], full) for at, full in block] for block in self.blocks)
 
 

@@ -36,17 +36,24 @@ class SmoothTerm:
     def diagonals(self) -> np.ndarray:
         return self.smooth.diagonals
 
-    def matrix(self, rows: Evaluator, out: np.ndarray | None = None) -> np.ndarray:
-        """(rows, columns), written into `out` if that is given."""
-        out = np.empty((len(rows), len(self.columns)), order="F") if out is None else out
+    def read(self, rows: Evaluator) -> tuple[list[np.ndarray], np.ndarray | None]:
+        """The variables, and what `by` multiplies each row with."""
         pairs = zip(self.variables, self.levels, strict=True)
         x = [read_variable(rows, text, levels, strict=False) for text, levels in pairs]
         if self.by is None:
-            return evaluate(self.smooth, x, out)
+            return x, None
         by = read_variable(rows, self.by, self.by_levels, strict=True)
+        return x, by if self.by_levels is None else by == self.by_levels.index(self.level)
+
+    def matrix(self, rows: Evaluator, out: np.ndarray | None = None) -> np.ndarray:
+        """(rows, columns), written into `out` if that is given."""
+        out = np.empty((len(rows), len(self.columns)), order="F") if out is None else out
+        x, factors = self.read(rows)
+        if factors is None:
+            return evaluate(self.smooth, x, out)
         if self.by_levels is None:
-            return np.multiply(evaluate(self.smooth, x, out), by[:, None], out=out)
-        own = np.flatnonzero(by == self.by_levels.index(self.level))
+            return np.multiply(evaluate(self.smooth, x, out), factors[:, None], out=out)
+        own = np.flatnonzero(factors)
         out[:] = 0
         out[own] = evaluate(self.smooth, [column[own] for column in x])
         return out

@@ -1,7 +1,6 @@
 """Arrays in, estimates out. The engine knows no table and no family by name."""
 
 from jaxgamlss._engine.arrays import Solution, fit_arrays
-from jaxgamlss._engine.likelihood import row_scores
 from jaxgamlss._engine.options import fixed_value, make_spec
 from jaxgamlss._engine.problem import Data, Estimates, Source, Spec
 from jaxgamlss._engine.runtime import (
@@ -9,6 +8,8 @@ from jaxgamlss._engine.runtime import (
     fit_many,
     progress_bar,
     resolve_devices,
+    row_scores,
+    watching,
     worker_count,
 )
 from jaxgamlss._engine.status import Status
@@ -28,5 +29,6 @@ __all__ = [
     "progress_bar",
     "resolve_devices",
     "row_scores",
+    "watching",
     "worker_count",
 ]

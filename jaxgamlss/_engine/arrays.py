@@ -12,11 +12,12 @@ from jax.typing import ArrayLike
 
 from jaxgamlss import families
 from jaxgamlss._engine import implicit
-from jaxgamlss._engine.likelihood import Likelihood, Rows
+from jaxgamlss._engine.likelihood import Rows
 from jaxgamlss._engine.options import by_parameter, fixed_value, make_spec
 from jaxgamlss._engine.penalty_matrices import Diagonalized, diagonalize, read_penalties
 from jaxgamlss._engine.problem import Estimates, Spec
-from jaxgamlss._engine.solver import conclude, condition, screen, solve
+from jaxgamlss._engine.runtime import solve_mappable
+from jaxgamlss._engine.solver import conclude, condition, screen
 from jaxgamlss._engine.status import Status
 from jaxgamlss._errors import InputError
 
@@ -137,7 +138,7 @@ def _fit(spec: Spec, selected: tuple[bool, ...], rows: Rows, matrices: list[Arra
     # Undefined weights end the search at its first step, so that a bad lane delays no other.
     sound = rows._replace(weights=jnp.where(ruled_out == 0, rows.weights, jnp.nan))
     conditioned, setup, transform = condition(stop_gradient(sound), diagonal.unpenalized)
-    maximum = solve(Likelihood(spec, conditioned), setup, diagonal.penalties)
+    maximum = solve_mappable(spec, conditioned, setup, diagonal.penalties)
 
     whole = diagonal.basis @ transform
     parts = diagonal.in_basis(matrices, whole)

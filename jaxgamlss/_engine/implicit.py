@@ -1,6 +1,5 @@
 """Derivatives of a maximum in its data, from the conditions that hold there."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,9 +7,18 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxgamlss._engine.likelihood import Likelihood, Rows
+from jaxgamlss._engine.likelihood import DenseLikelihood, Kernels, Rows
+from jaxgamlss._engine.modes import Traced
 from jaxgamlss._engine.problem import Spec
-from jaxgamlss._engine.solver import Coefficients, Maximum, Setup, assess, first_guess, restrict
+from jaxgamlss._engine.solver import (
+    Coefficients,
+    DiagonalPenalty,
+    Maximum,
+    OuterProblem,
+    Setup,
+    assess,
+    take_bearings,
+)
 from jaxgamlss.smooths._internal import Penalties
 
 
@@ -33,28 +41,31 @@ def _(spec: Spec, selects: bool, primals: Any, tangents: Any) -> tuple[Maximum, 
     maximum = attach(spec, selects, *primals)
     _, setup, penalties, *data = primals
     size = len(maximum.coef)
-    frozen = Likelihood(spec, jax.lax.stop_gradient(data[0]))
-    solved = Coefficients.of(frozen, setup, len(penalties.smoothing) > 0)
+    mode, kernels, penalized = Traced(), Kernels(spec.row_model), len(penalties.smoothing) > 0
+    frozen = DenseLikelihood(mode, kernels, jax.lax.stop_gradient(data[0]))
+    bearings, penalty = take_bearings(frozen, setup, penalized), DiagonalPenalty(mode, penalties)
+
+    def problem_of(likelihood: DenseLikelihood) -> Coefficients:
+        return Coefficients.of(spec, likelihood, setup, bearings, penalized)
 
     def conditions(point: Array, rows: Rows, parts: Array) -> tuple[Array, tuple[Array, ...]]:
         """What is 0 at the maximum, and the results that depend on it."""
-        coef, smoothing = point[:size], jnp.exp(point[size:]) if selects else maximum.smoothing
-        likelihood = replace(solved.likelihood, data=rows)
-        problem, at = replace(solved, likelihood=likelihood), likelihood.expand(coef)
+        coef, outer = point[:size], point[size:]
+        smoothing = jnp.exp(outer) if selects else maximum.smoothing
+        problem = problem_of(DenseLikelihood(mode, kernels, rows))
+        likelihood, at = problem.likelihood, problem.likelihood.expand(coef)
+        absent = penalty.at(jnp.full_like(smoothing, -jnp.inf))  # `parts` stand in for it
         pull = jnp.tensordot(smoothing, parts, 1) @ coef
-        slopes = [problem.penalize(at, coef, jnp.zeros(size)).gradient - pull]
+        slopes = [problem.penalize(at, coef, absent).gradient - pull]
         if selects:
-            weighted = smoothing[:, None] * penalties.diagonals
-            criterion = assess(problem, weighted, coef, at).criterion
-            distance, free = (
-                point[size:] - first_guess(solved, penalties),
-                jnp.isnan(penalties.smoothing),
-            )
-            slopes.append(jnp.where(free, restrict(criterion, free, distance).gradient, distance))
+            selection = OuterProblem(problem, penalty)
+            criterion = assess(problem, penalty.at(outer), coef, at).criterion
+            gradient = selection.restrict(criterion, outer).gradient
+            slopes.append(jnp.where(selection.free, gradient, outer - selection.guess))
         information = likelihood.information_in_coef(coef, at.information)
         return jnp.concatenate(slopes), (likelihood.to_coef(coef), at.value, information, smoothing)
 
-    point = solved.likelihood.to_point(maximum.coef)
+    point = problem_of(frozen).likelihood.to_point(maximum.coef)
     point = jnp.append(point, jnp.log(maximum.smoothing)) if selects else point
     _, push = jax.linearize(conditions, point, *data)
     still = jax.tree.map(jnp.zeros_like, data)

@@ -26,9 +26,10 @@ def make_spec(
     return Spec(
         family,
         tuple(get_link("identity") if name in held else link for name, link in chosen.items()),
-        _checks.choice("method", method, ("newton", "bfgs")),
-        _checks.choice("criterion", criterion, ("reml", "aic", "bic")),
-        min(max_iter, 10**6),
+        tuple(k for k, name in enumerate(chosen) if name not in held),
+        method=_checks.choice("method", method, ("newton", "bfgs")),
+        criterion=_checks.choice("criterion", criterion, ("reml", "aic", "bic")),
+        max_iter=min(max_iter, 10**6),
     )
 
 

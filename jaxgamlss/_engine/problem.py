@@ -13,23 +13,29 @@ from jaxgamlss.families._internal import Link
 AnyArray = Any  # a NumPy array on the host, a JAX array under tracing
 
 
+class Bound(NamedTuple):
+    """An end of a parameter's range that its link can cross."""
+
+    position: int  # of the parameter in its family
+    limit: float
+    side: int  # 1 if the valid values lie above the limit, else -1
+
+
 @dataclass(frozen=True)
-class Spec:
-    """The structure of a model. Compiled programs are keyed on it and on array shapes."""
+class RowModel:
+    """All that one row's log-likelihood depends on. Row kernels are compiled once for each."""
 
     family: Family
     links: tuple[Link, ...]  # one for each parameter; the identity for a fixed or known one
-    method: str = "newton"  # or "bfgs"
-    criterion: str = "reml"  # or "aic" or "bic"
-    max_iter: int = 200
+    estimated: tuple[int, ...]  # the positions of the other parameters
     has_intervals: bool = True  # if not, censoring needs a far smaller program
 
     @property
-    def walls(self) -> list[tuple[str, float, int]]:
-        """The ends of parameters' ranges that their links can cross, and the side that is valid."""
+    def bounds(self) -> list[Bound]:
+        pairs = enumerate(zip(self.family.parameters, self.links, strict=True))
         return [
-            (parameter.name, limit, side)
-            for parameter, link in zip(self.family.parameters, self.links, strict=True)
+            Bound(position, limit, side)
+            for position, (parameter, link) in pairs
             for limit, reach, side in (
                 (parameter.lower, link.lower, 1),
                 (parameter.upper, link.upper, -1),
@@ -37,13 +43,33 @@ class Spec:
             if side * reach < side * limit
         ]
 
+    @property
+    def can_leave_range(self) -> bool:
+        """Whether a step can take an estimated parameter across a bound."""
+        return any(bound.position in self.estimated for bound in self.bounds)
+
+
+@dataclass(frozen=True)
+class Spec(RowModel):
+    """The structure of a model. A traced program is compiled for it and for array shapes."""
+
+    method: str = "newton"  # or "bfgs"
+    criterion: str = "reml"  # or "aic" or "bic"
+    max_iter: int = 200
+
+    @property
+    def row_model(self) -> RowModel:
+        return RowModel(self.family, self.links, self.estimated, self.has_intervals)
+
 
 class Data(NamedTuple):
     """The rows of one or many data sets.
 
-    Without `bounds`, the designs are shared: `y`, `upper`, `weights` and each offset have shape
-    (rows,) or (data sets, rows). With `bounds`, all arrays are long, and data set i is rows
-    `bounds[i]:bounds[i + 1]`.
+    Without `cuts`, the designs are shared: `y`, `upper`, `weights` and each offset have shape
+    (rows,) or (data sets, rows). With `cuts`, all arrays are long, and data set i is rows
+    `cuts[i]:cuts[i + 1]`.
+
+    A design is a matrix or, if it belongs to one data set or is shared, a `BlockMatrix`.
     """
 
     y: AnyArray  # if censored, the lower limit, which may be -inf
@@ -51,7 +77,7 @@ class Data(NamedTuple):
     offsets: Mapping[str, AnyArray]  # a fixed parameter is an offset beside no columns
     weights: AnyArray | None = None
     upper: AnyArray | None = None  # censoring: y < Y <= upper, or Y = y where the two are equal
-    bounds: AnyArray | None = None
+    cuts: AnyArray | None = None
 
 
 class Source(NamedTuple):

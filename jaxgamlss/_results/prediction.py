@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxgamlss import _checks
+from jaxgamlss._blocks import Matrix, is_large, quadratic_forms, widened
 from jaxgamlss._data import as_table
 from jaxgamlss._design import Arrays, Design
 from jaxgamlss._errors import InputError
@@ -69,7 +70,7 @@ class Prediction:
                     f"give as {source}."
                 )
 
-    def design(self, parameter: str) -> np.ndarray:
+    def design(self, parameter: str) -> Matrix:
         constant = np.broadcast_to(1.0, (len(self.arrays.complete), 1))
         return self.arrays.designs.get(parameter, constant)
 
@@ -77,16 +78,18 @@ class Prediction:
         """Of two predictors, given that whatever is on an edge stays there."""
         slices = self.record.model.slices
         block = self.record.cov[slices[first], slices[second]]
-        return np.einsum("ij,ij->i", self.design(first) @ block, self.design(second))
+        return quadratic_forms(self.design(first), block, self.design(second))
 
     def effect(self, parameter: str, local: slice = slice(None)) -> tuple[np.ndarray, np.ndarray]:
         """Some columns' part of a predictor, and its standard error: NaN where it is unbounded."""
         record, x = self.record, self.design(parameter)[:, local]
         own = np.arange(len(record.cov))[record.model.slices[parameter]][local]
-        variance = np.einsum("ij,ij->i", x @ record.cov[np.ix_(own, own)], x)
+        variance = quadratic_forms(x, record.cov[np.ix_(own, own)], x)
         if (unbounded := record.estimates.unbounded[own]).any():
             ran_off = (abs(x @ edges.drift(record)[own]) > 0.5) | (variance <= 0)
-            variance[ran_off & x[:, unbounded].any(1)] = np.nan
+            affected = x[:, unbounded]
+            is_affected = quadratic_forms(affected, np.eye(affected.shape[1]), affected) > 0
+            variance[ran_off & is_affected] = np.nan
         blank = np.where(self.arrays.complete, 0.0, np.nan)
         return x @ record.estimates.coef[own] + blank, np.sqrt(np.maximum(variance, 0.0)) + blank
 
@@ -113,10 +116,12 @@ def _only(design: Design, table: pd.DataFrame, terms: list[Term], offsets: bool)
         filled[name] = np.zeros(len(whole.columns), bool)
     for term in terms:
         filled[term.parameter][term.local] = True
-    arrays = replace(design, predictors=predictors).arrays(table)
-    designs = {name: np.zeros((len(table), len(own))) for name, own in filled.items()}
-    for name, own in filled.items():
-        designs[name][:, own] = arrays.designs.get(name, 1.0)
+    in_blocks = is_large(len(table), design.width)
+    arrays = replace(design, predictors=predictors).arrays(table, in_blocks)
+    constant = np.broadcast_to(1.0, (len(table), 1))
+    designs = {
+        name: widened(arrays.designs.get(name, constant), own) for name, own in filled.items()
+    }
     return arrays._replace(designs=designs)
 
 

@@ -123,6 +123,8 @@ def _unpack_functions(state: State, arrays: NamedArrays) -> Functions:
     match state:
         case {"kind": "piecewise", "origin": origin, "unit": unit, "cyclic": cyclic}:
             own = _read("piecewise", arrays)
+            if len(own["coef"]) != len(own["breaks"]) + 1:
+                raise ValueError("its pieces do not belong to its breaks")
             functions = Piecewise(
                 breaks=own["breaks"], coef=own["coef"], origin=origin, unit=unit, cyclic=cyclic
             )

@@ -11,7 +11,7 @@ from math import prod
 import numpy as np
 
 from jaxgamlss.smooths._basis import Basis, Request, check_dimension
-from jaxgamlss.smooths._functions import Functions, Indicators, Product, blocks
+from jaxgamlss.smooths._functions import Functions, Indicators, Product
 from jaxgamlss.smooths._points import Points
 from jaxgamlss.smooths._smooth import Smooth, recombined
 
@@ -55,11 +55,7 @@ def tensor(
 
 def _survey(functions: Functions, points: Points) -> tuple[np.ndarray, float]:
     """The mean of each function over the data, and the largest absolute row sum."""
-    mean, widest, shares = np.zeros(functions.size), 0.0, points.shares
-    for rows in blocks(len(shares), functions.size):
-        values = functions(points.x[rows])
-        mean += shares[rows] @ values
-        widest = max(widest, (abs(values) @ np.ones(functions.size)).max())
+    mean, widest = functions.survey(points.x, points.shares)
     return mean, widest or 1.0
 
 

@@ -1,7 +1,7 @@
 """Sets of functions that can be evaluated, recombined and saved. Every basis is one of these."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from math import comb, factorial
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 _CACHED_VALUES = 2**16  # an intermediate of this size stays in the processor's cache
+_FAR = 1e10  # a distance whose highest power is still finite
 
 
 def blocks(rows: int, width: int) -> Iterator[slice]:
@@ -30,6 +31,15 @@ class Functions(ABC):
     @abstractmethod
     def __call__(self, x: np.ndarray) -> np.ndarray:
         """Their values, (rows, size), at x of shape (rows, arity)."""
+
+    def survey(self, x: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, float]:
+        """Each function's weighted sum over the rows, and the largest absolute sum of a row."""
+        total, widest = np.zeros(self.size), 0.0
+        for rows in blocks(len(x), self.size):
+            values = self(x[rows])
+            total += shares[rows] @ values
+            widest = max(widest, (abs(values) @ np.ones(self.size)).max())
+        return total, widest
 
     def times(self, matrix: np.ndarray) -> "Functions":
         """The linear combinations that the matrix's columns give."""
@@ -75,21 +85,39 @@ class Piecewise(Functions):
         return 1
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        from scipy.sparse import bsr_array
+        return self.at(*self.locate(x[:, 0]))
 
-        u = (x[:, 0] - self.origin) / self.unit
+    def locate(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The piece in which each value lies, and its distance from the break before that."""
+        u = np.subtract(x, self.origin, dtype=float)
+        u /= self.unit
         if self.cyclic:
             u -= np.floor(u)
-        piece = np.searchsorted(self.breaks, u, "right")
-        step, order = u - self.breaks[np.maximum(piece - 1, 0)], self.coef.shape[1]
-        powers = np.ones((len(u), 1, order))
-        powers[:, 0, 1] = step
-        bounded = step.clip(0, self.breaks[-1] - self.breaks[0])  # no overflow, however far out
-        for power in range(2, order):
-            powers[:, 0, power] = powers[:, 0, power - 1] * bounded
-        shape = (len(u), (len(self.breaks) + 1) * order)
-        local = bsr_array((powers, piece, np.arange(len(u) + 1)), shape)
-        return local @ self.coef.reshape(-1, self.size)
+        pieces = np.searchsorted(self.breaks, u, "right")
+        u -= np.concatenate([self.breaks[:1], self.breaks])[pieces]
+        return pieces.astype(np.min_scalar_type(len(self.breaks))), u
+
+    def powers(self, distances: np.ndarray, out: np.ndarray) -> np.ndarray:
+        """Write each power of the distances as a row of `out`."""
+        out[0], out[1] = 1.0, distances
+        # Beyond the breaks the higher powers have no coefficients, and only must not overflow.
+        if abs(distances).max(initial=0) > _FAR:
+            distances = distances.clip(-1, 1)
+        for power in range(2, len(out)):
+            np.multiply(distances if power == 2 else out[power - 1], distances, out=out[power])
+        return out
+
+    def at(self, pieces: np.ndarray, distances: np.ndarray) -> np.ndarray:
+        """The functions' values, (rows, size), at the places that `locate` gives."""
+        from scipy.sparse import csr_array
+
+        rows, (count, order, size) = len(pieces), self.coef.shape
+        powers = np.empty((rows, order))
+        self.powers(distances, powers.T)
+        columns = np.arange(count * order, dtype=np.int32).reshape(count, order).take(pieces, 0)
+        starts = np.arange(0, rows * order + 1, order, dtype=np.int32)
+        local = csr_array((powers.ravel(), columns.ravel(), starts), (rows, count * order))
+        return local @ self.coef.reshape(-1, size)
 
     def times(self, matrix: np.ndarray) -> "Piecewise":
         coef = self.coef.reshape(-1, self.size) @ matrix
@@ -162,17 +190,21 @@ class Indicators(Functions):
         return len(self.levels)
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        cell, height, stride = np.zeros(len(x), int), np.ones(len(x)), 1
-        for column, count in zip(x.T, self.levels, strict=True):
+        values, (cell, height) = np.zeros((len(x), self.size)), self.entries(list(x.T))
+        values[np.arange(len(x)), cell] = height
+        return values
+
+    def entries(self, x: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """For each row, the one function that is not 0 there, and its value."""
+        cell, height, stride = np.zeros(len(x[0]), int), np.ones(len(x[0])), 1
+        for column, count in zip(x, self.levels, strict=True):
             if count:
                 codes = column.clip(0, count - 1).astype(int)
                 cell, stride = cell + stride * codes, stride * count
                 height *= codes == column
             else:
                 height *= column
-        values = np.zeros((len(x), self.size))
-        values[np.arange(len(x)), cell] = height
-        return values
+        return cell, height
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,6 +232,20 @@ class Product(Functions):
             values = products.reshape(len(x), values.shape[1] * margin.size)
             start += margin.arity
         return values if self.coef is None else values @ self.coef
+
+    def survey(self, x: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, float]:
+        """Both results factor, which spares the products with the last margin."""
+        if self.coef is not None or len(self.margins) == 1:
+            return super().survey(x, shares)
+        *others, last = self.margins
+        first = others[0] if len(others) == 1 else Product(tuple(others))
+        total, widest = np.zeros((first.size, last.size)), 0.0
+        for rows in blocks(len(x), max(total.shape)):
+            left, right = first(x[rows, : first.arity]), last(x[rows, first.arity :])
+            total += left.T @ (right * shares[rows, None])
+            sums = (abs(left) @ np.ones(first.size)) * (abs(right) @ np.ones(last.size))
+            widest = max(widest, sums.max())
+        return total.ravel(), widest
 
     def times(self, matrix: np.ndarray) -> "Product":
         return replace(self, coef=matrix if self.coef is None else self.coef @ matrix)

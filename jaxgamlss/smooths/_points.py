@@ -16,9 +16,13 @@ class Points(NamedTuple):
     def of(cls, columns: Sequence[np.ndarray], weights: np.ndarray | None = None) -> "Points":
         if weights is not None and not weights.all():
             columns, weights = [column[weights > 0] for column in columns], weights[weights > 0]
-        if weights is None and len(columns) == 1:  # a plain sort, several times faster
-            values, counts = np.unique(columns[0], return_counts=True)
+        if len(columns) == 1 and (weights is None or (weights == 1).all()):
+            values, counts = np.unique(columns[0], return_counts=True)  # far faster than ranks
             return cls(values[:, None].astype(float), counts.astype(float))
+        order = np.argsort(columns[0])
+        if np.diff(columns[0][order]).all():  # the first variable tells all rows apart
+            x = np.stack([column[order] for column in columns], dtype=float).T
+            return cls(x, np.ones(len(x)) if weights is None else weights[order].astype(float))
         ranks = np.unique(columns[0], return_inverse=True)[1]
         for column in columns[1:]:
             values, inner = np.unique(column, return_inverse=True)

@@ -88,7 +88,7 @@ def test_small_integers_do_not_overflow():
 
 def test_blocks_of_rows_join_up(monkeypatch):
     whole = matrix("g * poly(x, 2) + g:h", TABLE)
-    monkeypatch.setattr(parametric, "_BLOCK", 29)
+    monkeypatch.setattr(parametric, "_VALUES_AT_A_TIME", 29)
     assert_array_equal(matrix("g * poly(x, 2) + g:h", TABLE), whole)
 
 
@@ -99,8 +99,11 @@ def test_too_many_columns_are_refused(right):
         learn(right, pd.DataFrame({"id": ids, "a": ids % 1000, "b": ids // 1000}))
 
 
-def test_a_matrix_beyond_the_memory_is_refused_except_in_a_batch(monkeypatch):
-    monkeypatch.setattr(limits, "memory", lambda: 1000)
+def test_dense_columns_beyond_the_memory_are_refused(monkeypatch):
+    monkeypatch.setattr(limits, "memory", lambda: 3000)
+    design = learn("x + g", TABLE)[0]
     with pytest.raises(InputError, match="60 rows and 4 columns"):
-        learn("x + g", TABLE)
-    assert len(learn("x + g", TABLE, lenient=True)[1].y) == 60
+        design.arrays(TABLE)
+    assert design.arrays(TABLE, in_blocks=True).designs["mu"].shape == (60, 4)
+    with pytest.raises(InputError, match="60 rows and 4 columns"):
+        learn("poly(x, 3) + g", TABLE)[0].arrays(TABLE, in_blocks=True)

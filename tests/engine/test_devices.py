@@ -13,10 +13,10 @@ from pandas.testing import assert_series_equal
 
 import jaxgamlss as jg
 from jaxgamlss import study
-from jaxgamlss._engine.runtime import chunks, compiled
+from jaxgamlss._engine.runtime import chunks, programs, traced, tuning
 
-TABLE = study.simulate("z25-o5-low", 13, n=120).assign(
-    t=np.random.default_rng(0).uniform(size=13 * 120)
+TABLE = study.simulate("z25-o5-low", 60, n=120).assign(
+    t=np.random.default_rng(0).uniform(size=60 * 120)
 )
 
 
@@ -26,7 +26,7 @@ def fit_batch(formula="y ~ x1 + x2", family="nb", **options):
 
 @pytest.fixture
 def accelerator_layout(monkeypatch):
-    monkeypatch.setattr(chunks, "layout_for", lambda _: chunks._ACCELERATOR)
+    monkeypatch.setattr(chunks, "layout_for", lambda _: chunks.ACCELERATOR)
 
 
 def test_the_accelerators_layout_gives_the_same_fits(request):
@@ -37,13 +37,32 @@ def test_the_accelerators_layout_gives_the_same_fits(request):
     np.testing.assert_allclose(found.bse["mu"], expected.bse["mu"], rtol=1e-5)
 
 
-def test_a_program_whose_kernels_xla_refuses_is_compiled_plainly(monkeypatch):
+@pytest.mark.usefixtures("accelerator_layout")
+def test_finished_fits_leave_their_lanes_to_others(monkeypatch):
+    taken = []
+
+    def counting(spec, devices, stacks):
+        with jax.enable_x64(True):
+            stack = jax.tree.map(lambda x: x[0], stacks)
+            found, steps = jax.jit(partial(traced.solve_in_lockstep, spec))(stack)
+        taken.append(int(steps))
+        return jax.tree.map(lambda x: np.asarray(x)[None], found)
+
+    monkeypatch.setattr(chunks, "solve_stacks", counting)
+    table = study.simulate("z25-o1-low", 500, n=60)
+    batch = jg.fit_batch("y ~ x1 + x2", table, "zinb", by="replicate")
+    needed = batch._record.estimates.iterations
+    assert len(needed) * needed.max() > 1.5 * needed.sum()  # what waiting for the slowest takes
+    assert needed.sum() <= sum(taken) < 1.1 * needed.sum()
+
+
+def test_a_program_whose_small_calls_xla_refuses_is_compiled_plainly(monkeypatch):
     def refuse(_):
         raise jax.errors.JaxRuntimeError("UNIMPLEMENTED")
 
     expected = fit_batch(family="poisson")
-    monkeypatch.setattr(compiled, "_programs", {})
-    monkeypatch.setattr(compiled, "in_kernels", refuse)
+    monkeypatch.setattr(programs, "_programs", {})
+    monkeypatch.setattr(tuning, "in_small_calls", refuse)
     assert_series_equal(fit_batch(family="poisson").llf, expected.llf, atol=1e-9, rtol=0)
 
 
@@ -69,27 +88,31 @@ CATALOGUE = [
     ("formula", "family", "options"),
     LOWERED + [pytest.param(None, name, {}, marks=pytest.mark.slow) for name in CATALOGUE],
 )
-def test_the_solver_lowers_for_cuda_without_host_callbacks(formula, family, options, monkeypatch):
-    def export(spec, in_lockstep, devices, *args):
+def test_the_cuda_program_has_no_callback_or_eigh(
+    formula, family, options, monkeypatch
+):
+    def export(spec, devices, stacks):
         with jax.enable_x64(True):
-            solver = jax.jit(partial(compiled.solve_only, spec, in_lockstep))
-            raise Exported(jax.export.export(solver, platforms=["cuda"])(*args).mlir_module())
+            solver = jax.jit(partial(programs.solve_only_stack, spec, False))
+            raise Exported(jax.export.export(solver, platforms=["cuda"])(stacks).mlir_module())
 
-    monkeypatch.setattr(chunks, "solve_stack", export)
+    monkeypatch.setattr(chunks, "solve_stacks", export)
     if formula is None:
         discrete = jg.families.get(family).support.discrete
         formula = "I(y > 0) ~ s(x1, bs='re')" if discrete else "t ~ s(x1, bs='re')"
     with pytest.raises(Exported) as caught:
         fit_batch(formula, family, **options)
     calls = set(re.findall(r"custom_call @([\w.]+)", str(caught.value)))
-    assert any(call.startswith("cusolver") for call in calls)
-    assert not any("callback" in call or "lapack" in call for call in calls)
+    assert any("potrf" in call for call in calls) or "stablehlo.cholesky" in str(caught.value)
+    assert not any(word in call for call in calls for word in ("callback", "lapack", "syev"))
 
 
 def test_fit_arrays_lowers_for_cuda(x64):
     design = np.c_[np.ones(30), np.arange(30.0)]
     solver = jax.jit(jax.vmap(lambda y: jg.fit_arrays("poisson", y, {"mu": design}).llf))
-    assert jax.export.export(solver, platforms=["cuda"])(np.ones((2, 30))).platforms == ("cuda",)
+    exported = jax.export.export(solver, platforms=["cuda"])(np.ones((2, 30)))
+    assert exported.platforms == ("cuda",)
+    assert "xla_cpu_small_call" not in exported.mlir_module()
 
 
 def test_two_devices_share_a_batch_that_does_not_divide():
@@ -97,10 +120,10 @@ def test_two_devices_share_a_batch_that_does_not_divide():
 import jax
 jax.config.update("jax_num_cpu_devices", 2)
 import jaxgamlss as jg
-from jaxgamlss._engine.runtime import compiled
+from jaxgamlss._engine.runtime import programs
 table = jg.study.simulate("z25-o5-low", 37, n=120)
 print(*jg.fit_batch("y ~ x1 + x2", table, "nb", by="replicate", device=jax.devices()).llf)
-assert any(len(devices) == 2 for _, _, devices, *_ in compiled._programs)
+assert any(len(devices) == 2 for _, devices, *_ in programs._programs)
 """
     printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert printed.returncode == 0, printed.stderr

@@ -8,8 +8,6 @@ import pandas as pd
 import pytest
 
 import jaxgamlss as jg
-from jaxgamlss import study
-from jaxgamlss._engine.runtime import compiled
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 TABLE = pd.read_csv(REFERENCE / "simulated.csv")
@@ -54,14 +52,6 @@ def test_the_frechet_ridge_and_the_light_tail_are_named():
     edges = {batch("zidegpd")[key].boundary for key in BEST.index}
     assert {(), ("sigma", "alpha"), ("gamma", "omega")} <= edges
     assert np.isfinite(batch("zidegpd").bse["sigma"][["x1", "x2"]]).all(axis=None)
-
-
-def test_a_second_fit_of_the_same_structure_compiles_nothing(monkeypatch):
-    batch("zinb")
-    monkeypatch.setattr(compiled, "_compile", lambda *_: pytest.fail("It compiled again."))
-    table = study.simulate("z25-o5-low", 37, n=310, seed=5).rename(columns={"x1": "age"})
-    assert jg.fit_batch("y ~ age + x2", table, "zinb", by="replicate").converged.all()
-    assert jg.fit("y ~ log(age) + x2", table[:200], "zinb").converged
 
 
 def test_a_fit_that_stops_short_says_so():

@@ -8,7 +8,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxgamlss._engine.likelihood import rows, taylor
-from jaxgamlss._engine.likelihood.kernels import in_kernels, stored
 from jaxgamlss.families._numerics.special import log1p_ratio
 
 Y = np.array([0.0, 0.5, 2.0])
@@ -50,21 +49,3 @@ def test_only_elementwise_programs_are_expanded(x64):
     point = [jnp.ones(3), 1.0, 1.0]
     assert taylor.is_elementwise(jax.make_jaxpr(every_kind_of_step)(point))
     assert not taylor.is_elementwise(jax.make_jaxpr(with_a_sum_inside)(point))
-
-
-def test_kernels_change_no_result(x64):
-    """With constant, unused and repeated operands, and library calls between the small steps."""
-
-    def program(matrix, unused):
-        def step(state):
-            count, x = state
-            x = stored(jnp.tanh(matrix @ x) + 0 * unused + np.arange(3.0))
-            x = jnp.linalg.solve(matrix @ matrix.T + jnp.eye(3), x * x)
-            x = jax.lax.cond(x[0] > 0, lambda: jnp.sqrt(abs(x)) + 1, lambda: -x - 1)
-            return count + 1, jax.lax.fori_loop(0, count, lambda _, x: x / 2 + 1, x)
-
-        return jax.lax.while_loop(lambda state: state[0] < 4, step, (0, jnp.ones(3)))[1]
-
-    matrix = np.random.default_rng(0).normal(size=(3, 3))
-    expected = jax.jit(program)(matrix, 1.0)
-    np.testing.assert_allclose(jax.jit(in_kernels(program))(matrix, 1.0), expected, rtol=1e-13)

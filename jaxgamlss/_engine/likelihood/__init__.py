@@ -1,17 +1,30 @@
 """Each row's derivatives, and their sums: the likelihood's expansion in the coefficients."""
 
-from jaxgamlss._engine.likelihood import ridges
-from jaxgamlss._engine.likelihood.kernels import in_kernels
-from jaxgamlss._engine.likelihood.likelihood import Likelihood, Quadratic, Rows, take
-from jaxgamlss._engine.likelihood.rows import censoring, row_scores
+from jaxgamlss._engine.likelihood import jaxprs
+from jaxgamlss._engine.likelihood.base import Approximation, Likelihood, Quadratic, Rows
+from jaxgamlss._engine.likelihood.blockwise import BlockLikelihood, Passes, RunOfRows, Sums
+from jaxgamlss._engine.likelihood.dense import DenseLikelihood
+from jaxgamlss._engine.likelihood.kernels import Kernels, Observed, Pair, pairs_of
+from jaxgamlss._engine.likelihood.ridges import straightened
+from jaxgamlss._engine.likelihood.rows import censoring
+from jaxgamlss._engine.likelihood.taylor import Expansion
 
 __all__ = [
+    "Approximation",
+    "BlockLikelihood",
+    "DenseLikelihood",
+    "Expansion",
+    "Kernels",
     "Likelihood",
+    "Observed",
+    "Pair",
+    "Passes",
     "Quadratic",
     "Rows",
+    "RunOfRows",
+    "Sums",
     "censoring",
-    "in_kernels",
-    "ridges",
-    "row_scores",
-    "take",
+    "jaxprs",
+    "pairs_of",
+    "straightened",
 ]

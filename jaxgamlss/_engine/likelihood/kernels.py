@@ -1,158 +1,132 @@
-"""Making a program's runs of small steps into single kernels, for XLA's CPU backend.
+"""Row kernels: all that the solver asks of a family. They depend on no count of columns."""
 
-XLA compiles and dispatches each fused loop on its own, and hands independent ones to a thread
-pool. For arrays of a few hundred numbers that costs several times the arithmetic. It compiles a
-call that is marked as small into one function instead. The mark changes no result.
-"""
-
-import math
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
-from jax import Array
-from jax.extend import core
+import jax.numpy as jnp
 
-from jaxgamlss._engine.likelihood import programs
-from jaxgamlss._engine.likelihood.programs import Equation
+from jaxgamlss._engine.likelihood import rows
+from jaxgamlss._engine.likelihood.taylor import Expansion
+from jaxgamlss._engine.problem import AnyArray, RowModel
+from jaxgamlss.families import Moments
 
-try:
-    from jax.experimental.xla_metadata import xla_metadata_call  # type: ignore[attr-defined]
-except ImportError:  # its home in JAX 0.10
-    from jax.experimental.scheduling_groups import xla_metadata_call
-
-# What one kernel may hold: no step that XLA would give to a library or spread over threads.
-_MOVES = {
-    *("reshape", "squeeze", "transpose", "slice", "concatenate", "stack", "unstack", "split"),
-    *("pad", "iota", "gather", "dynamic_slice", "dynamic_update_slice"),
-    *("while", "optimization_barrier"),
-}
-_SUMS = {"reduce_sum", "reduce_max", "reduce_and", "reduce_or", "dot_general"}
-_FIRST_UNTRIED_JAX = (0, 13)  # the mark is no stable interface
-_LONGEST_SUM = 4095
-LARGEST_ARRAY = 2**14
+Pair = tuple[int, int]
+"""Two estimated parameters, by their positions in the family, the later one first."""
 
 
-def stored(value: Array) -> Array:
-    """`value`, computed once in a loop of its own. XLA would repeat its steps for every user."""
-    return jax.lax.optimization_barrier(value) if value.ndim else value
+class Observed(NamedTuple):
+    """What a kernel reads of some rows, beside their predictors."""
+
+    y: AnyArray
+    upper: AnyArray | None
+    weights: AnyArray
 
 
-def in_kernels(function: Callable[..., Any]) -> Callable[..., Any]:
-    """The same function of arrays, to be traced under `jit`."""
-    if jax.__version_info__ >= _FIRST_UNTRIED_JAX:
-        return function
+class Kernels:
+    """The kernels as JAX functions. Derivatives are in the predictors, and are weighted.
 
-    def marked(*args: Any) -> Any:
-        program, shapes = jax.make_jaxpr(function, return_shape=True)(*args)
-        return jax.tree.unflatten(jax.tree.structure(shapes), _run(program, *jax.tree.leaves(args)))
-
-    return marked
-
-
-def _run(program: core.ClosedJaxpr, *inputs: Any) -> list[Any]:
-    values = programs.bind_inputs(program, inputs)
-    runs = [(small, list(run)) for small, run in groupby(program.jaxpr.eqns, _is_small)]
-    for position, (small, run) in enumerate(runs):
-        if small and len(run) > 1:
-            later = [atom for _, rest in runs[position + 1 :] for e in rest for atom in e.invars]
-            _as_kernel(run, values, _variables([*later, *program.jaxpr.outvars]))
-        else:
-            programs.replay(run, values, _enter)
-    return programs.read(values, program.jaxpr.outvars)
-
-
-def _as_kernel(run: list[Equation], values: programs.Values, needed: Container[Any]) -> None:
-    outputs = [variable for equation in run for variable in equation.outvars if variable in needed]
-    if not outputs:
-        return
-    inputs = [v for v in _variables([a for e in run for a in e.invars]) if v in values]
-
-    def kernel(*operands: Any) -> list[Any]:
-        own = dict(zip(inputs, operands, strict=True))
-        programs.replay(run, own, _flat)
-        return programs.read(own, outputs)
-
-    results = _call(kernel, programs.read(values, inputs), xla_cpu_small_call="true")
-    values.update(zip(outputs, results, strict=True))
-
-
-def _flat(equation: Equation, *operands: Any) -> list[Any]:
-    """One step. Nothing is differentiated from here on, so calls can give way to their bodies."""
-    if equation.primitive.name == "optimization_barrier":  # XLA's CPU backend fuses through one
-        return list(_call(None, operands))
-    if equation.primitive.name == "while":
-        return _loop(equation, _run_flat, operands)
-    if equation.primitive.name not in ("jit", "custom_jvp_call"):
-        return programs.apply(equation, *operands)
-    program = equation.params.get("jaxpr") or equation.params["call_jaxpr"]
-    return _run_flat(program, *operands)
-
-
-def _run_flat(program: core.ClosedJaxpr, *inputs: Any) -> list[Any]:
-    values = programs.bind_inputs(program, inputs)
-    programs.replay(program.jaxpr.eqns, values, _flat)
-    return programs.read(values, program.jaxpr.outvars)
-
-
-def _call(function: Callable[..., list[Any]] | None, operands: Sequence[Any], **marks: str) -> Any:
-    """A call that XLA does not inline. Without a function, it returns its operands.
-
-    XLA aborts on a kernel that leaves an operand unused, as its own simplifications could make it.
-    So every operand is returned too, and barriers hide which are constant and which are wanted.
+    A row of weight 0 gives 0, even where its likelihood is undefined. There is a predictor for
+    every parameter, and it may be one number for all rows.
     """
-    body = _unchanged if function is None else lambda *x: (function(*x), x)
-    call = xla_metadata_call(body, inlineable="false", **marks)
-    results = call(*jax.lax.optimization_barrier(operands))
-    return results if function is None else jax.lax.optimization_barrier(results)[0]
+
+    def __init__(self, model: RowModel) -> None:
+        self.model = model
+
+    def derivatives(
+        self, observed: Observed, etas: Sequence[AnyArray], barrier: AnyArray | None
+    ) -> Expansion:
+        """Each row's log-likelihood l, with dl/dη_i and d²l/dη_i dη_j."""
+        return self._by_rows(partial(_derivatives, self.model), observed, etas, barrier)
+
+    def third_derivatives(
+        self, observed: Observed, etas: Sequence[AnyArray], factors: dict[Pair, AnyArray]
+    ) -> dict[int, AnyArray]:
+        """For each k, the sum of `factors[i, j]` d³l/dη_i dη_j dη_k over the pairs."""
+        return self._by_rows(partial(_third_derivatives, self.model), observed, etas, factors)
+
+    def starts(self, moments: Moments) -> AnyArray:
+        """The family's starts on the link scale: (starts, parameters), 0 where not estimated."""
+        return self._once(_starts, moments)
+
+    def log_stretch(self, etas: AnyArray) -> tuple[AnyArray, AnyArray, AnyArray]:
+        """`Family.log_stretch` with its gradient and Hessian, in its parameters' predictors."""
+        return self._once(_log_stretch, etas)
+
+    def _by_rows(self, kernel: Callable[..., Any], *args: Any) -> Any:
+        return kernel(*args)
+
+    def _once(self, kernel: Callable[..., Any], argument: Any) -> Any:
+        return kernel(self.model, argument)
 
 
-def _unchanged(*operands: Any) -> tuple[Any, ...]:
-    return operands
+def pairs_of(positions: Sequence[int]) -> list[Pair]:
+    return [(i, j) for i in positions for j in positions if j <= i]
 
 
-def _loop(equation: Equation, run: Callable[..., list[Any]], operands: Sequence[Any]) -> list[Any]:
-    params = equation.params
-    first, second = params["cond_nconsts"], params["cond_nconsts"] + params["body_nconsts"]
-    return jax.lax.while_loop(
-        lambda state: run(params["cond_jaxpr"], *operands[:first], *state)[0],
-        lambda state: run(params["body_jaxpr"], *operands[first:second], *state),
-        list(operands[second:]),
+def _expansion(
+    model: RowModel, observed: Observed, etas: Sequence[AnyArray], barrier: AnyArray | None
+) -> Expansion:
+    def function(estimated: Sequence[AnyArray]) -> AnyArray:
+        given = dict(zip(model.estimated, estimated, strict=True))
+        every = [given.get(k, eta) for k, eta in enumerate(etas)]
+        return rows.log_likelihood(model, observed.y, observed.upper, every, barrier)
+
+    own = model.estimated
+    value, first, second = rows.derivatives(function, [etas[k] for k in own], observed.y.shape)
+    return Expansion(
+        value,
+        {own[i]: x for i, x in first.items()},
+        {(own[i], own[j]): x for (i, j), x in second.items()},
     )
 
 
-def _enter(equation: Equation, *operands: Any) -> list[Any]:
-    """One step, with kernels inside it if it is a loop or a branch."""
-    name, params = equation.primitive.name, equation.params
-    if name == "jit" and not _is_small(equation):
-        return _run(params["jaxpr"], *operands)
-    if name == "while" and not _is_small(equation):
-        return _loop(equation, _run, operands)
-    if name == "cond":
-        branches = [partial(_run, branch, *operands[1:]) for branch in params["branches"]]
-        return jax.lax.switch(operands[0], branches)
-    return _flat(equation, *operands)
+def _derivatives(
+    model: RowModel, observed: Observed, etas: Sequence[AnyArray], barrier: AnyArray | None
+) -> Expansion:
+    return _weighted(observed.weights, _expansion(model, observed, etas, barrier))
 
 
-def _is_small(equation: Equation) -> bool:
-    return all(map(_is_small_step, programs.equations([equation])))
+def _third_derivatives(
+    model: RowModel, observed: Observed, etas: Sequence[AnyArray], factors: dict[Pair, AnyArray]
+) -> dict[int, AnyArray]:
+    def second(estimated: dict[int, AnyArray]) -> dict[Pair, AnyArray]:
+        every = [estimated.get(k, eta) for k, eta in enumerate(etas)]
+        found = _expansion(model, observed, every, None).second
+        return {pair: found[pair] for pair in factors}
+
+    spread = partial(jax.tree.map, lambda x: jnp.broadcast_to(x, observed.y.shape))
+    _, pullback = jax.vjp(second, spread({k: etas[k] for k in model.estimated}))
+    return _weighted(observed.weights, pullback(spread(factors))[0])
 
 
-def _is_small_step(equation: Equation) -> bool:
-    name = equation.primitive.name
-    if name in _SUMS:
-        shapes = [atom.aval.shape for atom in equation.invars]
-        longest = max(map(math.prod, shapes))
-        if name == "dot_general":
-            return min(map(len, shapes)) == 1 and longest <= LARGEST_ARRAY
-        return longest <= _LONGEST_SUM
-    return (name in programs.ELEMENTWISE or name in _MOVES) and all(
-        variable.aval.size <= LARGEST_ARRAY for variable in equation.outvars
-    )
+def _weighted(weights: AnyArray, values: Any) -> Any:
+    present, zeros = weights > 0, jnp.zeros_like(weights)
+    return jax.tree.map(lambda x: jax.lax.select(present, weights * x, zeros), values)
 
 
-def _variables(atoms: Sequence[Any]) -> dict[Any, None]:
-    """In order, so that every process builds the same program."""
-    return dict.fromkeys(atom for atom in atoms if not isinstance(atom, core.Literal))
+def _starts(model: RowModel, moments: Moments) -> AnyArray:
+    points = model.family.starts(moments)
+    levels = [jnp.zeros(len(points))] * len(model.links)
+    for k in model.estimated:
+        name = model.family.parameters[k].name
+        levels[k] = model.links[k].forward(jnp.array([point[name] for point in points], float))
+    # A start outside a user's link, such as a negative mean under the log, falls back to 0.
+    stacked = jnp.stack(levels, axis=1)
+    return jnp.where(jnp.isfinite(stacked), stacked, 0.0)
+
+
+def _log_stretch(model: RowModel, etas: AnyArray) -> tuple[AnyArray, AnyArray, AnyArray]:
+    family = model.family
+    pairs = zip(family.parameters, model.links, strict=True)
+    links = {p.name: link for p, link in pairs if p.name in family.stretching}
+
+    def function(own: Sequence[AnyArray]) -> AnyArray:
+        named = zip(links.items(), own, strict=True)
+        return family.log_stretch({name: link.inverse(eta) for (name, link), eta in named})
+
+    value, first, second = rows.derivatives(function, list(etas), ())
+    order = range(len(links))
+    hessian = [[second[max(i, j), min(i, j)] for i in order] for j in order]
+    return value, jnp.array([first[i] for i in order]), jnp.array(hessian)

@@ -1,16 +1,15 @@
 """Each row's log-likelihood and its derivatives in that row's few predictors."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jaxgamlss._engine.likelihood import taylor
 from jaxgamlss._engine.likelihood.taylor import Expansion
-from jaxgamlss._engine.problem import AnyArray, Data, Spec
+from jaxgamlss._engine.problem import AnyArray, RowModel
 from jaxgamlss.families import Support
 from jaxgamlss.families._internal import Params
 
@@ -19,25 +18,29 @@ RowFunction = Callable[[Sequence[Array]], Array]
 
 
 def log_likelihood(
-    spec: Spec, y: Array, upper: Array | None, etas: Sequence[Array], barrier: Array | None = None
+    model: RowModel,
+    y: Array,
+    upper: Array | None,
+    etas: Sequence[Array],
+    barrier: Array | None = None,
 ) -> Array:
     """Each row's log-likelihood, given a predictor for every parameter.
 
-    `barrier` is the weight of a term that repels parameters from the walls of `Spec.walls`.
+    `barrier` is the weight of a term that repels the estimated parameters from their bounds.
     """
-    pairs = zip(spec.family.parameters, spec.links, etas, strict=True)
+    pairs = zip(model.family.parameters, model.links, etas, strict=True)
     params = {parameter.name: link.inverse(eta) for parameter, link, eta in pairs}
-    result = spec.family.logpdf(y, params) if upper is None else _censored(spec, y, upper, params)
-    for name, limit, side in spec.walls:
-        room = side * (params[name] - limit)
-        if barrier is not None:
-            result -= barrier * jnp.log1p(1 / (room + 1e-300))  # a fixed value may lie on a wall
+    result = model.family.logpdf(y, params) if upper is None else _censored(model, y, upper, params)
+    for position, limit, side in model.bounds:
+        room = side * (params[model.family.parameters[position].name] - limit)
+        if barrier is not None and position in model.estimated:
+            result -= barrier * jnp.log1p(1 / jnp.where(barrier > 0, room, 1.0))
         result = jnp.where(room >= 0, result, -jnp.inf)
     return result
 
 
-def _censored(spec: Spec, lower: Array, upper: Array, params: Params) -> Array:
-    family = spec.family
+def _censored(model: RowModel, lower: Array, upper: Array, params: Params) -> Array:
+    family = model.family
     exact, no_lower, no_upper = censoring(family.support, lower, upper)
 
     def only(rows: Array, term: Callable[[Params], Array]) -> Array:
@@ -51,7 +54,7 @@ def _censored(spec: Spec, lower: Array, upper: Array, params: Params) -> Array:
     total += only(
         no_lower ^ no_upper, lambda p: jnp.where(no_lower, *family.tails_anywhere(end, p))
     )
-    if spec.has_intervals:
+    if model.has_intervals:
         inside = ~(exact | no_lower | no_upper)
         width = jnp.where(inside, upper - lower, 1.0)
         total += only(inside, lambda p: family.log_interval(end, width, p))
@@ -66,7 +69,7 @@ def censoring(support: Support, lower: AnyArray, upper: AnyArray) -> tuple[AnyAr
     return exact, no_lower & ~exact, (upper >= support.upper) & ~exact
 
 
-def first_derivatives(function: RowFunction, etas: Sequence[Array]) -> tuple[list[Array], Array]:
+def _first_derivatives(function: RowFunction, etas: Sequence[Array]) -> tuple[list[Array], Array]:
     """Rows are independent, so one reverse pass gives every row's score."""
     value, pullback = jax.vjp(function, list(etas))
     return pullback(jnp.ones_like(value))[0], value
@@ -84,7 +87,7 @@ def derivatives(function: RowFunction, etas: Sequence[Array], shape: tuple[int, 
         return jax.tree.map(lambda x: jnp.broadcast_to(x, shape), found)
     # With loops or quadrature inside, it takes one linear pass for each predictor.
     scores, push, value = jax.linearize(
-        partial(first_derivatives, function), per_row(etas, shape), has_aux=True
+        partial(_first_derivatives, function), per_row(etas, shape), has_aux=True
     )
     columns = [push([jnp.full_like(value, i == j) for i in range(count)]) for j in range(count)]
     return Expansion(value, dict(enumerate(scores)), {(i, j): columns[j][i] for i, j in pairs})
@@ -92,18 +95,3 @@ def derivatives(function: RowFunction, etas: Sequence[Array], shape: tuple[int, 
 
 def per_row(etas: Sequence[Array], shape: tuple[int, ...]) -> list[Array]:
     return [jnp.broadcast_to(eta, shape) for eta in etas]
-
-
-@partial(jax.jit, static_argnums=0)
-def _scores(spec: Spec, y: Array, upper: Array | None, etas: list[Array]) -> list[Array]:
-    return first_derivatives(partial(log_likelihood, spec, y, upper), etas)[0]
-
-
-def row_scores(spec: Spec, data: Data, etas: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """The unweighted derivative of each row's log-likelihood in each predictor."""
-    names = [parameter.name for parameter in spec.family.parameters]
-    y = np.asarray(data.y, float)
-    upper = None if data.upper is None else np.asarray(data.upper, float)
-    with jax.enable_x64(True):
-        scores = _scores(spec, y, upper, [np.broadcast_to(etas[name], y.shape) for name in names])
-        return {name: np.asarray(score) for name, score in zip(names, scores, strict=True)}

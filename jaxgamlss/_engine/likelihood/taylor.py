@@ -11,11 +11,9 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.extend import core
 
-from jaxgamlss._engine.likelihood import programs
-from jaxgamlss._engine.likelihood.kernels import stored
-from jaxgamlss._engine.likelihood.programs import Equation
+from jaxgamlss._engine.likelihood import jaxprs
+from jaxgamlss._engine.likelihood.jaxprs import Equation, Program
 
 
 class Expansion(NamedTuple):
@@ -26,24 +24,30 @@ class Expansion(NamedTuple):
     second: dict[tuple[int, int], Any]
 
 
-def is_elementwise(program: core.ClosedJaxpr) -> bool:
+def is_elementwise(program: Program) -> bool:
     """Whether `expand` can differentiate this program."""
-    return all(
-        equation.primitive.name in programs.ELEMENTWISE
-        and equation.params.get("new_dtype") != jnp.float32
-        for equation in programs.equations(program.jaxpr.eqns)
-    )
+    return all(map(_is_elementwise, jaxprs.body(program).eqns))
 
 
-def expand(program: core.ClosedJaxpr, inputs: Sequence[Array]) -> Expansion:
+def _is_elementwise(equation: Equation) -> bool:
+    name = equation.primitive.name
+    if name == "custom_jvp_call":
+        # Rows are independent, so a function of whole vectors of rows is elementwise.
+        shapes = {atom.aval.shape for atom in (*equation.invars, *equation.outvars)} - {()}
+        if len(shapes) == 1 and len(shapes.pop()) == 1:
+            return True
+    if (inner := jaxprs.called(equation)) is not None:
+        return is_elementwise(inner)
+    return name in jaxprs.ELEMENTWISE and equation.params.get("new_dtype") != jnp.float32
+
+
+def expand(program: Program, inputs: Sequence[Array]) -> Expansion:
     """The expansion of a program's one output."""
     return _expand(program, [Expansion(x, {i: 1.0}, {}) for i, x in enumerate(inputs)])[0]
 
 
-def _expand(program: core.ClosedJaxpr, inputs: Sequence[Expansion]) -> list[Expansion]:
-    values = programs.bind_inputs(program, inputs)
-    programs.replay(program.jaxpr.eqns, values, _step)
-    return _expansions(programs.read(values, program.jaxpr.outvars))
+def _expand(program: Program, inputs: Sequence[Expansion]) -> list[Expansion]:
+    return _expansions(jaxprs.run(program, inputs, _step))
 
 
 def _expansions(values: Sequence[Any]) -> list[Expansion]:
@@ -54,21 +58,18 @@ def _step(equation: Equation, *operands: Any) -> list[Any]:
     name, inputs = equation.primitive.name, _expansions(operands)
     if name == "jit":
         return _expand(equation.params["jaxpr"], inputs)
-    values = programs.apply(equation, *(x.value for x in inputs))
+    values = jaxprs.apply(equation, *(x.value for x in inputs))
     is_real = jnp.issubdtype(equation.outvars[0].aval.dtype, jnp.floating)
-    if name in programs.FLAT or not is_real or not any(x.first for x in inputs):
+    if name in jaxprs.FLAT or not is_real or not any(x.first for x in inputs):
         return values
-    if name in programs.LINEAR:
+    if name in jaxprs.LINEAR:
         return [Expansion(values[0], *(_linear(equation, inputs, order) for order in (1, 2)))]
 
     def expansion(output: int) -> Expansion:
         def function(*x: Array) -> Array:
-            return programs.apply(equation, *x)[output]
+            return jaxprs.apply(equation, *x)[output]
 
-        local = values[output], *_partials(name, function, values[output], inputs)
-        if name == "custom_jvp_call":  # a special function is long, and has many users
-            local = jax.tree.map(stored, local)
-        return _chain(*local, inputs)
+        return _chain(values[output], *_partials(name, function, values[output], inputs), inputs)
 
     return [expansion(output) for output in range(len(values))]
 

@@ -1,6 +1,18 @@
-"""Running the solver on many data sets: packing, compiled programs and workers."""
+"""Running the solver: on the host or traced, on which workers, and from which programs."""
 
 from jaxgamlss._engine.runtime.batch import fit_many
-from jaxgamlss._engine.runtime.workers import completed, progress_bar, resolve_devices, worker_count
+from jaxgamlss._engine.runtime.host_kernels import row_scores
+from jaxgamlss._engine.runtime.progress import progress_bar, watching
+from jaxgamlss._engine.runtime.vmapped import solve_mappable
+from jaxgamlss._engine.runtime.workers import completed, resolve_devices, worker_count
 
-__all__ = ["completed", "fit_many", "progress_bar", "resolve_devices", "worker_count"]
+__all__ = [
+    "completed",
+    "fit_many",
+    "progress_bar",
+    "resolve_devices",
+    "row_scores",
+    "solve_mappable",
+    "watching",
+    "worker_count",
+]

@@ -1,29 +1,29 @@
-"""Fitting any number of data sets from NumPy arrays. A single fit is a batch of one."""
+"""Fitting any number of data sets from NumPy arrays. A single fit is a batch of one.
+
+The way to run is chosen from the call's sizes and device alone, never from what has been compiled
+before, so that the same call gives the same numbers.
+"""
 
 from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from jaxgamlss._engine.likelihood import Rows, censoring
+from jaxgamlss._blocks import is_large
 from jaxgamlss._engine.problem import Data, Estimates, Source, Spec
 from jaxgamlss._engine.runtime import chunks, slabs
-from jaxgamlss._engine.runtime.workers import (
-    completed,
-    one_blas_thread,
-    progress_bar,
-    resolve_devices,
-    worker_count,
-)
-from jaxgamlss._engine.solver import conclude, condition, screen
-from jaxgamlss._engine.status import Status
+from jaxgamlss._engine.runtime.large import LargeRows
+from jaxgamlss._engine.runtime.progress import Watch, progress_bar
+from jaxgamlss._engine.runtime.tasks import Job, fill, unfitted
+from jaxgamlss._engine.runtime.workers import completed, resolve_devices, worker_count
 from jaxgamlss._errors import InputError
 from jaxgamlss._machine import memory
 from jaxgamlss.smooths._internal import Penalties
 
-_CHUNKS_IN_A_SLAB = 8
+# The host takes 3 to 40 ms for a small fit, and tracing and compiling the solver about 2 s.
+_MOST_ON_HOST = 50
+_STACKS_IN_A_SLAB = 8
+_SLACK_WHEN_TRACED = 8  # once a program is compiled, it pays for data sets this much larger
 
 
 def fit_many(
@@ -35,6 +35,7 @@ def fit_many(
     device: Any = None,
     client: Any = None,
     progress: bool | Callable[[int], object] | None = None,
+    watch: Watch | None = None,
 ) -> Estimates:
     """Estimates with a leading axis of data sets. One that cannot be fitted gets a status.
 
@@ -49,82 +50,41 @@ def fit_many(
             f"{needed / 1e9:,.0f} GB, and this machine has {memory() / 1e9:,.0f} GB. "
             "Fit fewer data sets at a time, or use fewer columns."
         )
+    workers, devices = worker_count(client), [] if client else resolve_devices(device)
+    layout = chunks.layout_for(devices[0].platform if devices else "cpu")
+    is_many = count > _MOST_ON_HOST
+    traced = is_many or (device is not None and (layout.in_lockstep or len(devices) > 1))
+    large = is_large(sizes // (_SLACK_WHEN_TRACED if is_many else 1), size)
+    large &= not (traced and layout.in_lockstep)
+
+    small = np.flatnonzero(~large)
+    groups = [*np.flatnonzero(large)[:, None]]
+    groups += (small[own] for own in _slabs(sizes[small], max(size, 1), traced, layout, workers))
+    threads = workers if client is None and len(groups) == 1 else 1
+    if client is None and not (traced or large.any()):
+        workers = 0  # small fits on the host are mostly Python, which threads cannot share
+    job = Job(spec, penalties, start, devices or device, traced, threads, watch or Watch())
+
+    def load(sets: np.ndarray) -> Any:
+        if large[sets[0]]:
+            return LargeRows.of(spec, slabs.one_set(data, sets[0]))
+        return slabs.gather(spec, data, sets)
+
     results = unfitted(count, size, len(penalties.smoothing))
-    size = max(size, 1)
-    layout = chunks.layout_for("cpu" if client else resolve_devices(device)[0].platform)
-    workers = worker_count(client)
-    most_rows = _CHUNKS_IN_A_SLAB * min(layout.chunk_rows, layout.chunk_numbers // (8 * size))
-    most_sets = min(-(-count // (4 * workers)), layout.chunk_numbers // size**2)
-    groups = list(slabs.partition(sizes, most_rows, count if layout.in_lockstep else most_sets))
-    task = partial(fit_slab, spec, penalties=penalties, start=start, device=device)
-    inputs = (slabs.gather(spec, data, group) for group in groups)
-    with progress_bar(count, progress) as advance:
-        for index, estimates in completed(task, inputs, min(workers, len(groups)), client):
-            fill(results, groups[index], estimates)
-            advance(len(groups[index]))
+    try:
+        with progress_bar(count, progress) as advance:
+            for index, found in completed(job, map(load, groups), workers, client):
+                fill(results, groups[index], found)
+                advance(len(groups[index]))
+    finally:
+        job.watch.is_stopped = True
     return results
 
 
-def fit_slab(
-    spec: Spec, rows: Rows, penalties: Penalties, start: np.ndarray | None, device: Any
-) -> Estimates:
-    if not rows.size:
-        return _without_coefficients(spec, rows, device)
-    if rows.upper is not None:
-        plain = np.logical_or.reduce(censoring(spec.family.support, rows.y, rows.upper))
-        spec = replace(spec, has_intervals=not plain[rows.weights > 0].all())
-    unpenalized = ~penalties.diagonals.any(0)
-    results = unfitted(len(rows.y), rows.size, len(penalties.smoothing))
-    with one_blas_thread, np.errstate(all="ignore"):  # bad values become statuses
-        results.status[:] = screen(spec, rows, unpenalized)
-        results.nobs[:] = rows.weights.sum(1)
-        sound = results.status == Status.CONVERGED
-        if not sound.any():
-            return results
-        rows = slabs.merge_equal_rows(slabs.keep_sets(rows, sound))
-        rows, setups, transforms = condition(rows, unpenalized, start)
-        devices = resolve_devices(device)[: len(rows.y)]
-        maxima = chunks.run(spec, rows, setups, penalties, devices)
-        penalty = (maxima.smoothing @ penalties.diagonals)[..., None] * np.eye(rows.size)
-        fill(results, sound, conclude(maxima, setups, transforms, penalty))
-    never_started = results.status == Status.NO_FINITE_START
-    for field in (results.coef, results.cov, results.information, results.llf, results.edf):
-        field[never_started] = np.nan
-    results.unbounded[never_started] = False
-    return results
-
-
-def _without_coefficients(spec: Spec, rows: Rows, device: Any) -> Estimates:
-    """A model of offsets alone, fitted with one column of zeros, which is dropped as aliased."""
-    padded = rows._replace(designs=(np.zeros_like(rows.y)[:, None], *rows.designs[1:]))
-    found = fit_slab(
-        spec, padded, Penalties(np.zeros((0, 1)), np.zeros(0), np.zeros(0)), None, device
-    )
-    empty = unfitted(len(rows.y), 0, 0)
-    return empty._replace(llf=found.llf, nobs=found.nobs, status=found.status)
-
-
-def unfitted(count: int, size: int, penalties: int) -> Estimates:
-    """The estimates of data sets that have no fit."""
-
-    def unknown(*shape: int) -> np.ndarray:
-        return np.full((count, *shape), np.nan)
-
-    return Estimates(
-        coef=unknown(size),
-        cov=unknown(size, size),
-        information=unknown(size, size),
-        llf=unknown(),
-        edf=unknown(size),
-        nobs=np.zeros(count),
-        smoothing=unknown(penalties),
-        aliased=np.zeros((count, size), bool),
-        unbounded=np.zeros((count, size), bool),
-        status=np.full(count, Status.NO_ROWS, np.int32),
-        iterations=np.zeros(count, np.int32),
-    )
-
-
-def fill(results: Estimates, sets: np.ndarray | slice, part: Estimates) -> None:
-    for field, values in zip(results, part, strict=True):
-        field[sets] = values
+def _slabs(
+    sizes: np.ndarray, size: int, traced: bool, layout: chunks.Layout, workers: int
+) -> list[np.ndarray]:
+    layout = layout if traced else chunks.CPU
+    most_rows = _STACKS_IN_A_SLAB * min(layout.stack_rows, layout.stack_numbers // (8 * size))
+    most_sets = min(-(-len(sizes) // (4 * workers)), layout.stack_numbers // size**2)
+    return list(slabs.partition(sizes, most_rows, len(sizes) if layout.in_lockstep else most_sets))

@@ -1,4 +1,4 @@
-"""Packing a slab into chunks of a few fixed shapes, so that few programs are ever compiled."""
+"""Packing a slab into stacks of a few fixed shapes, so that few programs are ever compiled."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -10,67 +10,74 @@ import numpy as np
 
 from jaxgamlss._engine.likelihood import Rows
 from jaxgamlss._engine.problem import Spec
-from jaxgamlss._engine.runtime.compiled import Chunk, solve_stack
+from jaxgamlss._engine.runtime.programs import solve_stacks
+from jaxgamlss._engine.runtime.slabs import lengths_of
+from jaxgamlss._engine.runtime.traced import Stack
+from jaxgamlss._engine.runtime.workers import aligned_zeros
 from jaxgamlss._engine.solver import Maximum, Setup
 from jaxgamlss.smooths._internal import Penalties
 
+_SHORT_RUN, _LONG_RUN = 32, 512
+_MOST_SHORT_RUNS = 8
+
 
 class Layout(NamedTuple):
-    """How a backend likes its work."""
+    """How a device likes its work."""
 
-    in_lockstep: bool  # all data sets at once under `vmap`, or one after another
-    block_sizes: tuple[int, ...]
-    chunk_rows: int
-    chunk_numbers: int  # a bound on a chunk's designs, and on its Hessians
-
-    def block_size(self, rows: float) -> int:
-        """The smallest that needs at most four blocks."""
-        return next((size for size in self.block_sizes if rows <= 4 * size), self.block_sizes[-1])
+    in_lockstep: bool  # many data sets at once under `vmap`, or one after another
+    stack_rows: int
+    stack_numbers: int  # a bound on a stack's designs, and on its Hessians
 
 
-# A CPU fits one data set at a time from its cache, and each ends when it has converged.
-_CPU = Layout(False, (64, 512), 2**14, 2**21)
-_ACCELERATOR = Layout(True, (64, 512, 4096, 32768), 2**20, 2**25)
+CPU = Layout(False, 2**14, 2**21)
+ACCELERATOR = Layout(True, 2**22, 2**26)
 
 
 def layout_for(platform: str) -> Layout:
-    return _CPU if platform == "cpu" else _ACCELERATOR
+    return CPU if platform == "cpu" else ACCELERATOR
 
 
-def run(
+def solve_traced(
     spec: Spec, rows: Rows, setups: Setup, penalties: Penalties, devices: Sequence[Any]
 ) -> Maximum:
     """Solve a conditioned slab."""
     layout = layout_for(devices[0].platform)
-    sets, length = rows.y.shape
-    lengths = length - np.argmax(rows.weights[:, ::-1] > 0, axis=1)
-    block = layout.block_size(lengths.mean())
-    stride = -(-length // block)  # blocks for each data set
-    size = rows.size
-    most = min(layout.chunk_rows // block, layout.chunk_numbers // (size * max(size, block)))
+    (sets, length), size = rows.y.shape, rows.size
+    lengths = lengths_of(rows)
+    if layout.in_lockstep:  # a data set is one run
+        run = _power_of_two(max(length, _SHORT_RUN))
+    else:
+        run = _SHORT_RUN if lengths.mean() <= _MOST_SHORT_RUNS * _SHORT_RUN else _LONG_RUN
+    stride = -(-length // run)  # runs for each data set
+    most = min(layout.stack_rows // run, layout.stack_numbers // (size * max(size, run)))
     slots = 2 ** max(most.bit_length() - 1, 0)
-    capacity = max(slots, 2 ** (stride - 1).bit_length())
-    if layout.in_lockstep:  # there an empty slot costs as much as a full one
-        slots = min(slots, 4 ** (((sets - 1).bit_length() + 1) // 2))
-    per_chunk = min(slots, capacity // stride, -(-sets // len(devices)))
+    if layout.in_lockstep:  # there the number of lanes follows from that of the slots
+        slots = min(slots, _power_of_two(-(-sets // len(devices))))
+    capacity = max(slots, _power_of_two(stride))
+    per_stack = min(slots, capacity // stride, -(-sets // len(devices)))
 
-    first = stride * (np.arange(sets) % per_chunk)
-    spans = np.stack([first, first + -(-lengths // block)], axis=1).astype(np.int32)
+    first = stride * (np.arange(sets) % per_stack)
+    spans = np.stack([first, first + -(-lengths // run)], axis=1).astype(np.int32)
+    own = jax.tree.map(lambda x: np.tile(x, (len(devices), slots, *(1,) * x.ndim)), penalties)
     found = []
-    for begin in range(0, sets, per_chunk * len(devices)):
-        starts = np.minimum(begin + per_chunk * np.arange(len(devices) + 1), sets)
+    for begin in range(0, sets, per_stack * len(devices)):
+        starts = np.minimum(begin + per_stack * np.arange(len(devices) + 1), sets)
         parts = [slice(a, b) for a, b in pairwise(starts)]
         counts = np.diff(starts).astype(np.int32)
-        stack = Chunk(
-            jax.tree.map(partial(_as_blocks, parts, capacity, block), rows),
-            _as_slots(parts, slots, spans),
+        stacks = Stack(
+            jax.tree.map(partial(_as_runs, parts, capacity, run), rows),
+            None if layout.in_lockstep else _as_slots(parts, slots, spans),
             jax.tree.map(partial(_as_slots, parts, slots), setups),
+            own,
             counts,
         )
-        result = solve_stack(spec, layout.in_lockstep, tuple(devices), stack, penalties)
         real = np.arange(slots) < counts[:, None]
-        found.append(Maximum(*(x[real] for x in result)))
+        found.append(Maximum(*(x[real] for x in solve_stacks(spec, tuple(devices), stacks))))
     return Maximum(*(np.concatenate(field) for field in zip(*found, strict=True)))
+
+
+def _power_of_two(least: int) -> int:
+    return 2 ** (least - 1).bit_length()
 
 
 def _as_slots(parts: list[slice], slots: int, x: np.ndarray) -> np.ndarray:
@@ -80,25 +87,17 @@ def _as_slots(parts: list[slice], slots: int, x: np.ndarray) -> np.ndarray:
     return stack
 
 
-def _as_blocks(parts: list[slice], capacity: int, block: int, x: np.ndarray) -> np.ndarray:
-    """From (data sets, ..., rows) to (devices, blocks, ..., rows of a block)."""
+def _as_runs(parts: list[slice], capacity: int, run: int, x: np.ndarray) -> np.ndarray:
+    """From (data sets, ..., rows) to (devices, runs, ..., rows of a run)."""
     *inner, length = x.shape[1:]
-    whole, rest = divmod(length, block)
+    whole, rest = divmod(length, run)
     stride = whole + (rest > 0)
-    stack = _aligned_zeros((len(parts), capacity, *inner, block))
+    stack = aligned_zeros((len(parts), capacity, *inner, run))
     for target, part in zip(stack, parts, strict=True):
         source = x[part]
         sets = len(source)
-        view = np.moveaxis(target[: sets * stride].reshape(sets, stride, *inner, block), 1, -2)
-        view[..., :whole, :] = source[..., : whole * block].reshape(sets, *inner, whole, block)
+        view = np.moveaxis(target[: sets * stride].reshape(sets, stride, *inner, run), 1, -2)
+        view[..., :whole, :] = source[..., : whole * run].reshape(sets, *inner, whole, run)
         if rest:
-            view[..., whole, :rest] = source[..., whole * block :]
+            view[..., whole, :rest] = source[..., whole * run :]
     return stack
-
-
-def _aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
-    """On a 64-byte boundary, where JAX's CPU backend uses the memory without a copy."""
-    count = int(np.prod(shape))
-    memory = np.zeros(count + 8)
-    skip = -memory.ctypes.data % 64 // 8
-    return memory[skip : skip + count].reshape(shape)

@@ -13,8 +13,8 @@ _WORTH_MERGING = 0.8  # the share of rows that merging may leave
 
 def sizes_of(data: Data) -> np.ndarray:
     """The number of rows in each data set."""
-    if data.bounds is not None:
-        return np.diff(data.bounds)
+    if data.cuts is not None:
+        return np.diff(data.cuts)
     arrays = [data.y, data.upper, data.weights, *data.offsets.values()]
     shape = np.broadcast_shapes((1, 1), *(np.shape(x) for x in arrays if x is not None))
     return np.full(shape[0], shape[1])
@@ -31,11 +31,28 @@ def partition(sizes: np.ndarray, most_rows: int, most_sets: int) -> Iterator[np.
         order = order[len(group) :]
 
 
+def one_set(data: Data | Source, position: int) -> Data:
+    """That data set alone, without a copy of its designs."""
+    if isinstance(data, Source):
+        data, position = data.load(np.array([position])), 0
+    if data.cuts is not None:
+        rows = slice(*data.cuts[position : position + 2])
+        return jax.tree.map(lambda x: x[rows], data._replace(cuts=None))
+    vectors = data._replace(designs={})
+    own = jax.tree.map(lambda x: x[position % len(x)] if np.ndim(x) == 2 else x, vectors)
+    return own._replace(designs=data.designs)
+
+
+def lengths_of(rows: Rows) -> np.ndarray:
+    """How far each data set's rows reach, without the padding after them."""
+    return rows.y.shape[1] - np.argmax(rows.weights[:, ::-1] > 0, axis=1)
+
+
 def gather(spec: Spec, data: Data | Source, sets: np.ndarray) -> Rows:
     """Those data sets along a leading axis, padded with rows of weight 0."""
     if isinstance(data, Source):
         data, sets = data.load(sets), np.arange(len(sets))
-    if data.bounds is None:
+    if data.cuts is None:
         length = np.shape(data.y)[-1]
         present = np.ones((len(sets), length), bool)
 
@@ -44,9 +61,9 @@ def gather(spec: Spec, data: Data | Source, sets: np.ndarray) -> Rows:
             return np.broadcast_to(np.asarray(x[sets] if per_set else x, float), present.shape)
 
         def matrix(x: np.ndarray) -> np.ndarray:
-            return np.broadcast_to(x.T, (len(sets), *x.T.shape))
+            return np.broadcast_to(np.asarray(x).T, (len(sets), *x.shape[::-1]))
     else:
-        first, end = data.bounds[sets, None], data.bounds[sets + 1, None]
+        first, end = data.cuts[sets, None], data.cuts[sets + 1, None]
         index = first + np.arange(max((end - first).max(), 1))
         present = index < end
         if not len(data.y):  # there is no row to pad with
@@ -56,7 +73,7 @@ def gather(spec: Spec, data: Data | Source, sets: np.ndarray) -> Rows:
             return x.take(index, mode="clip").astype(float, copy=False)
 
         def matrix(x: np.ndarray) -> np.ndarray:
-            return x.take(index, axis=0, mode="clip").mT
+            return np.asarray(x).take(index, axis=0, mode="clip").mT
 
     names = [parameter.name for parameter in spec.family.parameters]
     return Rows(

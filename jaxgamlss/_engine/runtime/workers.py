@@ -1,5 +1,6 @@
 """Where work runs: devices, this machine's cores or a Dask cluster."""
 
+import math
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -8,6 +9,7 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 import jax
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from jaxgamlss._errors import InputError
@@ -16,7 +18,7 @@ from jaxgamlss._machine import cores
 Input = TypeVar("Input")
 Output = TypeVar("Output")
 
-_SECONDS_BEFORE_BAR = 5
+_SECONDS_IN_A_WAIT = 0.25
 
 
 def resolve_devices(device: Any) -> list[Any]:
@@ -35,6 +37,27 @@ def resolve_devices(device: Any) -> list[Any]:
     if not devices or not all(isinstance(each, jax.Device) for each in devices):
         raise InputError(f"device= takes 'cpu', 'gpu', a JAX device or a list of them: {device!r}.")
     return devices
+
+
+def host_device() -> Any:
+    """Where the host's row kernels run: the CPU, unless JAX was started without it."""
+    try:
+        return jax.local_devices(backend="cpu")[0]
+    except RuntimeError:
+        return jax.local_devices()[0]
+
+
+@contextmanager
+def own_jax_settings(device: Any) -> Iterator[None]:
+    """For this thread and this block, whatever the user asks of their own code."""
+    with (
+        jax.enable_x64(True),
+        jax.default_device(device),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+        jax.disable_jit(False),
+    ):
+        yield
 
 
 def worker_count(client: Any) -> int:
@@ -80,8 +103,12 @@ one_blas_thread = _OneBlasThread()
 def completed(
     task: Callable[[Input], Output], inputs: Iterable[Input], workers: int, client: Any = None
 ) -> Iterator[tuple[int, Output]]:
-    """Each input's position and result, as they finish. Few inputs are in memory at a time."""
-    if client is None and workers <= 1:
+    """Each input's position and result, as they finish. Few inputs are in memory at a time.
+
+    With no workers, the calling thread does the work. With some it only waits, and so it can be
+    interrupted at once. It does not wait for the tasks that are running then.
+    """
+    if client is None and not workers:
         yield from enumerate(map(task, inputs))
         return
     executor = ThreadPoolExecutor(workers) if client is None else client.get_executor(pure=False)
@@ -89,31 +116,25 @@ def completed(
 
     def drain(down_to: int) -> Iterator[tuple[int, Output]]:
         while len(pending) > down_to:
-            for future in wait(pending, return_when=FIRST_COMPLETED).done:
+            # Windows delivers Ctrl-C only between waits.
+            done = wait(pending, _SECONDS_IN_A_WAIT, FIRST_COMPLETED).done
+            for future in sorted(done, key=pending.__getitem__):  # so an error loses no earlier one
                 yield pending.pop(future), future.result()
 
-    with executor:
-        try:
-            for position, item in enumerate(inputs):
-                pending[executor.submit(task, item)] = position
-                yield from drain(2 * workers - 1)
-            yield from drain(0)
-        finally:
-            for future in pending:
-                future.cancel()
+    try:
+        for position, item in enumerate(inputs):
+            pending[executor.submit(task, item)] = position
+            yield from drain(2 * workers - 1)
+        yield from drain(0)
+    finally:
+        for future in pending:
+            future.cancel()
+        executor.shutdown(wait=False)
 
 
-@contextmanager
-def progress_bar(
-    total: int, progress: bool | Callable[[int], object] | None
-) -> Iterator[Callable[[int], object]]:
-    """A function to call with each number of finished fits."""
-    if callable(progress):
-        yield progress
-    elif progress is False or (progress is None and total == 1):
-        yield lambda _: None
-    else:
-        from tqdm import tqdm
-
-        with tqdm(total=total, unit="fit", delay=0 if progress else _SECONDS_BEFORE_BAR) as bar:
-            yield bar.update
+def aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
+    """On a 64-byte boundary, where JAX's CPU backend uses the memory without a copy."""
+    count = math.prod(shape)
+    memory = np.zeros(count + 8)
+    skip = -memory.ctypes.data % 64 // 8
+    return memory[skip : skip + count].reshape(shape)

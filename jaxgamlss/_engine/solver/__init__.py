@@ -1,22 +1,35 @@
-"""The climb to a maximum, in the coefficients and in the smoothing parameters."""
+"""The climb to a maximum, in the coefficients and in the outer parameters."""
 
-from jaxgamlss._engine.solver.coefficients import Coefficients, Setup
+from jaxgamlss._engine.solver.coefficients import Coefficients, Setup, take_bearings
 from jaxgamlss._engine.solver.conclusion import conclude
-from jaxgamlss._engine.solver.conditioning import block_diagonal, condition, screen
+from jaxgamlss._engine.solver.conditioning import (
+    Axes,
+    block_diagonal,
+    condition,
+    orthonormalizer,
+    screen,
+    set_up,
+)
 from jaxgamlss._engine.solver.criteria import assess
-from jaxgamlss._engine.solver.smoothness import first_guess, restrict
-from jaxgamlss._engine.solver.solve import Maximum, solve
+from jaxgamlss._engine.solver.outer import OuterProblem
+from jaxgamlss._engine.solver.penalties import DiagonalPenalty
+from jaxgamlss._engine.solver.solve import Maximum, Solver, SolverState
 
 __all__ = [
+    "Axes",
     "Coefficients",
+    "DiagonalPenalty",
     "Maximum",
+    "OuterProblem",
     "Setup",
+    "Solver",
+    "SolverState",
     "assess",
     "block_diagonal",
     "conclude",
     "condition",
-    "first_guess",
-    "restrict",
+    "orthonormalizer",
     "screen",
-    "solve",
+    "set_up",
+    "take_bearings",
 ]

@@ -4,6 +4,7 @@ The functions take NumPy or JAX arrays, with any leading axes: table-level fits 
 host, where they cost no compilation, and `fit_arrays` traces the same code.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,15 @@ class Conditioned(NamedTuple):
     rows: Rows
     setup: Setup
     transform: AnyArray  # from conditioned coefficients to the user's
+
+
+class Axes(NamedTuple):
+    """One parameter's conditioned columns."""
+
+    transform: AnyArray
+    inverse: AnyArray
+    mean: AnyArray  # of each unpenalized column, and 0 for the others
+    size: AnyArray  # each column's root mean square
 
 
 def screen(spec: Spec, rows: Rows, unpenalized: AnyArray) -> AnyArray:
@@ -59,48 +69,61 @@ def condition(rows: Rows, unpenalized: AnyArray, start: AnyArray | None = None) 
     finite, except for the response in rows of weight 0.
     """
     xp = rows.y.__array_namespace__()
-    nobs = rows.weights.sum(-1)
-    share = rows.weights / nobs[..., None]
-    one = xp.ones((*nobs.shape, 1))
-    designs, transforms, ones, sizes, mean_offsets, aliased, starts = [], [], [], [], [], [], []
-    for design, offset, own in zip(rows.designs, rows.offsets, rows.slices, strict=True):
-        free = unpenalized[own]
+    share = rows.weights / rows.weights.sum(-1, keepdims=True)
+    designs: list[AnyArray | None] = []
+    axes: list[Axes | None] = []
+    for design, own in zip(rows.designs, rows.slices, strict=True):
         if design is None:
-            transform = inverse = one[..., None]
-            mean = size = one
-        else:
-            transform, inverse = _orthonormalizer(design, share, free)
-            design = transform.mT @ design
-            mean = xp.where(free, (design @ share[..., None])[..., 0], 0.0)
-            size = xp.sqrt(xp.einsum("...pn,...pn,...n->...p", design, design, share))
-        designs.append(design)
-        transforms.append(transform)
-        ones.append(mean)
-        sizes.append(xp.where(size > 0, size, 1.0))
-        aliased.append(xp.diagonal(transform, axis1=-2, axis2=-1) == 0)
+            designs.append(None)
+            axes.append(None)
+            continue
+        free = unpenalized[own]
+        # Where the unpenalized columns are known in advance, the factorisation skips the rest.
+        columns = np.flatnonzero(free) if isinstance(free, np.ndarray) else np.arange(len(free))
+        weighted = design[..., columns, :] * xp.sqrt(share)[..., None, :]
+        transform, inverse = orthonormalizer(weighted.mT, columns, free)
+        designs.append(design := transform.mT @ design)
+        mean = xp.where(free, (design @ share[..., None])[..., 0], 0.0)
+        squares = xp.einsum("...pn,...pn,...n->...p", design, design, share)
+        axes.append(Axes(transform, inverse, mean, xp.sqrt(squares)))
+    return Conditioned(rows._replace(designs=tuple(designs)), *set_up(rows, axes, start))
+
+
+def set_up(
+    rows: Rows, axes: Sequence[Axes | None], start: AnyArray | None
+) -> tuple[Setup, AnyArray]:
+    """The solver's setup and the whole transform. A constant parameter has no axes to give."""
+    xp, nobs = rows.y.__array_namespace__(), rows.weights.sum(-1)
+    share, one = rows.weights / nobs[..., None], xp.ones((*nobs.shape, 1))
+    known = [Axes(one[..., None], one[..., None], one, one) if x is None else x for x in axes]
+    parts = []
+    for (transform, inverse, mean, size), offset, own in zip(
+        known, rows.offsets, rows.slices, strict=True
+    ):
         level = 0 * one if offset is None else (offset * share).sum(-1, keepdims=True)
-        mean_offsets.append(level + 0 * mean)
-        starts.append(np.nan * mean if start is None else inverse @ start[own])
-    joined = (
-        xp.concatenate(parts, axis=-1) for parts in (ones, mean_offsets, sizes, aliased, starts)
-    )
+        aliased = xp.diagonal(transform, axis1=-2, axis2=-1) == 0
+        warm = np.nan * mean if start is None else inverse @ start[own]
+        parts.append((mean, level + 0 * mean, xp.where(size > 0, size, 1.0), aliased, warm))
+    joined = (xp.concatenate(field, axis=-1) for field in zip(*parts, strict=True))
     setup = Setup(nobs, _moments(rows, share), *joined)
-    return Conditioned(rows._replace(designs=tuple(designs)), setup, block_diagonal(transforms))
+    return setup, block_diagonal([own.transform for own in known])
 
 
-def _orthonormalizer(
-    design: AnyArray, share: AnyArray, free: AnyArray
+def orthonormalizer(
+    weighted: AnyArray, columns: np.ndarray, free: AnyArray
 ) -> tuple[AnyArray, AnyArray]:
-    """A triangular transform and its inverse. As in R, a column is aliased with earlier ones."""
-    xp, count = design.__array_namespace__(), design.shape[-2]
-    # Where the unpenalized columns are known in advance, the large factorisation skips the rest.
-    columns = np.flatnonzero(free) if isinstance(free, np.ndarray) else np.arange(count)
-    identity = xp.eye(count)[(None,) * (share.ndim - 1)] + xp.zeros((*share.shape[:-1], 1, 1))
+    """A triangular transform that makes the `free` columns orthonormal, and its inverse.
+
+    `weighted` has the inner products of the design's `columns`, which include the free ones. As in
+    R, a column is aliased with earlier ones.
+    """
+    xp, count = weighted.__array_namespace__(), len(free)
+    stack = (None,) * (weighted.ndim - 2)
+    passed = xp.diag(xp.where(free, 0.0, 1.0))[stack] + xp.zeros((*weighted.shape[:-2], 1, 1))
     if len(columns) == 0:
-        return identity, identity
-    weighted = design[..., columns, :] * xp.sqrt(share)[..., None, :]
-    triangle = xp.linalg.qr(weighted.mT, mode="r") @ xp.eye(count)[columns]
-    triangle = xp.where(free[None, :], triangle, 0.0)
+        return passed, passed
+    triangle = xp.where(free[columns][stack][None], xp.linalg.qr(weighted, mode="r"), 0.0)
+    identity = xp.eye(len(columns))[stack] + xp.zeros((*weighted.shape[:-2], 1, 1))
     lengths = xp.linalg.norm(triangle, axis=-2, keepdims=True)
     lengths = xp.where(lengths > 0, lengths, 1.0)
 
@@ -114,8 +137,15 @@ def _orthonormalizer(
     both = kept & kept.mT
     inverse = xp.where(both, inverse, identity)
     transform = xp.where(both, xp.linalg.inv(inverse) / lengths.mT, 0.0)
-    passed = identity * ~free[None, :]
-    return transform + passed, xp.where(both, inverse * lengths, 0.0) + passed
+
+    def widened(matrix: AnyArray) -> AnyArray:
+        if len(columns) == count:
+            return matrix + passed
+        whole = passed.copy()  # only NumPy arrays come with fewer columns
+        whole[..., columns[:, None], columns] = matrix
+        return whole
+
+    return widened(transform), widened(xp.where(both, inverse * lengths, 0.0))
 
 
 def _moments(rows: Rows, share: AnyArray) -> Moments:

@@ -1,81 +1,86 @@
-"""Smoothness criteria as functions of the log smoothing parameters, to be maximised.
+"""The criteria for the outer parameters θ, to be maximised.
 
-Values and gradients are exact: the coefficients follow by implicit differentiation, and autodiff
-gives the change of the information with them. Hessians hold the information fixed, which leaves
-Newton's method converging quickly without fourth derivatives.
+With the information H and the covariance C = (H + S)⁻¹ at the inner maximum β, they are
 
-Penalties are diagonal, so their determinant is a product and Cholesky's method stays accurate
-however large a smoothing parameter grows.
+    REML:      V = l(β) - βᵀSβ / 2 + log |S| / 2 - log |H + S| / 2   (Laplace's approximation)
+    AIC, BIC:  V = l(β) + price tr(CS)                   (as edf is a constant less tr(CS))
+
+Values and gradients are exact. The coefficients follow by implicit differentiation,
+dβ/dθⱼ = -C Sⱼ β, and the row kernels give the change of H with them. Hessians hold H fixed, which
+leaves Newton's method converging quickly without fourth derivatives.
 """
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
-from jax import Array
-from jax.lax import linalg
-
 from jaxgamlss._engine.likelihood import Quadratic
 from jaxgamlss._engine.problem import AnyArray
 from jaxgamlss._engine.solver.coefficients import Coefficients, evidence
+from jaxgamlss._engine.solver.penalties import Precision
 
-# Added to the information of unpenalized coefficients inside the criterion. A direction that runs
-# to an edge loses all its information, and would otherwise drive the log determinant.
+# The information floor of unpenalized coefficients, inside the criterion: a prior standard
+# deviation of 3 on the link scale. A direction that runs to an edge loses all its information, and
+# would otherwise drive the log determinant.
 _LEAST_INFORMATION = 0.1
+_SERIES_TERMS = 3  # each shrinks the floor's error by its share of the information
 
 
 class Assessment(NamedTuple):
     criterion: Quadratic
-    drift: Array  # (penalties, coefficients): the derivative of the coefficients
-    edf: Array  # of the columns that each penalty touches
-    edf_slope: Array  # its derivative in that penalty's own log smoothing parameter
+    drift: AnyArray  # (outer parameters, coefficients): dβ/dθ
+    edf: AnyArray  # of the coefficients that each outer parameter governs
+    edf_slope: AnyArray  # its derivative in that parameter
 
 
 def assess(
-    problem: Coefficients, parts: Array, coef: Array, at: Quadratic, caution: AnyArray = 0.0
+    problem: Coefficients,
+    precision: Precision,
+    coef: AnyArray,
+    at: Quadratic,
+    floor_share: AnyArray = 0.0,
 ) -> Assessment:
-    """The criterion at the maximum `coef` for the penalties `parts`, each already weighted.
+    """The criterion at the inner maximum `coef`, where the log-likelihood's expansion is `at`.
 
-    `caution` adds that share of the typical information to the penalized coefficients.
+    `floor_share` of the typical information is the floor of the penalized coefficients.
     """
-    penalty, nobs = parts.sum(0), problem.setup.nobs
-    penalized = penalty > 0
-    objective = problem.penalize(at, coef, penalty)
-    least = _LEAST_INFORMATION * evidence(nobs) * problem.scale**2
-    floor = jnp.where(penalized, caution * problem.typical, least)
-    root = linalg.cholesky(objective.information + jnp.diag(floor), symmetrize_input=False)
-    inverse_root = linalg.triangular_solve(root, jnp.eye(len(coef)), left_side=True, lower=True)
-    cov = inverse_root.T @ inverse_root
-    variances = jnp.diagonal(cov)
-    # A series undoes the floor wherever the data inform, and leaves edge directions still.
-    drift = first = -(parts * coef[None]) @ cov
-    for _ in range(3):
+    mode, xp, nobs, bearings = problem.mode, problem.mode.xp, problem.setup.nobs, problem.bearings
+    objective = problem.penalize(at, coef, precision)
+    least = _LEAST_INFORMATION * evidence(nobs) * bearings.scale**2
+    floor = xp.where(precision.diagonal() > 0, floor_share * bearings.typical, least)
+    cov, log_determinant = mode.invert(objective.information + xp.diag(floor))
+
+    # A Neumann series undoes the floor wherever the data inform, and leaves edge directions still.
+    pulls = precision.slopes(coef)
+    drift = first = -pulls @ cov
+    for _ in range(_SERIES_TERMS):
         drift = first + (drift * floor[None]) @ cov
 
-    if problem.likelihood.spec.criterion == "reml":
-        total = jnp.where(penalized, penalty, 1.0)
-        shares = parts / total[None]
-        value = objective.value + (0.5 * jnp.log(total) - jnp.log(jnp.diagonal(root))).sum()
-        direct = 0.5 * (shares.sum(1) - parts @ (coef**2 + variances))
-        hessian = 0.5 * (parts @ cov**2 @ parts.T - shares @ shares.T)
-        hessian -= (parts * coef[None]) @ drift.T
-        through_coef = problem.likelihood.information_slope(coef, at, -0.5 * cov)
+    # V changes by tr(`weights` dS) at fixed β and H, and by `slope` dβ through them.
+    if problem.spec.criterion == "reml":
+        prior = precision.log_determinant()
+        value = objective.value + (prior.value - log_determinant) / 2
+        weights = -(cov + coef[:, None] * coef[None]) / 2
+        slope = problem.likelihood.information_slope(coef, at, -cov / 2)
+        gradient = prior.gradient / 2
+        hessian = (precision.pair_traces(cov, cov) - prior.information) / 2 - pulls @ drift.T
     else:
-        price = 1.0 if problem.likelihood.spec.criterion == "aic" else 0.5 * jnp.log(nobs)
-        shrinkage = (cov * penalty[None]) @ cov
-        value = at.value + price * penalty @ variances
-        direct = price * parts @ (variances - jnp.diagonal(shrinkage))
-        hessian = 2 * price * parts @ (cov * (shrinkage - cov)) @ parts.T
-        hessian -= drift @ at.information @ drift.T
-        through_coef = penalty * coef + problem.likelihood.information_slope(
-            coef, at, -price * shrinkage
-        )
+        price = 1.0 if problem.spec.criterion == "aic" else xp.log(nobs) / 2
+        shrunk = precision.times(cov)
+        shrinkage = shrunk @ cov
+        value = at.value + price * shrunk.trace()
+        weights = price * (cov - shrinkage)
+        slope = problem.likelihood.information_slope(coef, at, -price * shrinkage)
+        slope += precision.times(coef)
+        gradient = 0.0
+        hessian = -2 * precision.pair_traces(cov, weights) - drift @ at.information @ drift.T
 
-    gradient = direct + drift @ through_coef
-    bend = (parts * (cov @ through_coef)[None]) @ drift.T
-    hessian += jnp.diag(gradient) - bend - bend.T
-
-    touched = parts > 0
-    edf = jnp.where(touched, (1 - penalty * variances)[None], 0.0).sum(1)
-    own = jnp.where(touched, penalty[None], 0.0)
-    edf_slope = ((own @ cov**2) * parts).sum(1) - parts @ variances
-    return Assessment(Quadratic(value, gradient, -hessian), drift, edf, edf_slope)
+    # With u = C slope, the path of β adds -uᵀSⱼβ to the gradient, and to the Hessian
+    # -uᵀ(Sⱼ dβ/dθₖ + Sₖ dβ/dθⱼ + Sⱼₖβ). The series gives u as it gave the drift.
+    adjoint = cov @ slope
+    bend = precision.slopes(adjoint) @ drift.T
+    undone = adjoint
+    for _ in range(_SERIES_TERMS):
+        undone = adjoint + cov @ (floor * undone)
+    first_order, second_order = precision.traces(weights - undone[:, None] * coef[None])
+    hessian += second_order - bend - bend.T
+    criterion = Quadratic(value, gradient + first_order, -hessian)
+    return Assessment(criterion, drift, *precision.edf(cov))

@@ -1,21 +1,36 @@
-"""A safeguarded Newton ascent. It serves the coefficients and the smoothing parameters alike."""
+"""A safeguarded Newton ascent. It serves the coefficients and the outer parameters alike.
 
-from collections.abc import Callable
+The caller evaluates the objective at `climb.trial` and hands the result to `advance`. So a climb
+can be stopped after any step and taken up again, and several climbs can share one loop.
+"""
+
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax import Array
-from jax.lax import linalg
+import numpy as np
 
 from jaxgamlss._engine.likelihood import Quadratic
+from jaxgamlss._engine.modes import Mode
 from jaxgamlss._engine.problem import AnyArray
+from jaxgamlss._engine.solver.steps import uphill_step
 from jaxgamlss._engine.status import Status
 
-_RUNNING = -1
-_FIRST_RADIUS = 2.0
-_SMALLEST_RADIUS = 1e-11
+_RUNNING = np.int32(-1)
+
+# The trust region follows the usual rules: accept a step that brings this share of its expected
+# gain (Armijo's constant), double the radius after a good one, and quarter it after a failure.
+_ARMIJO = 1e-4
+_FIRST_RADIUS = 2.0  # on the log scale a factor of 7: far, yet safe from overflow
+_SMALLEST_RADIUS = 1e-11  # below it, rounding in the objective hides any gain
+_ROUNDING = 2e-15  # about ten units in the last place of the objective
+
+# Towards an edge the objective is c - exp(-x), on which Newton repeats a step of 1. A step that
+# differs from the last by under a fifth is such a repeat, and is stretched. The limit keeps it from
+# passing the anchored maximum by more than the next step can undo.
+_CREEPING_DECREMENT = 0.1
+_CREEPING_CHANGE = 0.2
 _LONGEST_STRETCH = 4.0
+
 _PATIENCE = 25  # evaluations in a row that promise next to nothing
 _STIFFEST = 1e4  # curvature, as a multiple of the ordinary, beyond which a coordinate is rescaled
 
@@ -31,141 +46,128 @@ class Tolerance(NamedTuple):
 
 
 class Ascent(NamedTuple):
-    x: Array
+    """The best point so far."""
+
+    x: AnyArray
     at: Quadratic
     extra: Any  # whatever else the objective returned at x
-    status: Array
-    evaluations: Array
+    status: AnyArray
+    evaluations: AnyArray
+
+    @property
+    def converged(self) -> AnyArray:
+        return self.status == np.int32(Status.CONVERGED)
 
 
-class _State(NamedTuple):
+class Climb(NamedTuple):
     best: Ascent
-    step: Array  # the step to try next, and ...
-    expected: Array  # ... the gain that it should bring
-    newton: Array  # that step before stretching
-    stretch: Array
-    radius: Array
-    was_close: Array
-    quiet: Array
+    step: AnyArray  # the step to try next, and ...
+    expected: AnyArray  # ... the gain that it should bring
+    newton: AnyArray  # that step before stretching
+    stretch: AnyArray
+    radius: AnyArray
+    was_close: AnyArray
+    quiet: AnyArray  # evaluations in a row with a negligible decrement
+
+    @property
+    def trial(self) -> AnyArray:
+        return self.best.x + self.step
+
+    @property
+    def running(self) -> AnyArray:
+        return self.best.status == _RUNNING
 
 
-Objective = Callable[[Array, Ascent], tuple[Quadratic, Any]]
-"""The expansion at a trial point. It may start its own work from the best point so far."""
+def nothing(size: int) -> Quadratic:
+    """An expansion that any finite value improves on."""
+    return Quadratic(np.float64(-np.inf), np.zeros(size), np.eye(size))
 
 
-def unevaluated(x: Array, extra: Any) -> Ascent:
-    """A starting point that any finite value improves on."""
-    nothing = Quadratic(jnp.array(-jnp.inf, x.dtype), jnp.zeros_like(x), jnp.eye(len(x)))
-    return Ascent(x, nothing, extra, jnp.int32(Status.NO_FINITE_START), jnp.int32(0))
+def unevaluated(x: AnyArray, extra: Any) -> Ascent:
+    return Ascent(x, nothing(len(x)), extra, np.int32(Status.NO_FINITE_START), np.int32(0))
+
+
+def begin(x: AnyArray, extra: Any) -> Climb:
+    """A climb whose first trial is `x`."""
+    zeros, number = np.zeros(len(x)), np.float64
+    best = unevaluated(x, extra)._replace(status=_RUNNING)
+    radius = number(_FIRST_RADIUS)
+    return Climb(best, zeros, number(0), zeros, number(1), radius, np.False_, np.int32(0))
 
 
 def step_scale(diagonal: AnyArray, scale: AnyArray, curvature: AnyArray) -> AnyArray:
-    """`scale`, raised for stiff coordinates, which would drown the small eigenvalues."""
+    """`scale`, raised for stiff coordinates, which would drown the small curvatures."""
     xp = diagonal.__array_namespace__()
     return xp.maximum(scale, xp.sqrt(abs(diagonal) / (_STIFFEST * curvature)))
 
 
-def maximize(
-    objective: Objective,
-    start: Ascent,
-    scale: Array,
-    tolerance: Tolerance,
-    max_iter: int,
-    rival: AnyArray = -jnp.inf,
-) -> Ascent:
-    """Climb from `start.x`, evaluating the objective once for each step tried.
+@dataclass(frozen=True)
+class Newton:
+    mode: Mode
+    scale: AnyArray  # a change of 1 in `x * scale` is a moderate one
+    tolerance: Tolerance
+    max_iter: int
 
-    A change of 1 in `x * scale` should be a moderate one. The ascent is given up once it is
-    clearly heading for a maximum no higher than `rival`.
-    """
+    def advance(self, climb: Climb, at: Quadratic, extra: Any, rival: AnyArray = -np.inf) -> Climb:
+        """Accept or reject the trial, whose expansion is `at`, and choose the next.
 
-    def iterate(state: _State) -> _State:
-        old = state.best
-        x = old.x + state.step
-        at, extra = objective(x, old)
+        The climb is given up once it is clearly heading for a maximum no higher than `rival`.
+        """
+        mode, xp, tolerance, old = self.mode, self.mode.xp, self.tolerance, climb.best
         gain = at.value - old.at.value
-        finite = jnp.isfinite(at.value + (at.information + at.gradient[None]).sum())
-        noise = tolerance.noise + 2e-15 * abs(at.value)
-        accepted = finite & (gain >= 1e-4 * state.expected - noise)
-        x, at, extra = select(accepted, (x, at, extra), (old.x, old.at, old.extra))
+        finite = xp.isfinite(at.value + (at.information.sum(1) + at.gradient).sum())
+        noise = tolerance.noise + _ROUNDING * abs(at.value)
+        accepted = finite & (gain >= _ARMIJO * climb.expected - noise)
+        x, at, extra = mode.select(accepted, (climb.trial, at, extra), (old.x, old.at, old.extra))
 
-        metric = step_scale(jnp.diagonal(at.information), scale, tolerance.curvature)
-        length = jnp.linalg.norm(state.step * metric)
-        trusted = jnp.maximum(state.radius, jnp.where(gain > 0.5 * state.expected, 2, 0) * length)
-        failed = jnp.minimum(state.radius, length / state.stretch)
-        radius = jnp.where(accepted, trusted, jnp.where(state.stretch > 1, failed, failed / 4))
-        newton, decrement, concave = _direction(at, metric, radius)
+        metric = step_scale(at.information.diagonal(), self.scale, tolerance.curvature)
+        length = _length(climb.step * metric)
+        radius = self._radius(climb, accepted, gain, length)
+        scaled = at.information / (metric[:, None] * metric[None])
+        move, decrement, concave = uphill_step(mode, at.gradient / metric, scaled, radius)
+        newton = move / metric
 
-        # Towards an edge the objective flattens exponentially, and Newton repeats one step.
-        change = jnp.linalg.norm((newton - state.newton) * metric)
-        creeping = accepted & concave & (decrement < 0.1) & (change < 0.2 * length / state.stretch)
-        stretch = jnp.where(creeping, jnp.minimum(2 * state.stretch, _LONGEST_STRETCH), 1.0)
+        change = _length((newton - climb.newton) * metric)
+        creeping = accepted & concave & (decrement < _CREEPING_DECREMENT)
+        creeping &= change < _CREEPING_CHANGE * length / climb.stretch
+        longer = xp.minimum(2 * climb.stretch, _LONGEST_STRETCH)
+        stretch = mode.select(creeping, longer, np.float64(1))
 
         close = concave & (decrement < tolerance.decrement)
-        quiet = jnp.where(decrement < tolerance.negligible, state.quiet + 1, 0)
-        beaten = concave & (decrement < 0.01) & (at.value + 0.5 * decrement < rival + 1e-4)
-        beaten &= (decrement < 1e-3) | (at.value + 100 * decrement < rival)
-        converged = (close & (state.was_close | (decrement < tolerance.exact))) | (
-            quiet >= _PATIENCE
-        )
-        status = jnp.int32(_RUNNING)
+        quiet = mode.select(decrement < tolerance.negligible, climb.quiet + 1, np.int32(0))
+        status = _RUNNING
         for ended, cause in (
-            (old.evaluations + 1 >= max_iter, Status.ITERATION_LIMIT),
+            (old.evaluations + 1 >= self.max_iter, Status.ITERATION_LIMIT),
             ((radius < _SMALLEST_RADIUS) & (quiet == 0), Status.STALLED),
-            (beaten, Status.ITERATION_LIMIT),
-            (converged, Status.CONVERGED),
-            (at.value == -jnp.inf, Status.NO_FINITE_START),
+            (concave & _is_beaten(at.value, decrement, rival), Status.ITERATION_LIMIT),
+            (close & (climb.was_close | (decrement < tolerance.exact)), Status.CONVERGED),
+            (quiet >= _PATIENCE, Status.CONVERGED),
+            (at.value == -np.inf, Status.NO_FINITE_START),
         ):
-            status = jnp.where(ended, jnp.int32(cause), status)
-        expected = at.gradient @ newton - 0.5 * newton @ at.information @ newton
+            status = mode.select(ended, np.int32(cause), status)
+        expected = newton @ (at.gradient - 0.5 * (at.information @ newton))
         best = Ascent(x, at, extra, status, old.evaluations + 1)
-        return _State(best, stretch * newton, expected, newton, stretch, radius, close, quiet)
+        return Climb(best, stretch * newton, expected, newton, stretch, radius, close, quiet)
 
-    zero, number = jnp.zeros_like(start.x), lambda value: jnp.array(value, start.x.dtype)
-    first = _State(
-        best=start._replace(status=jnp.int32(_RUNNING)),
-        step=zero,
-        expected=number(0),
-        newton=zero,
-        stretch=number(1),
-        radius=number(_FIRST_RADIUS),
-        was_close=jnp.array(False),
-        quiet=jnp.int32(0),
-    )
-    return jax.lax.while_loop(lambda state: state.best.status == _RUNNING, iterate, first).best
+    def _radius(
+        self, climb: Climb, accepted: AnyArray, gain: AnyArray, length: AnyArray
+    ) -> AnyArray:
+        """A stretched step that fails says nothing against the plain one."""
+        select, xp = self.mode.select, self.mode.xp
+        good = gain > 0.5 * climb.expected
+        trusted = select(good, xp.maximum(climb.radius, 2 * length), climb.radius)
+        failed = xp.minimum(climb.radius, length / climb.stretch)
+        return select(accepted, trusted, select(climb.stretch > 1, failed, failed / 4))
 
 
-def _direction(at: Quadratic, metric: Array, radius: Array) -> tuple[Array, Array, Array]:
-    """An uphill step within the radius, the Newton decrement, and whether the point is concave."""
-    gradient = at.gradient / metric
-    information = at.information / jnp.outer(metric, metric)
-    full = solve_positive(information, gradient[:, None])[:, 0]  # NaN unless concave
-    decrement = gradient @ full
-
-    def by_eigenvectors() -> tuple[Array, Array]:
-        # Each direction is limited on its own, so that a flat one does not hold back the rest.
-        vectors, curvatures = linalg.eigh(information, symmetrize_input=False)
-        slopes = gradient @ vectors
-        lengths = abs(slopes) / (abs(curvatures) + 1e-300)
-        convex = curvatures < -1e-13 * abs(curvatures).max()
-        lengths = jnp.where(convex, jnp.maximum(lengths, 0.25), lengths)  # leave saddles
-        step = vectors @ jnp.copysign(jnp.minimum(lengths, radius), slopes)
-        return step, abs(curvatures) @ lengths**2
-
-    concave = decrement >= 0
-    step, decrement = jax.lax.cond(
-        concave & (full @ full <= radius**2), lambda: (full, decrement), by_eigenvectors
-    )
-    return step / metric, decrement, concave
+def _length(vector: AnyArray) -> AnyArray:
+    return vector.__array_namespace__().sqrt(vector @ vector)
 
 
-def solve_positive(matrix: Array, right: Array) -> Array:
-    """Solve with a symmetric matrix. The result is NaN unless that is positive definite."""
-    root = linalg.cholesky(matrix, symmetrize_input=False)
-    half = linalg.triangular_solve(root, right, left_side=True, lower=True)
-    return linalg.triangular_solve(root, half, left_side=True, lower=True, transpose_a=True)
+def _is_beaten(value: AnyArray, decrement: AnyArray, rival: AnyArray) -> AnyArray:
+    """Whether the gain still to come, about half the decrement, cannot pass the rival by 1e-4.
 
-
-def select(condition: Array, chosen: Any, otherwise: Any) -> Any:
-    """`where` over two trees of arrays."""
-    return jax.tree.map(lambda a, b: jax.lax.select(condition, a, b), chosen, otherwise)
+    The estimate is trusted below a decrement of 0.001, and below 0.01 with a margin of 200 times.
+    """
+    hopeless = (decrement < 0.01) & (value + 100 * decrement < rival)
+    return hopeless | ((decrement < 1e-3) & (value + 0.5 * decrement < rival + 1e-4))

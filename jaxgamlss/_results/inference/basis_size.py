@@ -94,11 +94,11 @@ class _Evidence:
 
     @cached_property
     def _arrays(self) -> Arrays:
-        return self.record.model.design.arrays(self.sample.table)
+        return self.record.model.design.arrays(self.sample.table, in_blocks=False)
 
     @property
     def _design(self) -> np.ndarray:
-        return self._arrays.designs[self.record.model.spec.family.parameters[0].name]
+        return np.asarray(self._arrays.designs[self.record.model.spec.family.parameters[0].name])
 
     @cached_property
     def _residuals(self) -> np.ndarray:

@@ -138,7 +138,6 @@ def _percentiles(values: np.ndarray, tail: float) -> np.ndarray:
 
 
 def _some(arrays: Arrays, rows: slice) -> Arrays:
-    designs, offsets = (
-        {k: v[rows] for k, v in x.items()} for x in (arrays.designs, arrays.offsets)
-    )
+    designs = {name: x[rows] for name, x in arrays.designs.items()}
+    offsets = {name: x[rows] for name, x in arrays.offsets.items()}
     return Arrays(designs, offsets, arrays.complete[rows])

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxgamlss._blocks import Matrix, dense_runs
 from jaxgamlss._engine import Data, Source, Status, fit_many
 from jaxgamlss._errors import ConvergenceWarning, InputError, warn
 from jaxgamlss._results import edges, options
@@ -87,6 +88,11 @@ def _search(
     return result
 
 
+def _largest(design: Matrix) -> np.ndarray:
+    """Each column's largest size."""
+    return np.max([abs(x).max(0) for _, (x,) in dense_runs(design)], axis=0)
+
+
 class _Profiles:
     """Refits with one coefficient held: its column moves into the offset."""
 
@@ -109,7 +115,7 @@ class _Profiles:
         model, estimates = self.record.model, self.record.estimates
         links = dict(zip(self.rows.etas, model.spec.links, strict=True))
         unitless = np.array([links[name].unitless for name, _ in model.index])
-        sizes = np.concatenate([abs(self.rows.design(name)).max(0) for name in model.slices])
+        sizes = np.concatenate([_largest(self.rows.design(name)) for name in model.slices])
         unit = 1 / np.where(sizes > 0, sizes, 1.0)
         wald = z * np.sqrt(abs(estimates.cov.diagonal()))
         first = np.where(estimates.unbounded | (wald == 0), abs(estimates.coef) / 2 + unit, wald)
@@ -157,10 +163,13 @@ class _Profiles:
         designs = {}
         for name, x in self.designs.items():
             own = kept[:, None, self.record.model.slices.get(name, slice(0))]
-            designs[name] = (x * own).reshape(count * len(x), x.shape[1])
+            if count == 1:  # as a large design comes, which must stay in blocks
+                designs[name] = x * own[0, 0]
+            else:
+                designs[name] = (np.asarray(x) * own).reshape(count * len(x), x.shape[1])
 
         def tiled(x: np.ndarray | None) -> np.ndarray | None:
             return None if x is None else np.tile(x, count)
 
-        bounds = len(data.y) * np.arange(count + 1)
-        return Data(tiled(data.y), designs, offsets, tiled(data.weights), tiled(data.upper), bounds)
+        cuts = len(data.y) * np.arange(count + 1)
+        return Data(tiled(data.y), designs, offsets, tiled(data.weights), tiled(data.upper), cuts)

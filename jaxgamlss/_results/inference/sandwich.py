@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxgamlss import _checks
+from jaxgamlss._blocks import dense_runs
 from jaxgamlss._engine import row_scores
 from jaxgamlss._errors import InputError
 from jaxgamlss._results import options
@@ -25,16 +26,25 @@ def sandwich(record: Record, cov_type: str | None, groups: Any) -> tuple[str, np
 
     model, rows = record.model, Prediction.of(record, None)
     scores = row_scores(model.spec, model.data(sample, rows.arrays), rows.etas)
-    gradients = np.hstack([rows.design(name) * scores[name][:, None] for name in model.slices])
-    gradients[weights == 0] = 0.0
-    influences = gradients @ bread
-    if groups is None:
+    codes = None if groups is None else options.group_codes("groups", groups, sample)[0]
+    meat = np.zeros_like(bread)
+    totals = np.zeros((0 if codes is None else codes.max() + 1, len(bread)))
+    for own, designs in dense_runs(*map(rows.design, model.slices)):
+        pairs = zip(designs, model.slices, strict=True)
+        gradients = np.hstack([x * scores[name][own, None] for x, name in pairs])
+        gradients[weights[own] == 0] = 0.0
+        influences = gradients @ bread
+        weighted = influences * weights[own, None]
+        if codes is None:
+            meat += weighted.T @ influences
+        else:
+            np.add.at(totals, codes[own], weighted)
+    if codes is None:
         factor = 1.0 if cov_type == "HC0" else nobs / (nobs - record.edf)
-        influences *= np.sqrt(weights)[:, None]
+        meat = (meat + meat.T) / 2
     else:
-        codes, _ = options.group_codes("groups", groups, sample)
         count = int(np.count_nonzero(np.bincount(codes, weights)))
         factor = count / max(count - 1, 1) * (nobs - 1) / (nobs - record.edf)
-        influences = np.column_stack([np.bincount(codes, weights * x) for x in influences.T])
+        meat = totals.T @ totals
     # The penalty's share stands for smoothing bias, as it does in the Bayesian covariance.
-    return cov_type, factor * influences.T @ influences + (bread * record.penalty) @ bread
+    return cov_type, factor * meat + (bread * record.penalty) @ bread

@@ -1,0 +1,106 @@
+"""What the solver needs of one data set's log-likelihood l(β)."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+from jaxgamlss._engine.likelihood.kernels import Kernels, Observed
+from jaxgamlss._engine.modes import Mode
+from jaxgamlss._engine.problem import AnyArray
+
+
+class Quadratic(NamedTuple):
+    """A function's second-order expansion at a point."""
+
+    value: AnyArray
+    gradient: AnyArray
+    information: AnyArray  # minus the Hessian
+
+
+class Rows(NamedTuple):
+    """Rows along the last axis. The tuples have an entry for each parameter of the family."""
+
+    y: AnyArray
+    upper: AnyArray | None
+    weights: AnyArray
+    designs: tuple[AnyArray | None, ...]  # (columns, rows), or None for one constant
+    offsets: tuple[AnyArray | None, ...]
+
+    @property
+    def observed(self) -> Observed:
+        return Observed(self.y, self.upper, self.weights)
+
+    @property
+    def slices(self) -> list[slice]:
+        """Where each parameter's coefficients lie."""
+        return slices_of([1 if x is None else x.shape[-2] for x in self.designs])
+
+    @property
+    def size(self) -> int:
+        return self.slices[-1].stop
+
+
+def slices_of(widths: Sequence[int]) -> list[slice]:
+    return [slice(*ends) for ends in pairwise(accumulate(widths, initial=0))]
+
+
+class Likelihood(ABC):
+    """With predictors η_i = X_i β_i + offset, the chain rule gives everything from row kernels.
+
+    The methods take a point in the solver's coordinates. Those are the coefficients themselves,
+    unless a subclass says otherwise.
+    """
+
+    def __init__(self, mode: Mode, kernels: Kernels, slices: Sequence[slice]) -> None:
+        self.mode, self.kernels, self.size = mode, kernels, slices[-1].stop
+        self.all_slices = slices
+        self.slices = {k: own for k, own in enumerate(slices) if own.stop > own.start}
+
+    @abstractmethod
+    def expand(self, point: AnyArray, barrier: AnyArray | None = None) -> Quadratic:
+        """l, its gradient X_iᵀ dl/dη_i and its information H = -X_iᵀ diag(d²l/dη_i dη_j) X_j."""
+
+    @abstractmethod
+    def scores(self, point: AnyArray) -> tuple[AnyArray, AnyArray, AnyArray]:
+        """l, its gradient, and each coefficient's rough information: Σ w (dl/dη)² of its η."""
+
+    @abstractmethod
+    def information_slope(self, point: AnyArray, at: Quadratic, matrix: AnyArray) -> AnyArray:
+        """The gradient of tr(M H) at a maximum, for a symmetric M.
+
+        It is -X_kᵀ Σ_ij diag(X_i M_ij X_jᵀ) d³l/dη_i dη_j dη_k.
+        """
+
+    def to_point(self, coef: AnyArray) -> AnyArray:
+        return coef
+
+    def to_coef(self, point: AnyArray) -> AnyArray:
+        return point
+
+    def information_in_coef(self, point: AnyArray, information: AnyArray) -> AnyArray:
+        return information
+
+    def limits(self) -> AnyArray | None:
+        """The size near which each coordinate is held in a penalized fit, if any is."""
+        return None
+
+
+class Approximation(Likelihood):
+    """Another likelihood's expansion at one point. It reads no rows."""
+
+    def __init__(self, exact: Likelihood, centre: AnyArray, at: Quadratic) -> None:
+        super().__init__(exact.mode, exact.kernels, exact.all_slices)
+        self.centre, self.at = centre, at
+
+    def expand(self, point: AnyArray, barrier: AnyArray | None = None) -> Quadratic:
+        at, move = self.at, point - self.centre
+        gradient = at.gradient - at.information @ move
+        return Quadratic(at.value + (at.gradient + gradient) @ move / 2, gradient, at.information)
+
+    def scores(self, point: AnyArray) -> tuple[AnyArray, AnyArray, AnyArray]:
+        value, gradient, information = self.expand(point)
+        return value, gradient, information.diagonal()
+
+    def information_slope(self, point: AnyArray, at: Quadratic, matrix: AnyArray) -> AnyArray:
+        return 0 * point

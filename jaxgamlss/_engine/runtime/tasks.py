@@ -1,0 +1,146 @@
+"""A worker's task, a slab or one large data set: screen, condition, solve, conclude."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxgamlss._engine.likelihood import DenseLikelihood, Rows, censoring
+from jaxgamlss._engine.modes import Host
+from jaxgamlss._engine.problem import Estimates, Spec
+from jaxgamlss._engine.runtime import chunks, slabs
+from jaxgamlss._engine.runtime.host_kernels import HostKernels
+from jaxgamlss._engine.runtime.large import LargeRows, solve_large
+from jaxgamlss._engine.runtime.progress import Watch
+from jaxgamlss._engine.runtime.workers import one_blas_thread, resolve_devices
+from jaxgamlss._engine.solver import (
+    DiagonalPenalty,
+    Maximum,
+    Setup,
+    Solver,
+    conclude,
+    condition,
+    screen,
+)
+from jaxgamlss._engine.status import Status
+from jaxgamlss.smooths._internal import Penalties
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that the tasks of one call share."""
+
+    spec: Spec
+    penalties: Penalties
+    start: np.ndarray | None
+    device: Any
+    traced: bool  # whether slabs are, or run on the host
+    threads: int  # for one large data set
+    watch: Watch
+
+    def __call__(self, rows: Rows | LargeRows) -> Estimates:
+        with np.errstate(all="ignore"):  # bad values become statuses
+            results = self._large(rows) if isinstance(rows, LargeRows) else self._slab(rows)
+        never_started = results.status == Status.NO_FINITE_START
+        for field in (results.coef, results.cov, results.information, results.llf, results.edf):
+            field[never_started] = np.nan
+        results.unbounded[never_started] = False
+        return results
+
+    def _slab(self, rows: Rows) -> Estimates:
+        if not rows.size:
+            return self._without_coefficients(rows)
+        results = self._screened(rows)
+        sound = results.status == Status.CONVERGED
+        if not sound.any():
+            return results
+        with one_blas_thread:
+            rows = slabs.merge_equal_rows(slabs.keep_sets(rows, sound))
+            rows, setups, transforms = condition(rows, self._unpenalized, self.start)
+            spec = self._spec_for(rows)
+            if self.traced:
+                devices = resolve_devices(self.device)[: len(rows.y)]
+                maxima = chunks.solve_traced(spec, rows, setups, self.penalties, devices)
+            else:
+                maxima = self._solve_on_host(spec, rows, setups)
+            fill(results, sound, self._concluded(maxima, setups, transforms))
+        return results
+
+    def _large(self, data: LargeRows) -> Estimates:
+        without_designs = data.rows._replace(designs=(None,) * len(data.rows.designs))
+        results = self._screened(jax.tree.map(lambda x: x[None], without_designs))
+        if results.status[0] == Status.CONVERGED:
+            options = self.penalties, self.start, self.threads, self.watch
+            if (found := solve_large(self._spec_for(data.rows), data, *options)) is None:
+                results.status[0] = Status.INVALID_DATA
+            else:
+                fill(results, slice(1), self._concluded(*found))
+        return results
+
+    def _solve_on_host(self, spec: Spec, rows: Rows, setups: Setup) -> Maximum:
+        mode, kernels = Host(self.watch.step), HostKernels(spec.row_model, rows.upper is not None)
+        kernels.prepare(third_derivatives=len(self.penalties.smoothing) > 0)
+        penalty, found = DiagonalPenalty(mode, self.penalties), []
+        for index, length in enumerate(slabs.lengths_of(rows)):
+            own = jax.tree.map(lambda x: x[index, ..., :length], rows)  # noqa: B023
+            setup = jax.tree.map(lambda x: x[index], setups)  # noqa: B023
+            found.append(Solver(spec, DenseLikelihood(mode, kernels, own), setup, penalty).solve())
+        return Maximum(*map(np.stack, zip(*found, strict=True)))
+
+    def _screened(self, rows: Rows) -> Estimates:
+        results = unfitted(len(rows.y), *self.penalties.diagonals.shape[::-1])
+        results.status[:] = screen(self.spec, rows, self._unpenalized)
+        results.nobs[:] = rows.weights.sum(1)
+        return results
+
+    def _concluded(self, maxima: Maximum, setups: Setup, transforms: np.ndarray) -> Estimates:
+        diagonal = maxima.smoothing @ self.penalties.diagonals
+        return conclude(
+            maxima, setups, transforms, diagonal[..., None] * np.eye(diagonal.shape[-1])
+        )
+
+    def _spec_for(self, rows: Rows) -> Spec:
+        if rows.upper is None:
+            return self.spec
+        plain = np.logical_or.reduce(censoring(self.spec.family.support, rows.y, rows.upper))
+        return replace(self.spec, has_intervals=not plain[rows.weights > 0].all())
+
+    def _without_coefficients(self, rows: Rows) -> Estimates:
+        """A model of offsets alone gets one column of zeros, which is dropped as aliased."""
+        padded = rows._replace(designs=(np.zeros_like(rows.y)[:, None], *rows.designs[1:]))
+        spec = replace(self.spec, estimated=tuple(sorted({0, *self.spec.estimated})))
+        penalties = Penalties(np.zeros((0, 1)), np.zeros(0), np.zeros(0))
+        found = replace(self, spec=spec, penalties=penalties, start=None)(padded)
+        empty = unfitted(len(rows.y), 0, 0)
+        return empty._replace(llf=found.llf, nobs=found.nobs, status=found.status)
+
+    @property
+    def _unpenalized(self) -> np.ndarray:
+        return ~self.penalties.diagonals.any(0)
+
+
+def unfitted(count: int, size: int, penalties: int) -> Estimates:
+    """The estimates of data sets that have no fit."""
+
+    def unknown(*shape: int) -> np.ndarray:
+        return np.full((count, *shape), np.nan)
+
+    return Estimates(
+        coef=unknown(size),
+        cov=unknown(size, size),
+        information=unknown(size, size),
+        llf=unknown(),
+        edf=unknown(size),
+        nobs=np.zeros(count),
+        smoothing=unknown(penalties),
+        aliased=np.zeros((count, size), bool),
+        unbounded=np.zeros((count, size), bool),
+        status=np.full(count, Status.NO_ROWS, np.int32),
+        iterations=np.zeros(count, np.int32),
+    )
+
+
+def fill(results: Estimates, sets: np.ndarray | slice, part: Estimates) -> None:
+    for field, values in zip(results, part, strict=True):
+        field[sets] = values

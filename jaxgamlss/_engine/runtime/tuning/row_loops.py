@@ -1,0 +1,212 @@
+"""Computing all the elementwise steps of a row kernel in one loop, for XLA's CPU backend.
+
+XLA fuses steps only into loops with one result. A kernel with fifteen results and many shared
+steps becomes some fifty loops, which are slow to compile and repeat each other's work. But a
+`reduce_window` takes several arrays, and with a window of one element it applies its function once
+to each row. That compiles in a quarter of the time, and runs about twice as fast.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.extend import core
+
+from jaxgamlss._engine.likelihood import jaxprs
+from jaxgamlss._engine.runtime.tuning import logarithms
+
+_FEWEST_STEPS = 6  # that are worth a loop of their own
+_OWN_FUNCTIONS = {"log": logarithms.log, "log1p": logarithms.log1p}
+
+Shape = tuple[int, ...]
+
+
+@dataclass(eq=False)
+class _Node:
+    """A value in the program: an input, a constant, or a result of a step."""
+
+    aval: Any
+    step: "_Step | None" = None
+    constant: Any = None
+
+
+@dataclass(eq=False)
+class _Step:
+    equation: jaxprs.Equation
+    operands: list[_Node]
+    shape: Shape | None  # None unless it is elementwise
+    stage: int  # steps of one stage and shape share a loop
+    results: list[_Node] = field(default_factory=list)
+
+
+Known = dict[_Node, Any]
+
+
+def in_row_loops(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The same function of arrays. It must not be differentiated or batched."""
+    return jaxprs.rewritten(function, _run)
+
+
+def _run(program: jaxprs.Program, *inputs: Any) -> list[Any]:
+    graph = _Graph()
+    leaves = [_Node(variable.aval) for variable in jaxprs.body(program).invars]
+    outputs = graph.add(program, leaves)
+    known: Known = graph.constants | dict(zip(leaves, inputs, strict=True))
+
+    loops, exported = defaultdict(list), set(outputs)
+    for step in graph.needed_for(outputs):
+        if step.shape != ():  # a step on scalars is repeated wherever its result is wanted
+            loops[_loop_of(step)].append(step)
+        exported.update(x for x in step.operands if x.step and _loop_of(x.step) != _loop_of(step))
+    for steps in sorted(loops.values(), key=lambda steps: steps[0].stage):
+        if len(steps[0].shape or ()) == 1 and len(steps) >= _FEWEST_STEPS:
+            _run_in_loop(steps, [x for step in steps for x in step.results if x in exported], known)
+        else:
+            _compute([x for step in steps for x in step.results], known, _whole)
+    return _compute(outputs, known, _whole)
+
+
+class _Graph:
+    """A program without calls, in which equal steps are one."""
+
+    def __init__(self) -> None:
+        self.steps: dict[Hashable, _Step] = {}
+        self.constants: Known = {}
+        self._literals: dict[Hashable, _Node] = {}
+
+    def add(self, program: jaxprs.Program, inputs: Sequence[_Node]) -> list[_Node]:
+        body = jaxprs.body(program)
+        nodes = dict(zip(body.invars, inputs, strict=True))
+        for variable, value in zip(body.constvars, program.consts, strict=True):
+            nodes[variable] = _Node(variable.aval)
+            self.constants[nodes[variable]] = value
+
+        def read(atoms: Sequence[Any]) -> list[_Node]:
+            return [self._literal(x) if isinstance(x, core.Literal) else nodes[x] for x in atoms]
+
+        for equation in body.eqns:
+            inner, operands = jaxprs.called(equation), read(equation.invars)
+            results = self._step(equation, operands) if inner is None else self.add(inner, operands)
+            nodes.update(zip(equation.outvars, results, strict=True))
+        return read(body.outvars)
+
+    def needed_for(self, outputs: Sequence[_Node]) -> list[_Step]:
+        needed = {node.step for node in outputs}
+        for step in reversed(self.steps.values()):
+            if step in needed:
+                needed.update(node.step for node in step.operands)
+        return [step for step in self.steps.values() if step in needed]
+
+    def _literal(self, atom: Any) -> _Node:
+        value = np.asarray(atom.val, atom.aval.dtype)
+        key = value.dtype, value.shape, value.tobytes()
+        if key not in self._literals:
+            self._literals[key] = _Node(atom.aval, constant=value)
+            self.constants[self._literals[key]] = value
+        return self._literals[key]
+
+    def _step(self, equation: jaxprs.Equation, operands: list[_Node]) -> list[_Node]:
+        shape = _elementwise_shape(equation)
+        key: Hashable = len(self.steps)
+        if shape is not None:
+            key = equation.primitive, str(equation.params), *operands
+        if key not in self.steps:
+            earlier = [node.step for node in operands if node.step]
+            stages = (x.stage + (x.shape is None or x.shape not in ((), shape)) for x in earlier)
+            step = self.steps[key] = _Step(equation, operands, shape, max(stages, default=0))
+            step.results += (_Node(variable.aval, step) for variable in equation.outvars)
+        return self.steps[key].results
+
+
+def _elementwise_shape(equation: jaxprs.Equation) -> Shape | None:
+    name, avals = equation.primitive.name, [x.aval for x in (*equation.invars, *equation.outvars)]
+    if name not in jaxprs.ELEMENTWISE or (name == "broadcast_in_dim" and avals[0].shape):
+        return None
+    # Values enter and leave a loop as float64, which must hold them exactly.
+    is_plain = all(
+        aval.dtype in (np.float64, np.bool_, np.int32) or not aval.shape for aval in avals
+    )
+    return avals[-1].shape if is_plain else None
+
+
+def _loop_of(step: _Step) -> Hashable:
+    return step if step.shape is None else (step.stage, step.shape)
+
+
+def _run_in_loop(steps: list[_Step], outputs: list[_Node], known: Known) -> None:
+    """The arrays that the steps read are the window's elements, and the scalars its start."""
+    shape, inside, seen = steps[0].shape, set(steps), set()
+    assert shape is not None
+    arrays: list[_Node] = []
+    scalars: list[_Node] = []
+    pending = [node for step in steps for node in step.operands]
+    while pending:
+        node = pending.pop()
+        if (
+            node in seen
+            or node.step in inside
+            or (node.constant is not None and not node.aval.shape)
+        ):
+            continue
+        seen.add(node)
+        if node.step and node.step.shape == ():
+            pending += node.step.operands
+        else:
+            (arrays if node.aval.shape else scalars).append(node)
+    count = max(len(arrays), len(scalars), len(outputs), 2)  # XLA rewrites a window of one array
+
+    def padded(values: list[Any], filler: Any) -> list[Any]:
+        return values + [filler] * (count - len(values))
+
+    def of_row(start: Sequence[Any], element: Sequence[Any]) -> list[Any]:
+        own = {node: value for node, value in known.items() if node.constant is not None}
+        for node, value in (
+            *zip(scalars, start, strict=False),
+            *zip(arrays, element, strict=False),
+        ):
+            own[node] = value.astype(node.aval.dtype)
+        results = _compute(outputs, own, _one_row)
+        return padded([jnp.asarray(x, float) for x in results], np.float64(0))
+
+    elements = [jnp.broadcast_to(jnp.asarray(known[x], float), shape) for x in arrays]
+    elements = padded(elements, elements[0] if elements else jnp.zeros(shape))
+    start = padded([jnp.asarray(known[x], float) for x in scalars], np.float64(0))
+    ones = (1,) * len(shape)
+    results = jax.lax.reduce_window(elements, start, of_row, ones, ones, "VALID")
+    for node, result in zip(outputs, results, strict=False):
+        known[node] = result.astype(node.aval.dtype)
+
+
+def _compute(wanted: Sequence[_Node], known: Known, run: Callable[..., list[Any]]) -> list[Any]:
+    """Those values, after the steps that lead to them from the known ones."""
+    pending = list(wanted)
+    while pending:
+        step = pending[-1].step
+        if pending[-1] in known or step is None:
+            pending.pop()
+        elif missing := [node for node in step.operands if node not in known]:
+            pending += missing
+        else:
+            results = run(step.equation, *(known[node] for node in step.operands))
+            known.update(zip(step.results, results, strict=True))
+    return [known[node] for node in wanted]
+
+
+def _whole(equation: jaxprs.Equation, *operands: Any) -> list[Any]:
+    if equation.primitive.name in ("while", "cond"):
+        return jaxprs.control_flow(equation, operands, _run)
+    return jaxprs.apply(equation, *operands)
+
+
+def _one_row(equation: jaxprs.Equation, *operands: Any) -> list[Any]:
+    name = equation.primitive.name
+    if name == "broadcast_in_dim":
+        return list(operands)
+    is_slow = name in _OWN_FUNCTIONS and jax.__version_info__ < (0, 12)
+    if is_slow and operands[0].dtype == np.float64:
+        return [_OWN_FUNCTIONS[name](*operands)]
+    return jaxprs.apply(equation, *operands)
