@@ -88,9 +88,7 @@ CATALOGUE = [
     ("formula", "family", "options"),
     LOWERED + [pytest.param(None, name, {}, marks=pytest.mark.slow) for name in CATALOGUE],
 )
-def test_the_cuda_program_has_no_callback_or_eigh(
-    formula, family, options, monkeypatch
-):
+def test_the_cuda_program_has_no_callback_or_eigh(formula, family, options, monkeypatch):
     def export(spec, devices, stacks):
         with jax.enable_x64(True):
             solver = jax.jit(partial(programs.solve_only_stack, spec, False))

@@ -9,6 +9,7 @@ from jaxgamlss._engine.likelihood import Rows
 from jaxgamlss._engine.problem import Data, Source, Spec
 
 _WORTH_MERGING = 0.8  # the share of rows that merging may leave
+GOLDEN_HASH = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ / φ, which spreads any bits over the highest
 
 
 def sizes_of(data: Data) -> np.ndarray:
@@ -73,7 +74,7 @@ def gather(spec: Spec, data: Data | Source, sets: np.ndarray) -> Rows:
             return x.take(index, mode="clip").astype(float, copy=False)
 
         def matrix(x: np.ndarray) -> np.ndarray:
-            return np.asarray(x).take(index, axis=0, mode="clip").mT
+            return np.asarray(x).T.take(index, axis=1, mode="clip").swapaxes(0, 1)
 
     names = [parameter.name for parameter in spec.family.parameters]
     return Rows(
@@ -101,38 +102,40 @@ def keep_sets(rows: Rows, kept: np.ndarray) -> Rows:
 def merge_equal_rows(rows: Rows) -> Rows:
     """Replace equal rows by one with their total weight, where that saves enough."""
     sets, length = rows.y.shape
-    values = jax.tree.leaves(rows._replace(weights=None))
-    # Sorting by a random projection brings equal rows together. Comparing them keeps it exact.
-    random = np.random.default_rng(0)
-    key = np.zeros((sets, length))
-    for x in values:
-        if x.ndim == 3:
-            key += np.einsum("spn,p->sn", x, random.uniform(1, 2, x.shape[1]))
-        else:
-            key += random.uniform(1, 2) * np.where(np.isfinite(x), x, np.pi)
-    key[rows.weights == 0] = np.inf
-    ordered = np.sort(key, axis=1)
-    if (ordered[:, 1:] != ordered[:, :-1]).sum() > _WORTH_MERGING * key.size:
-        return rows
+    leaves = jax.tree.leaves(rows._replace(weights=None))
+    columns = [own.ravel() for x in leaves for own in ([x] if x.ndim == 2 else x.swapaxes(0, 1))]
+    key, random = np.zeros(sets * length), np.random.default_rng(0)
+    for x in columns:
+        key += random.uniform(1, 2) * np.where(np.isfinite(x), x, np.pi)
+    bits = (2 * length).bit_length()
+    slots = (key.view(np.uint64) * GOLDEN_HASH >> np.uint64(64 - bits)).view(np.int64)
+    slots = (slots.reshape(sets, length) + (np.arange(sets)[:, None] << bits)).ravel()
 
-    def pick(x: np.ndarray, index: np.ndarray) -> np.ndarray:
-        own = np.arange(sets)[:, None]
-        return x[own, index] if x.ndim == 2 else x.mT[own, index].mT
+    # Each slot of a hash table keeps one row, which the equal ones join. The others try again.
+    weights, table = rows.weights.ravel(), np.empty(sets << bits, np.intp)
+    own = target = np.arange(sets * length)
+    waiting: slice | np.ndarray = slice(None) if weights.all() else np.flatnonzero(weights)
+    while len(pending := own[waiting]):
+        table[slots[waiting]] = pending
+        keeper = table.take(slots[waiting])
+        equal = np.logical_and.reduce([x[waiting] == x.take(keeper) for x in columns])
+        if target is own:
+            left = len(pending) - np.count_nonzero(equal & (keeper != pending))
+            if left > _WORTH_MERGING * key.size:
+                return rows
+            target = own.copy()
+        target[waiting] = keeper
+        waiting = pending[~equal & (keeper != pending)]
 
-    order = np.argsort(key, axis=1)
-    weights = pick(rows.weights, order)
-    is_new = np.zeros((sets, length), bool)
-    is_new[:, 0] = True
-    for x in values:
-        x = pick(x, order)
-        differs = x[..., 1:] != x[..., :-1]
-        is_new[:, 1:] |= differs if x.ndim == 2 else differs.any(1)
-    is_new &= weights > 0
-    slots = is_new.cumsum(1) - 1
-    width = int(slots[:, -1].max()) + 1
-    slots += width * np.arange(sets)[:, None]
-    chosen = np.repeat(order[:, 0], width)
-    chosen[slots[is_new]] = order[is_new]
-    merged = jax.tree.map(lambda x: pick(x, chosen.reshape(sets, width)), rows)
-    totals = np.bincount(slots.ravel(), weights.ravel(), sets * width)
-    return merged._replace(weights=totals.reshape(sets, width))
+    totals = np.bincount(target, weights, sets * length)
+    kept = np.flatnonzero(totals)
+    owners, places = np.divmod(kept, length)
+    counts = np.bincount(owners, minlength=sets)
+    present = np.arange(counts.max()) < counts[:, None]
+    chosen = np.repeat(places[counts.cumsum() - counts, None], counts.max(), axis=1)
+    chosen[present] = places
+    merged = jax.tree.map(
+        lambda x: np.take_along_axis(x, chosen if x.ndim == 2 else chosen[:, None], -1),
+        rows._replace(weights=totals.reshape(sets, length)),
+    )
+    return merged._replace(weights=merged.weights * present)

@@ -17,19 +17,16 @@ from jax.interpreters import mlir
 from jaxgamlss._engine.likelihood import Rows
 from jaxgamlss._engine.problem import Spec
 from jaxgamlss._engine.runtime import tuning
+from jaxgamlss._engine.runtime.slabs import GOLDEN_HASH
 from jaxgamlss._engine.runtime.traced import Stack, blank_maxima, solve_in_lockstep, solve_in_turn
 from jaxgamlss._engine.solver import Maximum, Setup
-from jaxgamlss._machine import cores
 from jaxgamlss.smooths._internal import Penalties
 
 Task = tuple[Rows, Setup, Penalties]
 
 _SHORT_RUN, _LONG_RUN = 64, 512
 _FEW_COLUMNS = 12  # up to which short runs cost no more than long ones
-_SLOTS_FOR_A_ROW = 2  # in the table that finds equal rows
-# XLA runs independent loops side by side, but compiles each on its own.
-_MOST_LOOPS = 4
-_FEWEST_SETS_IN_A_LOOP = 32
+_SLOTS_FOR_A_ROW = 8  # in the table that finds equal rows
 
 
 def solve_mappable(spec: Spec, rows: Rows, setup: Setup, penalties: Penalties) -> Maximum:
@@ -70,8 +67,6 @@ def _on_cpu(*leaves: Array, spec: Spec, structure: Any) -> Maximum:
     sets, length = stack.rows.y.shape
     if not sets:
         return blank_maxima(stack)
-    loops = max(min(cores(), _MOST_LOOPS, sets // _FEWEST_SETS_IN_A_LOOP), 1)
-    share = -(-sets // loops)
     is_narrow = stack.rows.size <= _FEW_COLUMNS and length <= 2 * _LONG_RUN
     run = min(_SHORT_RUN if is_narrow else _LONG_RUN, length)
     stride = -(-length // run)
@@ -79,26 +74,13 @@ def _on_cpu(*leaves: Array, spec: Spec, structure: Any) -> Maximum:
     def as_runs(x: Array) -> Array:
         x = jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, stride * run - length)])
         x = jnp.moveaxis(x.reshape(*x.shape[:-1], stride, run), -2, 1)
-        return x.reshape(share * stride, *x.shape[2:])
+        return x.reshape(sets * stride, *x.shape[2:])
 
-    @jax.jit
-    def solve_share(own: Task, count: Array) -> Maximum:
-        rows, lengths = jax.vmap(_merge_equal_rows)(own[0])
-        first = stride * np.arange(share, dtype=np.int32)
-        spans = jnp.stack([first, first + (lengths + run - 1) // run], axis=1)
-        part = Stack(jax.tree.map(as_runs, rows), spans, *own[1:], count)
-        return solve_in_turn(spec, tuning.is_tried(), part)
-
-    def solve_every(offset: int) -> Maximum:
-        """Neighbours tend to be equally hard, so they go to different loops."""
-        chosen = np.arange(offset, share * loops, loops)
-        own = jax.tree.map(lambda x: x[chosen.clip(max=sets - 1)], (stack.rows, *stack[2:4]))
-        return solve_share(own, jax.lax.optimization_barrier(np.int32((chosen < sets).sum())))
-
-    def interleaved(*parts: Array) -> Array:
-        return jnp.stack(parts, axis=1).reshape(share * loops, *parts[0].shape[1:])[:sets]
-
-    return jax.tree.map(interleaved, *map(solve_every, range(loops)))
+    rows, lengths = jax.lax.map(_merge_equal_rows, stack.rows)
+    first = stride * np.arange(sets, dtype=np.int32)
+    spans = jnp.stack([first, first + (lengths + run - 1) // run], axis=1)
+    stack = stack._replace(rows=jax.tree.map(as_runs, rows), spans=spans)
+    return solve_in_turn(spec, tuning.is_tried(), stack)
 
 
 def _merge_equal_rows(rows: Rows) -> tuple[Rows, Array]:
@@ -110,7 +92,7 @@ def _merge_equal_rows(rows: Rows) -> tuple[Rows, Array]:
     values = jnp.vstack([jnp.atleast_2d(x) for x in jax.tree.leaves(rows._replace(weights=None))])
     mixture = np.random.default_rng(0).uniform(1, 2, len(values))
     key = mixture @ jnp.where(jnp.isfinite(values), values, np.pi)
-    bits = jax.lax.bitcast_convert_type(key, np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    bits = jax.lax.bitcast_convert_type(key, np.uint64) * GOLDEN_HASH
     slots = ((bits >> 32) * (_SLOTS_FOR_A_ROW * length) >> 32).astype(np.int32)
     own = np.arange(length, dtype=np.int32)
     first = jnp.full(_SLOTS_FOR_A_ROW * length, length, np.int32).at[slots].min(own)[slots]

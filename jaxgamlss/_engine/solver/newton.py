@@ -120,7 +120,8 @@ class Newton:
         accepted = finite & (gain >= _ARMIJO * climb.expected - noise)
         x, at, extra = mode.select(accepted, (climb.trial, at, extra), (old.x, old.at, old.extra))
 
-        metric = step_scale(at.information.diagonal(), self.scale, tolerance.curvature)
+        diagonal = at.information.ravel()[:: len(x) + 1]  # JAX's own is a branch on the platform
+        metric = step_scale(diagonal, self.scale, tolerance.curvature)
         length = _length(climb.step * metric)
         radius = self._radius(climb, accepted, gain, length)
         scaled = at.information / (metric[:, None] * metric[None])

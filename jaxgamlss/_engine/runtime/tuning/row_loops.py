@@ -1,14 +1,14 @@
 """Computing all the elementwise steps of a row kernel in one loop, for XLA's CPU backend.
 
 XLA fuses steps only into loops with one result. A kernel with fifteen results and many shared
-steps becomes some fifty loops, which are slow to compile and repeat each other's work. But a
-`reduce_window` takes several arrays, and with a window of one element it applies its function once
-to each row. That compiles in a quarter of the time, and runs about twice as fast.
+steps becomes some fifty loops, which are slow to compile and repeat each other's work. One loop
+compiles in a quarter of the time, and runs about twice as fast.
 """
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import jax
@@ -18,6 +18,7 @@ from jax.extend import core
 
 from jaxgamlss._engine.likelihood import jaxprs
 from jaxgamlss._engine.runtime.tuning import logarithms
+from jaxgamlss._engine.runtime.tuning.windows import Mapper, map_rows
 
 _FEWEST_STEPS = 6  # that are worth a loop of their own
 _OWN_FUNCTIONS = {"log": logarithms.log, "log1p": logarithms.log1p}
@@ -46,16 +47,21 @@ class _Step:
 Known = dict[_Node, Any]
 
 
-def in_row_loops(function: Callable[..., Any]) -> Callable[..., Any]:
+def in_row_loops(function: Callable[..., Any], mapper: Mapper = map_rows) -> Callable[..., Any]:
     """The same function of arrays. It must not be differentiated or batched."""
-    return jaxprs.rewritten(function, _run)
+    return jaxprs.rewritten(function, partial(_run, mapper))
 
 
-def _run(program: jaxprs.Program, *inputs: Any) -> list[Any]:
+def _run(mapper: Mapper, program: jaxprs.Program, *inputs: Any) -> list[Any]:
     graph = _Graph()
     leaves = [_Node(variable.aval) for variable in jaxprs.body(program).invars]
     outputs = graph.add(program, leaves)
     known: Known = graph.constants | dict(zip(leaves, inputs, strict=True))
+
+    def whole(equation: jaxprs.Equation, *operands: Any) -> list[Any]:
+        if equation.primitive.name in ("while", "cond"):
+            return jaxprs.control_flow(equation, operands, partial(_run, mapper))
+        return jaxprs.apply(equation, *operands)
 
     loops, exported = defaultdict(list), set(outputs)
     for step in graph.needed_for(outputs):
@@ -64,10 +70,11 @@ def _run(program: jaxprs.Program, *inputs: Any) -> list[Any]:
         exported.update(x for x in step.operands if x.step and _loop_of(x.step) != _loop_of(step))
     for steps in sorted(loops.values(), key=lambda steps: steps[0].stage):
         if len(steps[0].shape or ()) == 1 and len(steps) >= _FEWEST_STEPS:
-            _run_in_loop(steps, [x for step in steps for x in step.results if x in exported], known)
+            results = [x for step in steps for x in step.results if x in exported]
+            _run_in_loop(mapper, steps, results, known)
         else:
-            _compute([x for step in steps for x in step.results], known, _whole)
-    return _compute(outputs, known, _whole)
+            _compute([x for step in steps for x in step.results], known, whole)
+    return _compute(outputs, known, whole)
 
 
 class _Graph:
@@ -111,15 +118,22 @@ class _Graph:
 
     def _step(self, equation: jaxprs.Equation, operands: list[_Node]) -> list[_Node]:
         shape = _elementwise_shape(equation)
-        key: Hashable = len(self.steps)
-        if shape is not None:
-            key = equation.primitive, str(equation.params), *operands
+        params = ((name, _hashable(value)) for name, value in equation.params.items())
+        key = equation.primitive, *params, *operands
         if key not in self.steps:
             earlier = [node.step for node in operands if node.step]
             stages = (x.stage + (x.shape is None or x.shape not in ((), shape)) for x in earlier)
             step = self.steps[key] = _Step(equation, operands, shape, max(stages, default=0))
             step.results += (_Node(variable.aval, step) for variable in equation.outvars)
         return self.steps[key].results
+
+
+def _hashable(value: Any) -> Hashable:
+    try:
+        hash(value)
+    except TypeError:
+        return id(value)
+    return value
 
 
 def _elementwise_shape(equation: jaxprs.Equation) -> Shape | None:
@@ -137,8 +151,7 @@ def _loop_of(step: _Step) -> Hashable:
     return step if step.shape is None else (step.stage, step.shape)
 
 
-def _run_in_loop(steps: list[_Step], outputs: list[_Node], known: Known) -> None:
-    """The arrays that the steps read are the window's elements, and the scalars its start."""
+def _run_in_loop(mapper: Mapper, steps: list[_Step], outputs: list[_Node], known: Known) -> None:
     shape, inside, seen = steps[0].shape, set(steps), set()
     assert shape is not None
     arrays: list[_Node] = []
@@ -157,28 +170,17 @@ def _run_in_loop(steps: list[_Step], outputs: list[_Node], known: Known) -> None
             pending += node.step.operands
         else:
             (arrays if node.aval.shape else scalars).append(node)
-    count = max(len(arrays), len(scalars), len(outputs), 2)  # XLA rewrites a window of one array
 
-    def padded(values: list[Any], filler: Any) -> list[Any]:
-        return values + [filler] * (count - len(values))
-
-    def of_row(start: Sequence[Any], element: Sequence[Any]) -> list[Any]:
+    def of_row(numbers: Sequence[Any], elements: Sequence[Any]) -> list[Any]:
         own = {node: value for node, value in known.items() if node.constant is not None}
-        for node, value in (
-            *zip(scalars, start, strict=False),
-            *zip(arrays, element, strict=False),
-        ):
+        for node, value in zip((*scalars, *arrays), (*numbers, *elements), strict=True):
             own[node] = value.astype(node.aval.dtype)
-        results = _compute(outputs, own, _one_row)
-        return padded([jnp.asarray(x, float) for x in results], np.float64(0))
+        return [jnp.asarray(x, float) for x in _compute(outputs, own, _one_row)]
 
+    numbers = [jnp.asarray(known[x], float) for x in scalars]
     elements = [jnp.broadcast_to(jnp.asarray(known[x], float), shape) for x in arrays]
-    elements = padded(elements, elements[0] if elements else jnp.zeros(shape))
-    start = padded([jnp.asarray(known[x], float) for x in scalars], np.float64(0))
-    ones = (1,) * len(shape)
-    results = jax.lax.reduce_window(elements, start, of_row, ones, ones, "VALID")
-    for node, result in zip(outputs, results, strict=False):
-        known[node] = result.astype(node.aval.dtype)
+    results = mapper(of_row, numbers, elements, len(outputs), shape)
+    known.update((x, y.astype(x.aval.dtype)) for x, y in zip(outputs, results, strict=True))
 
 
 def _compute(wanted: Sequence[_Node], known: Known, run: Callable[..., list[Any]]) -> list[Any]:
@@ -194,12 +196,6 @@ def _compute(wanted: Sequence[_Node], known: Known, run: Callable[..., list[Any]
             results = run(step.equation, *(known[node] for node in step.operands))
             known.update(zip(step.results, results, strict=True))
     return [known[node] for node in wanted]
-
-
-def _whole(equation: jaxprs.Equation, *operands: Any) -> list[Any]:
-    if equation.primitive.name in ("while", "cond"):
-        return jaxprs.control_flow(equation, operands, _run)
-    return jaxprs.apply(equation, *operands)
 
 
 def _one_row(equation: jaxprs.Equation, *operands: Any) -> list[Any]:

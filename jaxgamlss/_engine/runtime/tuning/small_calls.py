@@ -14,6 +14,7 @@ import jax
 from jax.extend import core
 
 from jaxgamlss._engine.likelihood import jaxprs
+from jaxgamlss._engine.runtime.tuning.windows import vectorises
 
 try:
     from jax.experimental.xla_metadata import xla_metadata_call  # type: ignore[attr-defined]
@@ -24,14 +25,11 @@ except ImportError:  # its home in JAX 0.10
 _MOVES = {
     *("reshape", "squeeze", "transpose", "slice", "concatenate", "stack", "unstack", "split"),
     *("pad", "iota", "gather", "dynamic_slice", "dynamic_update_slice"),
-    *("while", "cond", "jit", "custom_jvp_call", "optimization_barrier"),
+    *("while", "cond", "jit", "custom_jvp_call", "optimization_barrier", "real", "imag", "complex"),
 }
 _SUMS = {"reduce_sum", "reduce_max", "reduce_and", "reduce_or", "dot_general"}
 _LONGEST_SUM = 4095
 LARGEST_ARRAY = 2**14
-# Inside a small call, LLVM must check at run time that a loop's arrays do not overlap. With more
-# pairs to check than this, it does not vectorise the loop.
-_MOST_OVERLAPS = 128
 
 
 def in_small_calls(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -114,9 +112,9 @@ def _is_small(equation: jaxprs.Equation) -> bool:
             return min(map(len, shapes)) == 1 and longest <= LARGEST_ARRAY
         return longest <= _LONGEST_SUM
     if name == "reduce_window":
-        results, arrays = len(equation.outvars), {id(x) for x in equation.invars if x.aval.shape}
-        overlaps = results * (results - 1) // 2 + results * len(arrays)
-        return overlaps <= _MOST_OVERLAPS and equation.outvars[0].aval.size <= LARGEST_ARRAY
+        arrays = {id(atom) for atom in equation.invars if atom.aval.shape}
+        is_short = equation.outvars[0].aval.size <= LARGEST_ARRAY
+        return is_short and vectorises(len(equation.outvars), len(arrays))
     inner = core.jaxprs_in_params(equation.params)
     return (
         (name in jaxprs.ELEMENTWISE or name in _MOVES)
