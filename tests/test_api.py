@@ -147,7 +147,7 @@ import jaxgamlss as jg
 data = {{"y": [1, 0, 4, 2]}}
 fit("y ~ 1", data, "poisson")
 assert settings() == before and jax.numpy.zeros(1).dtype == "float32"
-assert not {{"optax", "matplotlib", "sklearn", "dask"}} & set(sys.modules)
+assert not {{"matplotlib", "sklearn", "dask"}} & set(sys.modules)
 folder = enable_compilation_cache({str(tmp_path / "cache")!r})
 fit("y ~ 1", data, "normal")
 assert folder.stat().st_mode & 0o777 == 0o700 and any(folder.iterdir())

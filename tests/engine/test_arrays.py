@@ -135,3 +135,19 @@ def test_says_when_64_bit_mode_is_off():
 def test_bad_arguments_are_named(options, message):
     with pytest.raises(jg.InputError, match=message):
         jg.fit_arrays("nb", **{"y": COUNTS[0], "designs": {"mu": X}, **options})
+
+
+def test_nested_vmaps_with_mapped_penalties_and_equal_rows_give_the_single_fits():
+    design = np.c_[np.ones(200), np.arange(200) % 3, np.arange(200) % 2]
+
+    def fit(y, strength):
+        return jg.fit_arrays("poisson", y, {"mu": design}, penalties={"mu": strength * np.eye(3)})
+
+    strengths = np.array([0.5, 40.0, 900.0])
+    found = jax.vmap(jax.vmap(fit, (None, 0)), (0, None))(COUNTS[:2], strengths)
+    assert found.converged.shape == (2, 3) and found.converged.all()
+    for lane, at in np.ndindex(2, 3):
+        coef = np.asarray(found.coef["mu"][lane, at])
+        mean, penalty = np.exp(design @ coef), strengths[at] * np.eye(3)
+        score = design.T @ (COUNTS[lane] - mean) - penalty @ coef
+        assert score @ np.linalg.solve(design.T * mean @ design + penalty, score) < 1e-7

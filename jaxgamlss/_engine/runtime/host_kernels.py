@@ -4,7 +4,6 @@ Each is compiled for one table of a fixed number of rows, and computes only the 
 are in use. So one executable serves every formula and every count of rows.
 """
 
-import json
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -20,8 +19,8 @@ from jaxgamlss._engine.likelihood import Expansion, Kernels, Observed, Pair, pai
 from jaxgamlss._engine.problem import AnyArray, Data, RowModel, Spec
 from jaxgamlss._engine.runtime import kernel_cache, tuning
 from jaxgamlss._engine.runtime.workers import aligned_zeros, host_device, own_jax_settings
-from jaxgamlss.families import Moments
-from jaxgamlss.families._internal import to_state
+from jaxgamlss.families import Family, Moments
+from jaxgamlss.families._internal import FAMILIES, Composed, to_state
 
 _BLOCK = 256  # rows computed at a time, which keeps the nodes of a quadrature in the cache
 _TABLE_ROWS = 4096
@@ -120,13 +119,11 @@ def _deliver(future: Future[Any], model: RowModel, name: str, censored: bool) ->
 
 def _executable(model: RowModel, name: str, censored: bool) -> Any:
     """The library's families are known by their names, and others by the program itself."""
-    device, described = host_device(), json.dumps(to_state(model.family))
-    links = [link.name for link in model.links]
-    key = repr(
-        [described, links, model.estimated, model.has_intervals and censored, name, censored]
-    )
-    lowered = None
-    if '"user"' in described:
+    device, lowered = host_device(), None
+    if _is_ours(model.family):
+        links, intervals = [link.name for link in model.links], censored and model.has_intervals
+        key = repr([to_state(model.family), links, model.estimated, name, censored, intervals])
+    else:
         lowered = _lower(model, name, censored)
         key = lowered.as_text()
     if (executable := kernel_cache.load(key, device)) is None:
@@ -134,6 +131,12 @@ def _executable(model: RowModel, name: str, censored: bool) -> Any:
         executable = lowered.compile(tuning.compiler_options() if device.platform == "cpu" else {})
         kernel_cache.save(key, executable, device)
     return executable
+
+
+def _is_ours(family: Family) -> bool:
+    if isinstance(family, Composed):
+        return type(family).__module__.startswith("jaxgamlss.") and _is_ours(family.base)
+    return FAMILIES.get(family.name) == family
 
 
 def _lower(model: RowModel, name: str, censored: bool) -> Any:

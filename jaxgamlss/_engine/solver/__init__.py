@@ -1,12 +1,16 @@
 """The climb to a maximum, in the coefficients and in the outer parameters."""
 
+from jaxgamlss._engine.solver.block_conditioning import (
+    block_axes,
+    preconditioned,
+    without_cancellation,
+)
 from jaxgamlss._engine.solver.coefficients import Coefficients, Setup, take_bearings
 from jaxgamlss._engine.solver.conclusion import conclude
 from jaxgamlss._engine.solver.conditioning import (
     Axes,
     block_diagonal,
     condition,
-    orthonormalizer,
     screen,
     set_up,
 )
@@ -25,11 +29,13 @@ __all__ = [
     "Solver",
     "SolverState",
     "assess",
+    "block_axes",
     "block_diagonal",
     "conclude",
     "condition",
-    "orthonormalizer",
+    "preconditioned",
     "screen",
     "set_up",
     "take_bearings",
+    "without_cancellation",
 ]

@@ -3,6 +3,8 @@
 Like the conditioning, this takes NumPy or JAX arrays with any leading axes.
 """
 
+from contextlib import suppress
+
 import jax
 import numpy as np
 
@@ -27,8 +29,8 @@ def conclude(maximum: Maximum, setup: Setup, transform: AnyArray, penalty: AnyAr
     total = maximum.information + penalty + identity * held[..., None]
 
     scale = step_scale(_diagonal(frozen(total)), frozen(maximum.scale), frozen(nobs))[..., None]
-    curvatures, vectors = xp.linalg.eigh(frozen(total) / (scale * scale.mT))
-    edge = (curvatures < _EDGE_INFORMATION * evidence(nobs) + 1e-11 * nobs)[..., None, :]
+    least = _EDGE_INFORMATION * evidence(nobs) + 1e-11 * nobs
+    vectors, edge = _edges(frozen(total) / (scale * scale.mT), least)
     directions = vectors / scale
     inner = xp.where(edge, 0.0, directions)
     cov = inner @ xp.linalg.solve(inner.mT @ total @ inner + identity * edge, inner.mT)
@@ -49,6 +51,17 @@ def conclude(maximum: Maximum, setup: Setup, transform: AnyArray, penalty: AnyAr
         status=maximum.status,
         iterations=maximum.iterations,
     )
+
+
+def _edges(information: AnyArray, least: AnyArray) -> tuple[AnyArray, AnyArray]:
+    """Orthonormal directions as columns, and which have less than the `least` information."""
+    if isinstance(information, np.ndarray):
+        with suppress(np.linalg.LinAlgError):  # if none has, this shows it in a tenth of the time
+            identity = np.eye(information.shape[-1])
+            np.linalg.cholesky(information - least[..., None] * identity)
+            return identity, np.zeros((1, len(identity)), bool)
+    curvatures, vectors = information.__array_namespace__().linalg.eigh(information)
+    return vectors, (curvatures < least)[..., None, :]
 
 
 def _diagonal(matrices: AnyArray) -> AnyArray:
