@@ -43,21 +43,21 @@ def floor(batch: jg.BatchFit) -> float:
 
 
 def split(label: str, formula: str, table: object, family: str, **others: str) -> None:
-    solving, evaluated, solve_stack = [], [], chunks.solve_stack
+    solving, evaluated, solve_stacks = [], [], chunks.solve_stacks
 
-    def timed(spec, in_lockstep, devices, stack, penalties):
+    def timed(spec, devices, stack):
         start = time.perf_counter()
-        found = solve_stack(spec, in_lockstep, devices, stack, penalties)
+        found = solve_stacks(spec, devices, stack)
         solving.append(time.perf_counter() - start)
-        per_block = np.r_[0, (stack.blocks.weights[0] > 0).sum(1).cumsum()]
-        evaluated.append(np.diff(per_block[stack.spans[0]])[:, 0] @ found.iterations[0])
+        per_run = np.r_[0, (stack.rows.weights[0] > 0).sum(1).cumsum()]
+        evaluated.append(np.diff(per_run[stack.spans[0]])[:, 0] @ found.iterations[0])
         return found
 
     fit = partial(jg.fit_batch, formula, table, family, by="rep", progress=False, **others)
     batch = fit()
-    chunks.solve_stack, start = timed, time.perf_counter()
+    chunks.solve_stacks, start = timed, time.perf_counter()
     fit()
-    chunks.solve_stack, whole = solve_stack, time.perf_counter() - start
+    chunks.solve_stacks, whole = solve_stacks, time.perf_counter() - start
     per_row, least = sum(solving) / sum(evaluated), floor(batch)
     steps = batch._record.estimates.iterations.mean()
     cells = f"{steps:.0f}", f"{least * 1e9:.0f} ns", f"{per_row * 1e9:.0f} ns"

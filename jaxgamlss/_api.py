@@ -106,7 +106,7 @@ def fit_batch(
             NaN marks a missing value. The formula's left side is then only a label.
         device: As in `fit`, or a list of devices to share the batch.
         client: A `dask.distributed.Client` whose workers share the batch.
-        progress: Whether to show a progress bar. By default one appears for a long batch.
+        progress: Whether to show a progress bar. By default one appears after 5 s.
 
     All other arguments are those of `fit`.
     """

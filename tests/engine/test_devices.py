@@ -53,7 +53,7 @@ def test_finished_fits_leave_their_lanes_to_others(monkeypatch):
     batch = jg.fit_batch("y ~ x1 + x2", table, "zinb", by="replicate")
     needed = batch._record.estimates.iterations
     assert len(needed) * needed.max() > 1.5 * needed.sum()  # what waiting for the slowest takes
-    assert needed.sum() <= sum(taken) < 1.1 * needed.sum()
+    assert needed.sum() <= sum(taken) < 1.2 * needed.sum()
 
 
 def test_a_program_whose_small_calls_xla_refuses_is_compiled_plainly(monkeypatch):

@@ -14,9 +14,10 @@ from jaxgamlss._engine.runtime import tuning
 from jaxgamlss._engine.solver import DiagonalPenalty, Maximum, Setup, Solver, SolverState
 from jaxgamlss.smooths._internal import Penalties
 
-# Lanes idle only while fewer fits are left than there are lanes. The slowest fit of the study takes
-# about five times the mean, so a sixteenth of the stack keeps that waste under a third.
-_SETS_FOR_A_LANE = 16
+# Lanes idle only while fewer fits are left than there are lanes. If the slowest fit takes four
+# times the mean, an eighth of the stack wastes 3/8 of the steps. More lanes would waste more, and
+# fewer would leave the device idle.
+_SETS_FOR_A_LANE = 8
 _FEWEST_LANES = 16
 
 
