@@ -16,6 +16,8 @@ from jaxgamlss._formula import Evaluator
 from jaxgamlss.smooths._internal import Indicators, Piecewise, Product, functions_of
 
 _MOST_CELLS_FOR_A_COLUMN = 4  # an interaction of many small factors has far more cells
+# Slopes by a factor can be nearly collinear with it, which only one dense block tells apart well.
+_FEWEST_BESIDE_SLOPES = 12
 
 
 def block_matrix(predictor: Predictor, rows: Evaluator) -> BlockMatrix:
@@ -24,15 +26,15 @@ def block_matrix(predictor: Predictor, rows: Evaluator) -> BlockMatrix:
 
     parts: list[Part] = []
     dense, start = [], int(predictor.intercept)
-    for term in predictor.parametric:
-        for product in term.products():
-            width = math.prod(variable.width(full) for variable, full in product)
-            if _is_indexed(product, width):
-                with rows.reading(term.label):
-                    parts += _indexed_parts(product, rows, start)
-            else:
-                dense.append((term.label, product, np.arange(start, start + width)))
-            start += width
+    products = [(term.label, own) for term in predictor.parametric for own in term.products()]
+    has_slopes = any(len({variable.kind for variable, _ in own}) > 1 for _, own in products)
+    for label, product in products:
+        if _is_indexed(product, _FEWEST_BESIDE_SLOPES if has_slopes else 2):
+            with rows.reading(label):
+                parts += _indexed_parts(product, rows, start)
+        else:
+            dense.append((label, product, np.arange(start, start + _width(product))))
+        start += _width(product)
 
     # Dense columns share a block, in which the engine can make them orthogonal.
     columns = np.concatenate([np.arange(predictor.intercept), *(own for *_, own in dense)])
@@ -52,10 +54,14 @@ def block_matrix(predictor: Predictor, rows: Evaluator) -> BlockMatrix:
     return BlockMatrix.of(parts, len(rows), len(predictor.columns))
 
 
-def _is_indexed(product: list[Coded], width: int) -> bool:
-    cells = math.prod(variable.size for variable, _ in product)
+def _is_indexed(product: list[Coded], fewest: int) -> bool:
+    cells, width = math.prod(variable.size for variable, _ in product), _width(product)
     has_basis = any(variable.kind == "basis" for variable, _ in product)
-    return not has_basis and width > 1 and cells <= _MOST_CELLS_FOR_A_COLUMN * width
+    return not has_basis and fewest <= width and cells <= _MOST_CELLS_FOR_A_COLUMN * width
+
+
+def _width(product: list[Coded]) -> int:
+    return math.prod(variable.width(full) for variable, full in product)
 
 
 def _indexed_parts(product: list[Coded], rows: Evaluator, start: int) -> Iterator[Part]:

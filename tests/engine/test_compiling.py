@@ -1,6 +1,8 @@
 """What is compiled when, and the cache of row kernels on disk."""
 
 import os
+import subprocess
+import sys
 from collections import OrderedDict
 
 import jax
@@ -132,6 +134,23 @@ def test_without_a_usable_folder_nothing_is_kept(obstacle, new_process, tmp_path
         monkeypatch.setenv("JAXGAMLSS_NO_CACHE", "1")
     assert np.isfinite(llf())
     assert not list(tmp_path.glob("*/*"))
+
+
+def test_kernels_that_jaxs_own_cache_has_seen_are_saved_whole(tmp_path):
+    script = """
+import shutil, jaxgamlss as jg
+from jaxgamlss._engine.runtime import host_kernels
+folder = jg.enable_compilation_cache()
+fit = lambda: (host_kernels._kernels.clear(), jg.fit("y ~ 1", {"y": [1, 4, 2]}, "poisson").llf)
+first = fit()
+shutil.rmtree(folder / "kernels")
+assert fit() == first
+host_kernels._lower = None  # the saved ones must serve
+assert fit() == first
+"""
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path)}
+    done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
 
 
 def test_the_folder_stays_small(new_process, tmp_path, monkeypatch):

@@ -71,6 +71,7 @@ def test_a_large_fit_equals_that_of_statsmodels():
     [
         ("y ~ region + g + size + x + I(2 * x)", {"alpha": "~ g"}),
         ("y ~ year + I(year^2) + g * stamp", {"weights": "w"}),
+        ("y ~ region * (year + I(year^2) + I(year^3))", {}),
         ("y ~ 0 + g + stamp + offset(x)", {"fixed": {"alpha": 0.3}}),
         ("y ~ x + s(x) + s(g, bs='re')", {"alpha": "~ s(u, by=region)"}),
         ("y ~ te(u, v) + s(x, edf=5)", {"criterion": "aic", "method": "bfgs"}),
@@ -83,6 +84,18 @@ def test_blocks_give_the_dense_fit(formula, options, both):
     assert_same_fit(*both(lambda: jg.fit(formula, data, "nb", **options)), 1e-5)
 
 
+@pytest.mark.parametrize(
+    ("formula", "plain"),
+    [("g + stamp + I(stamp - 1.7e9)", "g + u"), ("stamp + s(stamp)", "s(u)")],
+)
+def test_a_column_that_differs_from_a_timestamp_by_a_constant_is_aliased(formula, plain, both):
+    data = table(2000)
+    expected = jg.fit(f"y ~ {plain}", data, "poisson")
+    for fit in both(lambda: jg.fit(f"y ~ {formula}", data, "poisson")):
+        assert fit.converged and fit.params.isna().sum() == 1
+        assert fit.aic == pytest.approx(expected.aic, abs=1e-3)
+
+
 @pytest.mark.parametrize("rare", [False, True])
 def test_a_subsample_and_sorted_cells_lead_to_the_same_smoothness(rare, both, monkeypatch):
     monkeypatch.setattr(passes, "_MOST_KEPT_ENTRIES", 1000)
@@ -93,6 +106,14 @@ def test_a_subsample_and_sorted_cells_lead_to_the_same_smoothness(rare, both, mo
     assert blocks.aic == pytest.approx(dense.aic, abs=0.05)
     assert (abs(blocks.predict().mu - dense.predict().mu) < 0.05 * dense.confidence().se).all()
     assert blocks._record.estimates.iterations < dense._record.estimates.iterations
+
+
+def test_an_expansion_that_is_not_concave_is_soon_given_up(monkeypatch):
+    data, steps = table(30_000), []
+    data.loc[11, "y"] = 10**6
+    monkeypatch.setattr(progress.Watch, "step", lambda _: steps.append(1))
+    assert jg.fit("y ~ s(x) + s(u)", data, "nb").converged
+    assert len(steps) < 400
 
 
 def test_what_follows_a_fit_works_in_runs_of_rows(both, monkeypatch):

@@ -48,17 +48,14 @@ class Kernels:
 
     def starts(self, moments: Moments) -> AnyArray:
         """The family's starts on the link scale: (starts, parameters), 0 where not estimated."""
-        return self._once(_starts, moments)
+        return _starts(self.model, moments)
 
     def log_stretch(self, etas: AnyArray) -> tuple[AnyArray, AnyArray, AnyArray]:
         """`Family.log_stretch` with its gradient and Hessian, in its parameters' predictors."""
-        return self._once(_log_stretch, etas)
+        return _log_stretch(self.model, etas)
 
     def _by_rows(self, kernel: Callable[..., Any], *args: Any) -> Any:
         return kernel(*args)
-
-    def _once(self, kernel: Callable[..., Any], argument: Any) -> Any:
-        return kernel(self.model, argument)
 
 
 def pairs_of(positions: Sequence[int]) -> list[Pair]:

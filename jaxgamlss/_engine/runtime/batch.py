@@ -60,7 +60,7 @@ def fit_many(
     small = np.flatnonzero(~large)
     groups = [*np.flatnonzero(large)[:, None]]
     groups += (small[own] for own in _slabs(sizes[small], max(size, 1), traced, layout, workers))
-    threads = workers if client is None and len(groups) == 1 else 1
+    threads = 1 if client else max(workers // max(len(groups), 1), 1)
     if client is None and not (traced or large.any()):
         workers = 0  # small fits on the host are mostly Python, which threads cannot share
     job = Job(spec, penalties, start, devices or device, traced, threads, watch or Watch())

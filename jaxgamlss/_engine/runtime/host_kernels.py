@@ -4,7 +4,9 @@ Each is compiled for one table of a fixed number of rows, and computes only the 
 are in use. So one executable serves every formula and every count of rows.
 """
 
+import re
 import threading
+import uuid
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from concurrent.futures import Future
@@ -125,7 +127,7 @@ def _executable(model: RowModel, name: str, censored: bool) -> Any:
         key = repr([to_state(model.family), links, model.estimated, name, censored, intervals])
     else:
         lowered = _lower(model, name, censored)
-        key = lowered.as_text()
+        key = re.sub(r"kernel_[0-9a-f]{32}", "kernel", lowered.as_text())
     if (executable := kernel_cache.load(key, device)) is None:
         lowered = lowered or _lower(model, name, censored)
         executable = lowered.compile(tuning.compiler_options() if device.platform == "cpu" else {})
@@ -144,10 +146,10 @@ def _lower(model: RowModel, name: str, censored: bool) -> Any:
     kernels = tuning.RowLoopKernels(model) if is_tuned else Kernels(model)
     if name == "starts":
         starts = lambda moments: kernels.starts(Moments(*moments))  # noqa: E731
-        return jax.jit(starts).lower(np.zeros(len(Moments._fields)))
+        return _lowered(starts, np.zeros(len(Moments._fields)))
     if name == "stretch":
         stretch = lambda etas: jnp.concatenate([x.ravel() for x in kernels.log_stretch(etas)])  # noqa: E731
-        return jax.jit(stretch).lower(np.zeros(len(model.family.stretching)))
+        return _lowered(stretch, np.zeros(len(model.family.stretching)))
 
     count, pairs = len(model.links), pairs_of(model.estimated)
 
@@ -170,7 +172,17 @@ def _lower(model: RowModel, name: str, censored: bool) -> Any:
     inputs = 2 + censored + count + len(pairs) * (name == "third")
     outputs = len(model.estimated) + (1 + len(pairs)) * (name != "third")
     function = partial(_over_blocks, of_block, outputs)
-    return jax.jit(function).lower(np.zeros((inputs, _TABLE_ROWS)), np.zeros(2))
+    return _lowered(function, np.zeros((inputs, _TABLE_ROWS)), np.zeros(2))
+
+
+def _lowered(function: Callable[..., Any], *args: np.ndarray) -> Any:
+    """Under a new name, so that JAX's own cache misses: what it returns cannot be saved again."""
+
+    def kernel(*args: jax.Array) -> jax.Array:
+        return function(*args)
+
+    kernel.__name__ = f"kernel_{uuid.uuid4().hex}"
+    return jax.jit(kernel).lower(*args)
 
 
 def _over_blocks(

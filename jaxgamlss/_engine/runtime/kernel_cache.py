@@ -15,6 +15,7 @@ from typing import Any
 
 import jax
 import jaxlib
+import numpy as np
 from jax.experimental import serialize_executable
 
 from jaxgamlss._cache import is_private, kernel_folder
@@ -59,7 +60,12 @@ def save(key: str, executable: Any, device: Any) -> None:
 
 def _restore(content: bytes, device: Any) -> Any:
     code, inputs, outputs = pickle.loads(content)
-    return serialize_executable.deserialize_and_load(code, inputs, outputs, device.client, [device])
+    found = serialize_executable.deserialize_and_load(
+        code, inputs, outputs, device.client, [device]
+    )
+    # Missing code shows only in a call.
+    jax.block_until_ready(found(*(np.zeros(x.shape) for x in jax.tree.leaves(found.args_info))))
+    return found
 
 
 def _checksum(path: Path, content: bytes) -> bytes:

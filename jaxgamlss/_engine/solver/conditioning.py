@@ -16,6 +16,9 @@ from jaxgamlss._engine.status import Status
 from jaxgamlss.families import Moments
 
 _ALIAS_TOLERANCE = 1e-9  # the share of a column's length that earlier columns must leave
+# What they leave may be only their own rounding, magnified, as a timestamp and a constant leave of
+# the elapsed time. The combination that gives it length 1 then has coefficients beyond this.
+_MOST_GAIN = 1e11
 
 
 class Conditioned(NamedTuple):
@@ -131,8 +134,10 @@ def orthonormalizer(
         return xp.linalg.qr(xp.concatenate([top, identity * diagonal], axis=-2), mode="r")
 
     # Tiny extra rows give a dependent column a direction of its own, so it disturbs no later one.
-    residuals = xp.diagonal(factor(triangle / lengths, 1e-13), axis1=-2, axis2=-1)
-    kept = (abs(residuals) > _ALIAS_TOLERANCE)[..., None, :]
+    padded = factor(triangle / lengths, 1e-13)
+    residuals = abs(xp.diagonal(padded, axis1=-2, axis2=-1))
+    gains = xp.linalg.norm(xp.linalg.inv(padded), axis=-2)
+    kept = ((residuals > _ALIAS_TOLERANCE) & (gains < _MOST_GAIN))[..., None, :]
     inverse = factor(xp.where(kept, triangle / lengths, 0.0), xp.where(kept, 0.0, 1.0))
     both = kept & kept.mT
     inverse = xp.where(both, inverse, identity)

@@ -30,6 +30,8 @@ _MOST_ROUNDS = 40
 _LONGEST_MOVE = 3.0  # towards a target edf, and to a stiffer start: a factor of 20
 # A true curve's best smoothing parameter hardly grows with the rows, so neither does the guess.
 _ROWS_FOR_GUESS = 5000
+# A concave quadratic takes a few steps. One that takes more is not concave, and is of no use.
+_REHEARSAL_STEPS = 40
 _FAILED = np.float64(-1e300)  # the criterion where the coefficients found no maximum
 _FLOOR_SHARES = np.array([0.0, 0.0, 0.01, 0.1, 1.0])  # by the number of rounds that failed
 
@@ -75,14 +77,18 @@ class OuterProblem:
         fit = inner.maximize(precision, warm, np.False_, "rough")
         rehearsal = replace(
             inner,
-            spec=replace(inner.spec, method="newton"),
+            spec=replace(inner.spec, method="newton", max_iter=_REHEARSAL_STEPS),
             likelihood=Approximation(inner.likelihood, fit.x, fit.extra),
             bearings=inner.bearings._replace(warm=fit.x),
         )
         problem = OuterProblem(rehearsal, self.penalty)
-        rounds = self.mode.loop(lambda x: x.running, problem.step, problem.begin(self.guess, fit.x))
+        rounds = self.mode.loop(
+            lambda x: x.running & (x.failures == 0) & (x.evaluations < 5 * _REHEARSAL_STEPS),
+            problem.step,
+            problem.begin(self.guess, fit.x),
+        )
         found, outer = problem.result(rounds)
-        useful = fit.converged & found.converged & (rounds.failures == 0)
+        useful = fit.converged & found.converged & ~rounds.running & (rounds.failures == 0)
         start = select(useful, (outer, found.x), (self.guess, inner.bearings.warm))
         return self.begin(*start)._replace(
             done=useful.astype(np.int32), evaluations=fit.evaluations
