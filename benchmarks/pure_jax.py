@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from operator import itemgetter
 
 import jax
 import numpy as np
@@ -12,6 +13,7 @@ from contender import measure
 import jaxgamlss as jg
 
 SETS, ROWS = 520, 500
+ROUNDS = 9
 
 
 def both_ways(table: pd.DataFrame) -> dict[str, dict]:
@@ -28,7 +30,14 @@ def both_ways(table: pd.DataFrame) -> dict[str, dict]:
         with jax.enable_x64(True):
             return {"llf": jax.device_get(mapped(y, designs)).llf.tolist()}
 
-    return {"fit_batch": measure(from_table, SETS, 5), "vmap": measure(from_arrays, SETS, 5)}
+    # The sides take turns, so that a slow spell of the machine falls on both.
+    sides = {"fit_batch": from_table, "vmap": from_arrays}
+    rounds = [{name: measure(work, SETS, 1) for name, work in sides.items()} for _ in range(ROUNDS)]
+    return {
+        name: sorted((own[name] for own in rounds), key=itemgetter("seconds"))[ROUNDS // 2]
+        | {"compile": rounds[0][name]["compile"]}
+        for name in sides
+    }
 
 
 if __name__ == "__main__":

@@ -62,8 +62,9 @@ def fit(
     left, rights = _read_formulas(spec, formula, formulas, fixed or {})
     options: dict[str, Any]
     options = {"weights": weights, "trials": trials, "context": context, "knots": knots}
-    with watching(progress) as watch:
-        design, sample = build(left, rights, data, spec.family, select=select, **options)
+    table = as_table(data)
+    with watching(progress, len(table)) as watch:
+        design, sample = build(left, rights, table, spec.family, select=select, **options)
         model = Model(spec, design, fixed_values(spec.family, fixed))
         _check_enough_rows(model, sample)
         found = fit_many(spec, model.data(sample), design.penalties, device=device, watch=watch)

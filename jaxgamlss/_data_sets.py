@@ -30,11 +30,11 @@ class LongTable:
         return self._take(rows).within(self.sample, rows)
 
     def source(self, model: Model) -> Source:
-        order, bounds = self.groups.order, self.groups.bounds
-        sizes = np.diff(bounds)
+        order, cuts = self.groups.order, self.groups.cuts
+        sizes = np.diff(cuts)
         if self._ranks is not None:
             kept = self.sample.kept if order is None else self.sample.kept[order]
-            sizes = np.add.reduceat(kept, bounds[:-1], dtype=int)
+            sizes = np.add.reduceat(kept, cuts[:-1], dtype=int)
 
         def load(sets: np.ndarray) -> Data:
             sample = self._take(self.groups.positions(sets))

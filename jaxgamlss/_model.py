@@ -26,7 +26,12 @@ class Model:
     def index(self) -> pd.MultiIndex:
         """(parameter, term) of each coefficient."""
         pairs = [(name, c) for name, p in self.design.predictors.items() for c in p.columns]
-        return pd.MultiIndex.from_tuples(pairs, names=["parameter", "term"])
+        # What `from_tuples` gives, without its millisecond, which a small fit would notice.
+        parts = [
+            np.unique(np.array([p[i] for p in pairs], object), return_inverse=True) for i in (0, 1)
+        ]
+        levels, codes = zip(*parts, strict=True)
+        return pd.MultiIndex(levels, codes, names=["parameter", "term"], verify_integrity=False)
 
     @cached_property
     def slices(self) -> dict[str, slice]:

@@ -11,15 +11,15 @@ from jaxgamlss._errors import InputError, warn
 
 
 class Groups(NamedTuple):
-    """Data set i is the table's rows `order[bounds[i]:bounds[i + 1]]`."""
+    """Data set i is the table's rows `order[cuts[i]:cuts[i + 1]]`."""
 
     keys: pd.Index
     order: np.ndarray | None  # None if the table is in that order already
-    bounds: np.ndarray
+    cuts: np.ndarray
     has_key: np.ndarray | None  # None if every row has
 
     def positions(self, sets: np.ndarray) -> np.ndarray:
-        first, sizes = self.bounds[sets], self.bounds[sets + 1] - self.bounds[sets]
+        first, sizes = self.cuts[sets], self.cuts[sets + 1] - self.cuts[sets]
         ranks = np.arange(sizes.sum()) + np.repeat(first - (sizes.cumsum() - sizes), sizes)
         return ranks if self.order is None else self.order[ranks]
 
@@ -35,8 +35,8 @@ def group_rows(table: pd.DataFrame, by: str | Sequence[str]) -> Groups:
     if len(columns) == 1 and len(table) and is_plain:
         values = first.to_numpy()
         if values[0] == values[0] and (values[1:] >= values[:-1]).all():  # needs no sorted copy
-            bounds = np.r_[0, np.flatnonzero(values[1:] != values[:-1]) + 1, len(values)]
-            return Groups(pd.Index(values[bounds[:-1]], name=first.name), None, bounds, None)
+            cuts = np.r_[0, np.flatnonzero(values[1:] != values[:-1]) + 1, len(values)]
+            return Groups(pd.Index(values[cuts[:-1]], name=first.name), None, cuts, None)
 
     has_key = complete_rows(table, names)
     if keyless := int((~has_key).sum()):

@@ -12,14 +12,14 @@ if TYPE_CHECKING:
 Refuse = Callable[[np.ndarray, Callable[[int], str]], None]
 """Takes the bad rows, and the message for one of them."""
 
-_BLOCK = 2**20
+_RUN = 2**20
 
 
 def check_response(
     label: str, y: np.ndarray, upper: np.ndarray | None, family: "Family", refuse: Refuse
 ) -> None:
     allowed = f"The family {family.name!r} takes {_describe(family)}."
-    outside = ~_in_blocks(family.support.contains, y)
+    outside = ~_in_runs(family.support.contains, y)
     if upper is not None:  # a limit need not be a possible value, but a negative time is a fault
         too_low = (-np.inf < y) & (y < family.support.lower - family.support.discrete)
         outside &= (y == upper) | (too_low & (upper == np.inf))
@@ -79,9 +79,9 @@ def _is_empty(lower: np.ndarray, upper: np.ndarray, family: "Family") -> np.ndar
     return ~((lower < upper) & (lower < support.upper) & reaches)
 
 
-def _in_blocks(test: Callable[..., Any], values: np.ndarray) -> np.ndarray:
+def _in_runs(test: Callable[..., Any], values: np.ndarray) -> np.ndarray:
     """The test's temporary arrays would each be as large as a column of a pooled table."""
-    return np.concatenate([test(values[at : at + _BLOCK]) for at in range(0, len(values), _BLOCK)])
+    return np.concatenate([test(values[at : at + _RUN]) for at in range(0, len(values), _RUN)])
 
 
 def _describe(family: "Family") -> str:

@@ -46,7 +46,7 @@ _Learnt = tuple[Design, np.ndarray, np.ndarray | None]  # with the response and 
 def build(
     left: str | None,
     formulas: Mapping[str, str],
-    table: Any,
+    table: pd.DataFrame,
     family: "Family",
     *,
     weights: Any = None,

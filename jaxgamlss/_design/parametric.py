@@ -107,10 +107,10 @@ def fill_product(product: list[Coded], rows: Evaluator, out: np.ndarray) -> int:
 
 
 class ParametricTerm(NamedTuple):
-    """A product of variables. Each block codes some of them, in full or without one column."""
+    """A product of variables. Each coding takes some of them, in full or without one column."""
 
     variables: tuple[Variable, ...]
-    blocks: tuple[tuple[tuple[int, bool], ...], ...]
+    codings: tuple[tuple[tuple[int, bool], ...], ...]
 
     @property
     def label(self) -> str:
@@ -135,7 +135,7 @@ class ParametricTerm(NamedTuple):
                 out = out[fill_product(own, rows, out) :]
 
     def products(self) -> Iterator[list[Coded]]:
-        return ([(self.variables[at], full) for at, full in block] for block in self.blocks)
+        return ([(self.variables[at], full) for at, full in own] for own in self.codings)
 
 
 def learn_terms(
@@ -157,8 +157,8 @@ def learn_terms(
         new = [effect for effect in effects if frozenset((*effect, *numbers)) not in spanned]
         spanned.update(frozenset((*effect, *numbers)) for effect in new)
         codings = (dict(coding) | numbers for coding in _merged(new, factors))
-        blocks = (tuple((at, c[text]) for at, text in enumerate(own) if text in c) for c in codings)
-        terms.append(ParametricTerm(tuple(known[text] for text in own), tuple(blocks)))
+        parts = (tuple((at, c[text]) for at, text in enumerate(own) if text in c) for c in codings)
+        terms.append(ParametricTerm(tuple(known[text] for text in own), tuple(parts)))
         width += terms[-1].width
         check_size(f"With {terms[-1].label}, the formula", 0, width)
     return tuple(terms)

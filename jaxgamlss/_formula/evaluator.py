@@ -18,7 +18,7 @@ from jaxgamlss._formula import functions
 from jaxgamlss._formula.factors import FACTOR_FUNCTIONS
 from jaxgamlss._formula.functions import CONSTANTS, FUNCTIONS, OPERATORS
 from jaxgamlss._formula.syntax import called, columns_in, parse, spelling, value_names
-from jaxgamlss._formula.transforms import TRANSFORMS, State
+from jaxgamlss._formula.transforms import TRANSFORMS, Learner
 from jaxgamlss._formula.values import (
     BadRows,
     ColumnSet,
@@ -235,11 +235,11 @@ class Evaluator:
         if name in FUNCTIONS:
             return FUNCTIONS[name](*args, **options)
         if name in FACTOR_FUNCTIONS:
-            state = State(self.memory.learnt, text, self.learning, None)
+            state = Learner(self.memory.learnt, text, self.learning, None)
             return FACTOR_FUNCTIONS[name](state, *args, **options)
         for value in (*args, *options.values()):
             self._check_finite(value, node)
-        state = State(self.memory.learnt, text, self.learning, self.own_weights)
+        state = Learner(self.memory.learnt, text, self.learning, self.own_weights)
         return TRANSFORMS[name](state, *args, **options)
 
     def _check_finite(self, value: Any, node: ast.AST) -> None:

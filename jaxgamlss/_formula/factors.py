@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxgamlss._data import MAX_COLUMNS
 from jaxgamlss._errors import unknown
-from jaxgamlss._formula.transforms import State
+from jaxgamlss._formula.transforms import Learner
 from jaxgamlss._formula.values import BadRows, Factor, Level, drop_unused, factorize, numbers
 
 CONTRASTS = ("treatment", "sum", "helmert", "poly", "diff")
@@ -38,7 +38,7 @@ def as_factor(value: Any, name: str) -> Factor:
 
 
 def factor(
-    state: State, x: Any, levels: Any = None, labels: Any = None, *, ordered: bool | None = None
+    state: Learner, x: Any, levels: Any = None, labels: Any = None, *, ordered: bool | None = None
 ) -> Factor:
     result = as_factor(x, state.key)
     if levels is not None:
@@ -58,13 +58,13 @@ def _relabelled(factor: Factor, levels: Sequence[Level], labels: Any) -> Factor:
     return replace(factor, levels=tuple(names[level] for level in factor.levels))
 
 
-def relevel(state: State, x: Any, ref: Level) -> Factor:
+def relevel(state: Learner, x: Any, ref: Level) -> Factor:
     result = as_factor(x, state.key)
     return result.with_levels((_level(state, result, ref), *result.levels))
 
 
 def coded(
-    state: State,
+    state: Learner,
     x: Any,
     contrasts: Contrast = Contrast("treatment"),  # noqa: B008
     *,
@@ -80,7 +80,7 @@ def coded(
     return replace(result, contrast=contrasts.name, reference=base)
 
 
-def _level(state: State, among: Factor, wanted: Level) -> Level:
+def _level(state: Learner, among: Factor, wanted: Level) -> Level:
     """The level that is meant: R users write the level 2 as "2". New rows may lack it."""
     for level in among.levels:
         if wanted == level or wanted == str(level).removesuffix(".0"):
@@ -91,7 +91,7 @@ def _level(state: State, among: Factor, wanted: Level) -> Level:
 
 
 def cut(
-    state: State,
+    state: Learner,
     x: Any,
     breaks: Any,
     labels: Any = None,
@@ -127,7 +127,7 @@ def _equal_breaks(x: np.ndarray, count: int) -> np.ndarray:
     return breaks
 
 
-def interaction(state: State, first: Any, *others: Any) -> Factor:
+def interaction(state: Learner, first: Any, *others: Any) -> Factor:
     """One level for each combination that occurs. The first factor varies fastest, as in R."""
     result = as_factor(first, state.key)
     for other in (as_factor(value, state.key) for value in others):

@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxgamlss._checks import whole_number
 from jaxgamlss._data import check_size
 from jaxgamlss._formula.values import ColumnSet, numbers
 
 _MAX_DEGREE = 30
 
 
-class State(NamedTuple):
+class Learner(NamedTuple):
     """What one call in a formula has learnt, or is to learn from rows with these weights."""
 
     learnt: dict[str, np.ndarray]
@@ -48,7 +49,7 @@ class State(NamedTuple):
 
 
 def _summary(compute: Callable[..., Any]) -> Callable[..., Any]:
-    def remembered(state: State, x: Any, *args: Any, **options: Any) -> Any:
+    def remembered(state: Learner, x: Any, *args: Any, **options: Any) -> Any:
         options.pop("na_rm", None)
         value = state.remember(lambda: compute(state, numbers(x), *args, **options))
         return tuple(value.tolist()) if value.ndim else float(value)
@@ -56,14 +57,14 @@ def _summary(compute: Callable[..., Any]) -> Callable[..., Any]:
     return remembered
 
 
-def _quantile(state: State, x: np.ndarray, probs: Any = 0.5, q: Any = None) -> np.ndarray:
+def _quantile(state: Learner, x: np.ndarray, probs: Any = 0.5, q: Any = None) -> np.ndarray:
     wanted = np.asarray(probs if q is None else q, float)
     if not ((wanted >= 0) & (wanted <= 1)).all():
         raise ValueError("probabilities lie between 0 and 1")
     return state.quantile(x, wanted)
 
 
-def scale(state: State, x: Any, center: Any = True, scale: Any = True, ddof: float = 1) -> Any:
+def scale(state: Learner, x: Any, center: Any = True, scale: Any = True, ddof: float = 1) -> Any:
     x = numbers(x)
 
     def learn() -> tuple[float, float]:
@@ -76,9 +77,9 @@ def scale(state: State, x: Any, center: Any = True, scale: Any = True, ddof: flo
     return (x - middle) / spread
 
 
-def poly(state: State, x: Any, degree: int = 1, raw: bool = False) -> ColumnSet:
+def poly(state: Learner, x: Any, degree: int = 1, raw: bool = False) -> ColumnSet:
     """Orthonormal polynomials, by their three-term recurrence."""
-    x, degree = numbers(x), _whole("degree", degree, 1, _MAX_DEGREE)
+    x, degree = numbers(x), _whole(state, "degree", degree, 1, _MAX_DEGREE)
     if raw:
         return ColumnSet(degree, lambda rows: x[rows, None] ** np.arange(1, degree + 1))
 
@@ -108,10 +109,10 @@ def poly(state: State, x: Any, degree: int = 1, raw: bool = False) -> ColumnSet:
 
 
 def bs(
-    state: State, x: Any, df: Any = None, knots: Any = None, degree: int = 3, **options: Any
+    state: Learner, x: Any, df: Any = None, knots: Any = None, degree: int = 3, **options: Any
 ) -> ColumnSet:
     """B-splines. Beyond the boundary the outer polynomials continue, as in R."""
-    x, degree = numbers(x), _whole("degree", degree, 0, _MAX_DEGREE)
+    x, degree = numbers(x), _whole(state, "degree", degree, 0, _MAX_DEGREE)
     intercept = _wants_intercept(options)
     breaks = _breaks(state, x, df, knots, degree + intercept, **options)
     spline = _b_splines(breaks, degree)
@@ -119,7 +120,7 @@ def bs(
     return ColumnSet(len(breaks) + degree - 1 - first, lambda r: spline(x[r])[:, first:], intercept)
 
 
-def ns(state: State, x: Any, df: Any = None, knots: Any = None, **options: Any) -> ColumnSet:
+def ns(state: Learner, x: Any, df: Any = None, knots: Any = None, **options: Any) -> ColumnSet:
     """Natural cubic splines: the combinations of B-splines with no curvature at the ends."""
     x, intercept = numbers(x), _wants_intercept(options)
     breaks = _breaks(state, x, df, knots, 1 + intercept, **options)
@@ -133,7 +134,7 @@ def ns(state: State, x: Any, df: Any = None, knots: Any = None, **options: Any) 
     return ColumnSet(natural.shape[1], at, intercept)
 
 
-def cr(state: State, x: Any, df: Any = None, knots: Any = None, **bounds: Any) -> ColumnSet:
+def cr(state: Learner, x: Any, df: Any = None, knots: Any = None, **bounds: Any) -> ColumnSet:
     """Natural cubic splines whose coefficients are the values at the knots, as in formulaic."""
     from scipy.interpolate import CubicSpline
 
@@ -149,7 +150,7 @@ def _wants_intercept(options: dict[str, Any]) -> bool:
 
 
 def _breaks(
-    state: State,
+    state: Learner,
     x: np.ndarray,
     df: Any,
     knots: Any,
@@ -171,7 +172,7 @@ def _breaks(
             if not ((low < inner) & (inner < high)).all():
                 raise ValueError(f"the knots must lie strictly between {low:g} and {high:g}")
             return [low, *inner, high]
-        size = least_df if df is None else _whole("df", df, least_df, 10**18)
+        size = least_df if df is None else _whole(state, "df", df, least_df, np.inf)
         check_size(state.key, 0, size)
         inside = (low <= x) & (x <= high)
         weights = None if state.weights is None else state.weights[inside]
@@ -200,15 +201,13 @@ def _linear_beyond(spline: Any, x: np.ndarray, breaks: np.ndarray) -> np.ndarray
     return values
 
 
-def _whole(name: str, value: Any, least: int, most: int) -> int:
-    if not isinstance(value, int | float) or not least <= value <= most or value % 1:
-        limit = f"of at least {least}" if most > _MAX_DEGREE else f"from {least} to {most}"
-        raise ValueError(f"{name} must be a whole number {limit}")
-    return int(value)
+def _whole(state: Learner, name: str, value: Any, least: int, most: float) -> int:
+    number = int(value) if isinstance(value, bool) else value  # as in R, TRUE is 1
+    return whole_number(f"In {state.key}, {name}", number, least, most, floats=True)
 
 
 _SUMMARIES = {
-    "mean": _summary(State.mean),
+    "mean": _summary(Learner.mean),
     "median": _summary(lambda state, x: state.quantile(x, 0.5)),
     "quantile": _summary(_quantile),
     "min": _summary(lambda state, x: x.min()),

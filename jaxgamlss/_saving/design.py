@@ -155,15 +155,15 @@ def _unpack_predictor(state: State, arrays: NamedArrays) -> Predictor:
 
 
 def _pack_term(term: ParametricTerm) -> State:
-    return {"variables": list(map(_pack_variable, term.variables)), "blocks": term.blocks}
+    return {"variables": list(map(_pack_variable, term.variables)), "blocks": term.codings}
 
 
 def _unpack_term(state: State) -> ParametricTerm:
     term = ParametricTerm(
         variables=tuple(map(_unpack_variable, typed(state["variables"], list))),
-        blocks=typed(state["blocks"], tuple[tuple[tuple[int, bool], ...], ...]),
+        codings=typed(state["blocks"], tuple[tuple[tuple[int, bool], ...], ...]),
     )
-    if not (term.variables and all(term.blocks)):
+    if not (term.variables and all(term.codings)):
         raise ValueError("a term is empty")
     return term
 

@@ -12,7 +12,7 @@ _CACHED_VALUES = 2**16  # an intermediate of this size stays in the processor's 
 _FAR = 1e10  # a distance whose highest power is still finite
 
 
-def blocks(rows: int, width: int) -> Iterator[slice]:
+def runs(rows: int, width: int) -> Iterator[slice]:
     step = max(_CACHED_VALUES // max(width, 1), 32)
     return (slice(start, start + step) for start in range(0, rows, step))
 
@@ -35,7 +35,7 @@ class Functions(ABC):
     def survey(self, x: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, float]:
         """Each function's weighted sum over the rows, and the largest absolute sum of a row."""
         total, widest = np.zeros(self.size), 0.0
-        for rows in blocks(len(x), self.size):
+        for rows in runs(len(x), self.size):
             values = self(x[rows])
             total += shares[rows] @ values
             widest = max(widest, (abs(values) @ np.ones(self.size)).max())
@@ -145,7 +145,7 @@ class Radial(Functions):
     def __call__(self, x: np.ndarray) -> np.ndarray:
         x, count = x - self.origin, len(self.knots)
         values = monomials(x, self.exponents) @ self.coef[count:]
-        for rows in blocks(len(x), count):
+        for rows in runs(len(x), count):
             values[rows] += radial_kernel(x[rows], self.knots, self.power) @ self.coef[:count]
         return values
 
@@ -240,7 +240,7 @@ class Product(Functions):
         *others, last = self.margins
         first = others[0] if len(others) == 1 else Product(tuple(others))
         total, widest = np.zeros((first.size, last.size)), 0.0
-        for rows in blocks(len(x), max(total.shape)):
+        for rows in runs(len(x), max(total.shape)):
             left, right = first(x[rows, : first.arity]), last(x[rows, first.arity :])
             total += left.T @ (right * shares[rows, None])
             sums = (abs(left) @ np.ones(first.size)) * (abs(right) @ np.ones(last.size))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxgamlss._errors import InputError
-from jaxgamlss.smooths._functions import Functions, blocks
+from jaxgamlss.smooths._functions import Functions, runs
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +33,10 @@ def functions_of(smooth: Smooth) -> Functions:
 
 
 def evaluate(smooth: Smooth, x: Sequence[np.ndarray], out: np.ndarray | None = None) -> np.ndarray:
-    """The design matrix at finite values, a block of rows at a time."""
+    """The design matrix at finite values, a run of rows at a time."""
     shape = len(x[0]), smooth._functions.size
     out = np.empty(shape, order="F") if out is None else out
-    for rows in blocks(*shape):
+    for rows in runs(*shape):
         out[rows] = smooth._functions(np.stack([own[rows] for own in x], axis=1, dtype=float))
     return out
 

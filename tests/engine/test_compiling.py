@@ -139,13 +139,13 @@ def test_without_a_usable_folder_nothing_is_kept(obstacle, new_process, tmp_path
 def test_kernels_that_jaxs_own_cache_has_seen_are_saved_whole(tmp_path):
     script = """
 import shutil, jaxgamlss as jg
-from jaxgamlss._engine.runtime import host_kernels
+from jaxgamlss._engine.runtime import host_kernels, kernel_programs
 folder = jg.enable_compilation_cache()
 fit = lambda: (host_kernels._kernels.clear(), jg.fit("y ~ 1", {"y": [1, 4, 2]}, "poisson").llf)
 first = fit()
 shutil.rmtree(folder / "kernels")
 assert fit() == first
-host_kernels._lower = None  # the saved ones must serve
+kernel_programs._lower = None  # the saved ones must serve
 assert fit() == first
 """
     environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path)}

@@ -15,11 +15,11 @@ from jaxgamlss._engine.runtime.traced import Stack, solve_in_lockstep, solve_in_
 from jaxgamlss._engine.runtime.workers import own_jax_settings
 from jaxgamlss._engine.solver import Maximum
 
-Program = Callable[[Stack], Maximum]
+StackSolver = Callable[[Stack], Maximum]
 
 _MOST_PROGRAMS = 128
 
-_programs: dict[Any, Program] = {}  # the most recently used comes last
+_programs: dict[Any, StackSolver] = {}  # the most recently used comes last
 _compiling = threading.Lock()
 
 
@@ -45,14 +45,14 @@ def solve_only_stack(spec: Spec, tuned: bool, stacks: Stack) -> Maximum:
     return jax.tree.map(lambda x: x[None], found)
 
 
-def _build(spec: Spec, devices: tuple[Any, ...], stacks: Stack) -> Program:
+def _build(spec: Spec, devices: tuple[Any, ...], stacks: Stack) -> StackSolver:
     if stacks.spans is not None and tuning.is_tried():
         with suppress(jax.errors.JaxRuntimeError):  # XLA may want a library inside a small call
             return _compile(partial(solve_only_stack, spec, True), devices, stacks)
     return _compile(partial(solve_only_stack, spec, False), devices, stacks)
 
 
-def _compile(program: Program, devices: tuple[Any, ...], stacks: Stack) -> Program:
+def _compile(program: StackSolver, devices: tuple[Any, ...], stacks: Stack) -> StackSolver:
     if len(devices) > 1:
         split, mesh = jax.P("stacks"), jax.sharding.Mesh(np.array(devices), ("stacks",))
         program = jax.shard_map(

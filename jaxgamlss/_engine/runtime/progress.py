@@ -3,11 +3,13 @@
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import Any
 
 _SECONDS_BEFORE_BAR = 5
 _SECONDS_BETWEEN_UPDATES = 0.5
+# A small fit would notice the start of a thread, so it gets none until it proves slow.
+_ROWS_OF_A_SMALL_FIT, _SECONDS_OF_A_SMALL_FIT = 2000, 0.1
 
 
 class Watch:
@@ -25,34 +27,58 @@ class Watch:
             raise InterruptedError("The fit was stopped.")
 
 
-@contextmanager
-def watching(progress: bool | None) -> Iterator[Watch]:
-    """A watch for one fit. A thread shows its steps, so that no long step delays the display."""
-    watch, finished, began = Watch(), threading.Event(), time.monotonic()
+class _ShownWatch(Watch):
+    """A thread shows the steps, so that no long step delays the display."""
 
-    def show() -> None:
-        if finished.wait(0 if progress else _SECONDS_BEFORE_BAR) and not progress:
+    def __init__(self, delay: float) -> None:
+        super().__init__()
+        self._began, self._delay, self._finished = time.monotonic(), delay, threading.Event()
+        self._thread: threading.Thread | None = None
+
+    def step(self) -> None:
+        super().step()
+        if self._seconds > _SECONDS_OF_A_SMALL_FIT:
+            self.wake()
+
+    def wake(self) -> None:
+        if self._thread is None:
+            self._thread = threading.Thread(target=self._show, daemon=True)
+            self._thread.start()
+
+    def close(self) -> None:
+        self._finished.set()
+        if self._thread is not None:
+            self._thread.join()
+
+    def _show(self) -> None:
+        if self._delay and self._finished.wait(self._delay - self._seconds):
             return
         from tqdm import tqdm
 
-        def status() -> str:
-            return f"Fitting: {watch.steps:,} steps in {time.monotonic() - began:.0f} s"
+        with tqdm(desc=self._status, bar_format="{desc}") as line:
+            while not self._finished.wait(_SECONDS_BETWEEN_UPDATES):
+                line.set_description_str(self._status)
+            line.set_description_str(self._status)
 
-        with tqdm(desc=status(), bar_format="{desc}") as line:
-            while not finished.wait(_SECONDS_BETWEEN_UPDATES):
-                line.set_description_str(status())
-            line.set_description_str(status())
+    @property
+    def _seconds(self) -> float:
+        return time.monotonic() - self._began
 
+    @property
+    def _status(self) -> str:
+        return f"Fitting: {self.steps:,} steps in {self._seconds:.0f} s"
+
+
+@contextmanager
+def watching(progress: bool | None, rows: int) -> Iterator[Watch]:
+    """A watch for one fit of so many rows."""
     if progress is not None and not progress:
-        yield watch
+        yield Watch()
         return
-    thread = threading.Thread(target=show, daemon=True)
-    thread.start()
-    try:
+    with closing(_ShownWatch(0 if progress else _SECONDS_BEFORE_BAR)) as watch:
+        if progress or rows > _ROWS_OF_A_SMALL_FIT:
+            watch.wake()
         yield watch
-    finally:
-        finished.set()
-        thread.join()
 
 
 @contextmanager

@@ -22,10 +22,11 @@ from jaxgamlss._engine.runtime.traced import Stack, blank_maxima, solve_in_locks
 from jaxgamlss._engine.solver import Maximum, Setup
 from jaxgamlss.smooths._internal import Penalties
 
-Task = tuple[Rows, Setup, Penalties]
+Mapped = tuple[Rows, Setup, Penalties]
 
-_SHORT_RUN, _LONG_RUN = 64, 512
+_SHORT_RUN, _LONG_RUN = 128, 512
 _FEW_COLUMNS = 12  # up to which short runs cost no more than long ones
+_ROWS_TO_PROBE = 48
 _SLOTS_FOR_A_ROW = 8  # in the table that finds equal rows
 
 
@@ -33,12 +34,12 @@ def solve_mappable(spec: Spec, rows: Rows, setup: Setup, penalties: Penalties) -
     """The maximum of one conditioned data set. It has no derivatives of its own."""
 
     @jax.custom_batching.custom_vmap
-    def solve_stack(tasks: Task) -> Maximum:
+    def solve_stack(tasks: Mapped) -> Maximum:
         leaves, structure = jax.tree.flatten(tasks)
         return Maximum(*_solve.bind(*leaves, spec=spec, structure=structure))
 
     @solve_stack.def_vmap
-    def _(count: int, is_mapped: Any, tasks: Task) -> tuple[Maximum, Maximum]:
+    def _(count: int, is_mapped: Any, tasks: Mapped) -> tuple[Maximum, Maximum]:
         def joined(x: Array, mapped: bool) -> Array:
             x = x if mapped else jnp.broadcast_to(x, (count, *x.shape))
             return x.reshape(count * x.shape[1], *x.shape[2:])
@@ -76,22 +77,33 @@ def _on_cpu(*leaves: Array, spec: Spec, structure: Any) -> Maximum:
         x = jnp.moveaxis(x.reshape(*x.shape[:-1], stride, run), -2, 1)
         return x.reshape(sets * stride, *x.shape[2:])
 
-    rows, lengths = jax.lax.map(_merge_equal_rows, stack.rows)
+    rows, lengths = jax.lax.map(_merged_if_worthwhile, stack.rows)
     first = stride * np.arange(sets, dtype=np.int32)
     spans = jnp.stack([first, first + (lengths + run - 1) // run], axis=1)
     stack = stack._replace(rows=jax.tree.map(as_runs, rows), spans=spans)
     return solve_in_turn(spec, tuning.is_tried(), stack)
 
 
-def _merge_equal_rows(rows: Rows) -> tuple[Rows, Array]:
+def _merged_if_worthwhile(rows: Rows) -> tuple[Rows, Array]:
+    """The rows, and how many of them count. A few tell whether there are equal ones."""
+    few = _keys(jax.tree.map(lambda x: x[..., :_ROWS_TO_PROBE], rows))[1]
+    repeats = (few[:, None] == few[None]).sum() > len(few)
+    return jax.lax.cond(repeats, _merged, lambda rows: (rows, np.int32(len(rows.y))), rows)
+
+
+def _keys(rows: Rows) -> tuple[Array, Array]:
+    """Each row's values as a column, and one number that is equal for equal rows."""
+    values = jnp.vstack([jnp.atleast_2d(x) for x in jax.tree.leaves(rows._replace(weights=None))])
+    mixture = np.random.default_rng(0).uniform(1, 2, len(values))
+    return values, mixture @ jnp.where(jnp.isfinite(values), values, np.pi)
+
+
+def _merged(rows: Rows) -> tuple[Rows, Array]:
     """The distinct rows with their total weights, ahead of padding, and how many they are.
 
     A row joins the first with its hash, if the two are equal. So a collision costs only time.
     """
-    length = len(rows.y)
-    values = jnp.vstack([jnp.atleast_2d(x) for x in jax.tree.leaves(rows._replace(weights=None))])
-    mixture = np.random.default_rng(0).uniform(1, 2, len(values))
-    key = mixture @ jnp.where(jnp.isfinite(values), values, np.pi)
+    length, (values, key) = len(rows.y), _keys(rows)
     bits = jax.lax.bitcast_convert_type(key, np.uint64) * GOLDEN_HASH
     slots = ((bits >> 32) * (_SLOTS_FOR_A_ROW * length) >> 32).astype(np.int32)
     own = np.arange(length, dtype=np.int32)

@@ -31,33 +31,33 @@ class ReportTable(NamedTuple):
     labels: int = 1
 
 
-Block = ReportTable | Sequence[str]
+Section = ReportTable | Sequence[str]
 
 
 class Report(str):
     """The plain text of a report, which Jupyter shows as HTML."""
 
-    _blocks: list[Block]
+    _sections: list[Section]
 
-    def __new__(cls, blocks: Sequence[Block]) -> "Report":
-        blocks = [block for block in blocks if block]
-        report = super().__new__(cls, "\n\n".join(map(_text, blocks)))
-        report._blocks = blocks
+    def __new__(cls, sections: Sequence[Section]) -> "Report":
+        sections = [section for section in sections if section]
+        report = super().__new__(cls, "\n\n".join(map(_text, sections)))
+        report._sections = sections
         return report
 
     def as_text(self) -> str:
         return str(self)
 
     def as_html(self) -> str:
-        body = "\n".join(map(_html, self._blocks))
+        body = "\n".join(map(_html, self._sections))
         return f'<div class="jaxgamlss tex2jax_ignore mathjax_ignore">\n{body}\n</div>'
 
     def as_latex(self) -> str:
         """Paragraphs and `tabular` environments. They need no package."""
-        return "\n\n\\medskip\n".join(map(_latex, self._blocks))
+        return "\n\n\\medskip\n".join(map(_latex, self._sections))
 
-    def __getnewargs__(self) -> tuple[list[Block]]:  # type: ignore[override]
-        return (self._blocks,)
+    def __getnewargs__(self) -> tuple[list[Section]]:  # type: ignore[override]
+        return (self._sections,)
 
     __repr__ = as_text
     _repr_html_ = as_html
@@ -87,50 +87,54 @@ def _printable(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
-def _text(block: Block) -> str:
-    if not isinstance(block, ReportTable):
+def _text(section: Section) -> str:
+    if not isinstance(section, ReportTable):
         wrapper = textwrap.TextWrapper(
             _WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
         )
-        return "\n".join(wrapper.fill(_printable(line)) for line in block)
-    groups = [[list(map(_printable, row)) for row in g] for g in [[block.header], *block.groups]]
-    widths = [max(len(row[i]) for g in groups for row in g) for i in range(len(block.header))]
+        return "\n".join(wrapper.fill(_printable(line)) for line in section)
+    groups = [
+        [list(map(_printable, row)) for row in g] for g in [[section.header], *section.groups]
+    ]
+    widths = [max(len(row[i]) for g in groups for row in g) for i in range(len(section.header))]
 
     def line(row: list[str]) -> str:
-        aligns = "<" * block.labels + ">" * len(row)
+        aligns = "<" * section.labels + ">" * len(row)
         return "  ".join(map("{:{}{}}".format, row, aligns, widths)).rstrip()
 
     rule = "\n" + "-" * (sum(widths) + 2 * len(widths) - 2) + "\n"
     return rule.join("\n".join(map(line, group)) for group in groups)
 
 
-def _html(block: Block) -> str:
-    if not isinstance(block, ReportTable):
-        return f"<p>{'<br>'.join(html.escape(_printable(line)) for line in block)}</p>"
+def _html(section: Section) -> str:
+    if not isinstance(section, ReportTable):
+        return f"<p>{'<br>'.join(html.escape(_printable(line)) for line in section)}</p>"
 
     def row(cells: Sequence[str], tag: str, style: str = "") -> str:
         parts = (
-            f'<{tag} style="text-align: {"left" if i < block.labels else "right"}">'
+            f'<{tag} style="text-align: {"left" if i < section.labels else "right"}">'
             f"{html.escape(_printable(cell))}</{tag}>"
             for i, cell in enumerate(cells)
         )
         return f"<tr{style}>{''.join(parts)}</tr>"
 
     rule = ' style="border-top: 1px solid"'
-    body = (row(cells, "td", "" if i else rule) for g in block.groups for i, cells in enumerate(g))
-    head = f"<table>\n<thead>{row(block.header, 'th')}</thead>\n<tbody>"
+    body = (
+        row(cells, "td", "" if i else rule) for g in section.groups for i, cells in enumerate(g)
+    )
+    head = f"<table>\n<thead>{row(section.header, 'th')}</thead>\n<tbody>"
     return "\n".join([head, *body, "</tbody>\n</table>"])
 
 
-def _latex(block: Block) -> str:
+def _latex(section: Section) -> str:
     def escape(text: str) -> str:
         return _printable(text).translate(_LATEX).replace("--", "-{}-")
 
-    if not isinstance(block, ReportTable):
-        return "\\noindent " + " \\\\\n".join(map(escape, block))
+    if not isinstance(section, ReportTable):
+        return "\\noindent " + " \\\\\n".join(map(escape, section))
     lines = [
-        f"\\noindent\\begin{{tabular}}{{{('l' * block.labels).ljust(len(block.header), 'r')}}}"
+        f"\\noindent\\begin{{tabular}}{{{('l' * section.labels).ljust(len(section.header), 'r')}}}"
     ]
-    for group in [[block.header], *block.groups]:
+    for group in [[section.header], *section.groups]:
         lines += ["\\hline", *(" & ".join(map(escape, row)) + " \\\\" for row in group)]
     return "\n".join([*lines, "\\hline", "\\end{tabular}"])

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from jaxgamlss.families._numerics.protocol import FamilyLike, Floats, NumpyParams
 
-_BLOCK, _BLOCKS = 128, 32  # the one shape that is compiled
+_RUN, _RUNS = 128, 32  # the one shape that is compiled
 
 
 def log_pdf(family: FamilyLike, y: ArrayLike, p: NumpyParams) -> Floats:
@@ -32,7 +32,7 @@ def take(p: NumpyParams, rows: Any) -> NumpyParams:
 def evaluate(family: FamilyLike, method: str, y: ArrayLike, p: NumpyParams) -> Floats:
     """An elementwise JAX method of the family. If it has several results they are stacked."""
     arrays = np.broadcast_arrays(y, *(p[parameter.name] for parameter in family.parameters))
-    shape, size, step = arrays[0].shape, arrays[0].size, _BLOCKS * _BLOCK
+    shape, size, step = arrays[0].shape, arrays[0].size, _RUNS * _RUN
     table = np.ones((len(arrays), max(step, -(-size // step) * step)))
     for row, values in zip(table, arrays, strict=True):
         row[:size].reshape(shape)[...] = values
@@ -47,18 +47,18 @@ def evaluate(family: FamilyLike, method: str, y: ArrayLike, p: NumpyParams) -> F
 
 @partial(jax.jit, static_argnums=(0, 1))
 def _run(family: FamilyLike, method: str, table: jax.Array, size: int) -> jax.Array:
-    """Only the blocks that hold the first `size` columns are computed, so padding is free."""
+    """Only the runs that hold the first `size` columns are computed, so padding is free."""
     names = [parameter.name for parameter in family.parameters]
 
     @jax.jit
-    def of_block(block: jax.Array) -> jax.Array:
-        y, *values = block
+    def of_run(run: jax.Array) -> jax.Array:
+        y, *values = run
         result = jnp.asarray(getattr(family, method)(y, dict(zip(names, values, strict=True))))
         return jnp.broadcast_to(result, result.shape[:-1] + y.shape)
 
     def fill(index: jax.Array, results: jax.Array) -> jax.Array:
-        block = lax.dynamic_slice_in_dim(table, index * _BLOCK, _BLOCK, -1)
-        return lax.dynamic_update_slice_in_dim(results, of_block(block), index * _BLOCK, -1)
+        run = lax.dynamic_slice_in_dim(table, index * _RUN, _RUN, -1)
+        return lax.dynamic_update_slice_in_dim(results, of_run(run), index * _RUN, -1)
 
-    stack = jax.eval_shape(of_block, table[:, :_BLOCK]).shape[:-1]
-    return lax.fori_loop(0, -(-size // _BLOCK), fill, jnp.zeros(stack + table.shape[1:]))
+    stack = jax.eval_shape(of_run, table[:, :_RUN]).shape[:-1]
+    return lax.fori_loop(0, -(-size // _RUN), fill, jnp.zeros(stack + table.shape[1:]))

@@ -31,12 +31,12 @@ class _Node:
     """A value in the program: an input, a constant, or a result of a step."""
 
     aval: Any
-    step: "_Step | None" = None
+    step: "_Operation | None" = None
     constant: Any = None
 
 
 @dataclass(eq=False)
-class _Step:
+class _Operation:
     equation: jaxprs.Equation
     operands: list[_Node]
     shape: Shape | None  # None unless it is elementwise
@@ -81,7 +81,7 @@ class _Graph:
     """A program without calls, in which equal steps are one."""
 
     def __init__(self) -> None:
-        self.steps: dict[Hashable, _Step] = {}
+        self.steps: dict[Hashable, _Operation] = {}
         self.constants: Known = {}
         self._literals: dict[Hashable, _Node] = {}
 
@@ -101,7 +101,7 @@ class _Graph:
             nodes.update(zip(equation.outvars, results, strict=True))
         return read(body.outvars)
 
-    def needed_for(self, outputs: Sequence[_Node]) -> list[_Step]:
+    def needed_for(self, outputs: Sequence[_Node]) -> list[_Operation]:
         needed = {node.step for node in outputs}
         for step in reversed(self.steps.values()):
             if step in needed:
@@ -123,7 +123,7 @@ class _Graph:
         if key not in self.steps:
             earlier = [node.step for node in operands if node.step]
             stages = (x.stage + (x.shape is None or x.shape not in ((), shape)) for x in earlier)
-            step = self.steps[key] = _Step(equation, operands, shape, max(stages, default=0))
+            step = self.steps[key] = _Operation(equation, operands, shape, max(stages, default=0))
             step.results += (_Node(variable.aval, step) for variable in equation.outvars)
         return self.steps[key].results
 
@@ -147,11 +147,13 @@ def _elementwise_shape(equation: jaxprs.Equation) -> Shape | None:
     return avals[-1].shape if is_plain else None
 
 
-def _loop_of(step: _Step) -> Hashable:
+def _loop_of(step: _Operation) -> Hashable:
     return step if step.shape is None else (step.stage, step.shape)
 
 
-def _run_in_loop(mapper: Mapper, steps: list[_Step], outputs: list[_Node], known: Known) -> None:
+def _run_in_loop(
+    mapper: Mapper, steps: list[_Operation], outputs: list[_Node], known: Known
+) -> None:
     shape, inside, seen = steps[0].shape, set(steps), set()
     assert shape is not None
     arrays: list[_Node] = []
@@ -159,11 +161,8 @@ def _run_in_loop(mapper: Mapper, steps: list[_Step], outputs: list[_Node], known
     pending = [node for step in steps for node in step.operands]
     while pending:
         node = pending.pop()
-        if (
-            node in seen
-            or node.step in inside
-            or (node.constant is not None and not node.aval.shape)
-        ):
+        is_literal = node.constant is not None and not node.aval.shape
+        if node in seen or node.step in inside or is_literal:
             continue
         seen.add(node)
         if node.step and node.step.shape == ():
