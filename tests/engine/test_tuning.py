@@ -58,14 +58,14 @@ def test_row_loops_change_no_result():
         np.testing.assert_allclose(found, expected, rtol=1e-13)
 
 
-@pytest.mark.parametrize("in_small_call", [False, True])
-def test_a_kernel_is_one_loop_with_the_plain_results(in_small_call):
+@pytest.mark.parametrize("in_solver", [False, True])
+def test_a_kernel_is_one_loop_with_the_plain_results(in_solver):
     model = make_spec(jg.families.zidegpd, None, None, "newton", "reml", 1).row_model
     rng = np.random.default_rng(0)
     observed = Observed(rng.poisson(3, 32).astype(float), None, rng.integers(3, size=32) * 1.0)
     etas = [rng.normal(size=32), *rng.normal(size=3)]
     factors = {pair: rng.normal(size=32) for pair in pairs_of(model.estimated)}
-    tuned, plain = tuning.RowLoopKernels(model, in_small_call), Kernels(model)
+    tuned, plain = tuning.RowLoopKernels(model, in_solver), Kernels(model)
     for name, last in (("derivatives", None), ("third_derivatives", factors)):
         compiled = jax.jit(getattr(tuned, name)).lower(observed, etas, last).compile()
         assert compiled.as_text().count(" reduce-window(") == 1

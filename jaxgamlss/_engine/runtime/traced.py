@@ -39,7 +39,7 @@ def solve_in_turn(spec: Spec, tuned: bool, stack: Stack) -> Maximum:
     """Each data set stays in the processor's cache, and ends when it has converged."""
     mode = tuning.CpuMode() if tuned else Traced()
     model = spec.row_model
-    kernels = tuning.RowLoopKernels(model, in_small_call=True) if tuned else Kernels(model)
+    kernels = tuning.RowLoopKernels(model, in_solver=True) if tuned else Kernels(model)
 
     def solve_all(stack: Stack) -> Maximum:
         def solve_next(state: tuple[AnyArray, Maximum]) -> tuple[AnyArray, Maximum]:

@@ -95,7 +95,7 @@ def _keys(rows: Rows) -> tuple[Array, Array]:
     """Each row's values as a column, and one number that is equal for equal rows."""
     values = jnp.vstack([jnp.atleast_2d(x) for x in jax.tree.leaves(rows._replace(weights=None))])
     mixture = np.random.default_rng(0).uniform(1, 2, len(values))
-    return values, mixture @ jnp.where(jnp.isfinite(values), values, np.pi)
+    return values, jnp.dot(mixture, jnp.where(jnp.isfinite(values), values, np.pi))
 
 
 def _merged(rows: Rows) -> tuple[Rows, Array]:

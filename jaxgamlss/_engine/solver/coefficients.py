@@ -192,6 +192,7 @@ class Coefficients:
             decrement=decrement,
             exact={"final": 1e-7 * decrement, "inner": 0.1 * decrement, "rough": 10.0}[accuracy],
             negligible=1e-5 * evidence(nobs) + 1e-13 * nobs,
+            resolution=0.0,
             noise=1e-14 * nobs,
             curvature=nobs,
         )

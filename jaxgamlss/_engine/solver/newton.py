@@ -18,7 +18,8 @@ from jaxgamlss._engine.status import Status
 _RUNNING = np.int32(-1)
 
 # The trust region follows the usual rules: accept a step that brings this share of its expected
-# gain (Armijo's constant), double the radius after a good one, and quarter it after a failure.
+# gain (Armijo's constant), double the radius after one that brings half, halve it after one that
+# brings under a quarter, and quarter it after a failure.
 _ARMIJO = 1e-4
 _FIRST_RADIUS = 2.0  # on the log scale a factor of 7: far, yet safe from overflow
 _SMALLEST_RADIUS = 1e-11  # below it, rounding in the objective hides any gain
@@ -40,7 +41,8 @@ class Tolerance(NamedTuple):
 
     decrement: AnyArray  # converged when below this twice in a row, ...
     exact: AnyArray  # ... or below this once, ...
-    negligible: AnyArray  # ... or below this for a long time, as when rounding hides the rest
+    negligible: AnyArray  # ... or below this for a long time, as when rounding hides the rest, ...
+    resolution: AnyArray  # ... or below that, with a trust region smaller than this
     noise: AnyArray  # a step may lose this much and still count as an ascent
     curvature: AnyArray  # the ordinary curvature of a coordinate of size 1
 
@@ -143,6 +145,7 @@ class Newton:
             (concave & _is_beaten(at.value, decrement, rival), Status.ITERATION_LIMIT),
             (close & (climb.was_close | (decrement < tolerance.exact)), Status.CONVERGED),
             (quiet >= _PATIENCE, Status.CONVERGED),
+            ((quiet > 0) & (radius < tolerance.resolution), Status.CONVERGED),
             (at.value == -np.inf, Status.NO_FINITE_START),
         ):
             status = mode.select(ended, np.int32(cause), status)
@@ -156,9 +159,11 @@ class Newton:
         """A stretched step that fails says nothing against the plain one."""
         select, xp = self.mode.select, self.mode.xp
         good = gain > 0.5 * climb.expected
-        trusted = select(good, xp.maximum(climb.radius, 2 * length), climb.radius)
-        failed = xp.minimum(climb.radius, length / climb.stretch)
-        return select(accepted, trusted, select(climb.stretch > 1, failed, failed / 4))
+        poor = (gain < 0.25 * climb.expected) & (climb.expected > 4 * self.tolerance.noise)
+        tried = xp.minimum(climb.radius, length / climb.stretch)
+        kept = select(poor, tried / 2, climb.radius)
+        trusted = select(good, xp.maximum(climb.radius, 2 * length), kept)
+        return select(accepted, trusted, select(climb.stretch > 1, tried, tried / 4))
 
 
 def _length(vector: AnyArray) -> AnyArray:

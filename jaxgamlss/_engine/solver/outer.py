@@ -22,8 +22,11 @@ from jaxgamlss._engine.solver.newton import Ascent, Climb, Newton, Tolerance
 from jaxgamlss._engine.solver.penalties import Penalty
 from jaxgamlss._engine.status import Status
 
-# The criterion is a log-likelihood, in which a gain of 0.001 changes no conclusion.
-_TOLERANCE = Tolerance(decrement=1e-3, exact=1e-5, negligible=0.02, noise=1e-4, curvature=1e6)
+# The criterion is a log-likelihood, in which a gain of 0.001 changes no conclusion. Nor does a
+# change of 0.2% in a smoothing parameter, on which scale a density with a cusp makes it rough.
+_TOLERANCE = Tolerance(
+    decrement=1e-3, exact=1e-5, negligible=0.02, resolution=2e-3, noise=1e-4, curvature=1e6
+)
 _ANCHOR = 1e-7  # keeps an outer parameter finite where the criterion has stopped changing
 _EDF_TOLERANCE = 1e-4
 _MOST_ROUNDS = 40

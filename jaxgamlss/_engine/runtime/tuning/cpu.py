@@ -12,7 +12,6 @@ from jaxgamlss._engine.modes import Traced
 from jaxgamlss._engine.problem import AnyArray, RowModel
 from jaxgamlss._engine.runtime.tuning.row_loops import in_row_loops
 from jaxgamlss._engine.runtime.tuning.small_calls import LARGEST_ARRAY
-from jaxgamlss._engine.runtime.tuning.windows import map_rows, map_rows_in_small_call
 
 _FIRST_UNTRIED_JAX = (0, 13)
 _FEW_COLUMNS = 8
@@ -71,9 +70,9 @@ class CpuMode(Traced):
 
 
 class RowLoopKernels(Kernels):
-    def __init__(self, model: RowModel, in_small_call: bool = False) -> None:
+    def __init__(self, model: RowModel, in_solver: bool = False) -> None:
         super().__init__(model)
-        self._mapper = map_rows_in_small_call if in_small_call else map_rows
+        self._in_solver = in_solver
 
     def _by_rows(self, kernel: Callable[..., Any], *args: Any) -> Any:
-        return in_row_loops(kernel, self._mapper)(*args)
+        return in_row_loops(kernel, self._in_solver)(*args)

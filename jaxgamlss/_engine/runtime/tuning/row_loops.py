@@ -18,7 +18,7 @@ from jax.extend import core
 
 from jaxgamlss._engine.likelihood import jaxprs
 from jaxgamlss._engine.runtime.tuning import logarithms
-from jaxgamlss._engine.runtime.tuning.windows import Mapper, map_rows
+from jaxgamlss._engine.runtime.tuning.windows import map_rows, map_rows_in_small_call
 
 _FEWEST_STEPS = 6  # that are worth a loop of their own
 _OWN_FUNCTIONS = {"log": logarithms.log, "log1p": logarithms.log1p}
@@ -47,12 +47,15 @@ class _Operation:
 Known = dict[_Node, Any]
 
 
-def in_row_loops(function: Callable[..., Any], mapper: Mapper = map_rows) -> Callable[..., Any]:
-    """The same function of arrays. It must not be differentiated or batched."""
-    return jaxprs.rewritten(function, partial(_run, mapper))
+def in_row_loops(function: Callable[..., Any], in_solver: bool = False) -> Callable[..., Any]:
+    """The same function of arrays. It must not be differentiated or batched.
+
+    `in_solver` is for a traced solver, whose many fits repay a longer compilation.
+    """
+    return jaxprs.rewritten(function, partial(_run, in_solver))
 
 
-def _run(mapper: Mapper, program: jaxprs.Program, *inputs: Any) -> list[Any]:
+def _run(in_solver: bool, program: jaxprs.Program, *inputs: Any) -> list[Any]:
     graph = _Graph()
     leaves = [_Node(variable.aval) for variable in jaxprs.body(program).invars]
     outputs = graph.add(program, leaves)
@@ -60,7 +63,7 @@ def _run(mapper: Mapper, program: jaxprs.Program, *inputs: Any) -> list[Any]:
 
     def whole(equation: jaxprs.Equation, *operands: Any) -> list[Any]:
         if equation.primitive.name in ("while", "cond"):
-            return jaxprs.control_flow(equation, operands, partial(_run, mapper))
+            return jaxprs.control_flow(equation, operands, partial(_run, in_solver))
         return jaxprs.apply(equation, *operands)
 
     loops, exported = defaultdict(list), set(outputs)
@@ -71,7 +74,7 @@ def _run(mapper: Mapper, program: jaxprs.Program, *inputs: Any) -> list[Any]:
     for steps in sorted(loops.values(), key=lambda steps: steps[0].stage):
         if len(steps[0].shape or ()) == 1 and len(steps) >= _FEWEST_STEPS:
             results = [x for step in steps for x in step.results if x in exported]
-            _run_in_loop(mapper, steps, results, known)
+            _run_in_loop(in_solver, steps, results, known)
         else:
             _compute([x for step in steps for x in step.results], known, whole)
     return _compute(outputs, known, whole)
@@ -152,7 +155,7 @@ def _loop_of(step: _Operation) -> Hashable:
 
 
 def _run_in_loop(
-    mapper: Mapper, steps: list[_Operation], outputs: list[_Node], known: Known
+    in_solver: bool, steps: list[_Operation], outputs: list[_Node], known: Known
 ) -> None:
     shape, inside, seen = steps[0].shape, set(steps), set()
     assert shape is not None
@@ -174,10 +177,11 @@ def _run_in_loop(
         own = {node: value for node, value in known.items() if node.constant is not None}
         for node, value in zip((*scalars, *arrays), (*numbers, *elements), strict=True):
             own[node] = value.astype(node.aval.dtype)
-        return [jnp.asarray(x, float) for x in _compute(outputs, own, _one_row)]
+        return [jnp.asarray(x, float) for x in _compute(outputs, own, partial(_one_row, in_solver))]
 
     numbers = [jnp.asarray(known[x], float) for x in scalars]
     elements = [jnp.broadcast_to(jnp.asarray(known[x], float), shape) for x in arrays]
+    mapper = map_rows_in_small_call if in_solver else map_rows
     results = mapper(of_row, numbers, elements, len(outputs), shape)
     known.update((x, y.astype(x.aval.dtype)) for x, y in zip(outputs, results, strict=True))
 
@@ -197,11 +201,11 @@ def _compute(wanted: Sequence[_Node], known: Known, run: Callable[..., list[Any]
     return [known[node] for node in wanted]
 
 
-def _one_row(equation: jaxprs.Equation, *operands: Any) -> list[Any]:
+def _one_row(in_solver: bool, equation: jaxprs.Equation, *operands: Any) -> list[Any]:
     name = equation.primitive.name
     if name == "broadcast_in_dim":
         return list(operands)
     is_slow = name in _OWN_FUNCTIONS and jax.__version_info__ < (0, 12)
-    if is_slow and operands[0].dtype == np.float64:
+    if in_solver and is_slow and operands[0].dtype == np.float64:
         return [_OWN_FUNCTIONS[name](*operands)]
     return jaxprs.apply(equation, *operands)

@@ -15,8 +15,6 @@ import numpy as np
 OfRow = Callable[[Sequence[Any], Sequence[Any]], list[Any]]
 """From some numbers that all rows share, and one row's elements, to its results."""
 
-Mapper = Callable[[OfRow, list[Any], list[Any], int, tuple[int, ...]], list[Any]]
-
 _MOST_OVERLAPS = 128
 
 
