@@ -97,7 +97,7 @@ def test_the_cuda_program_has_no_callback_or_eigh(formula, family, options, monk
     monkeypatch.setattr(chunks, "solve_stacks", export)
     if formula is None:
         discrete = jg.families.get(family).support.discrete
-        formula = "I(y > 0) ~ s(x1, bs='re')" if discrete else "t ~ s(x1, bs='re')"
+        formula = "I(y > 0) ~ s(t, k=4)" if discrete else "I(t / 2 + x2 / 9) ~ s(t, k=4)"
     with pytest.raises(Exported) as caught:
         fit_batch(formula, family, **options)
     calls = set(re.findall(r"custom_call @([\w.]+)", str(caught.value)))
