@@ -12,7 +12,7 @@ from jaxgamlss._design import build
 from jaxgamlss._engine import Spec, Status, fit_many, make_spec, watching
 from jaxgamlss._errors import InputError, unknown
 from jaxgamlss._formula import sides
-from jaxgamlss._model import Model, fixed_values, one_data_set
+from jaxgamlss._model import Model, one_data_set
 from jaxgamlss._results import BatchFit, Fit, warn_about, warn_about_batch
 from jaxgamlss._typing import Device, MatrixLike, TableLike, VectorLike
 from jaxgamlss.families import Family
@@ -33,6 +33,7 @@ def fit(
     knots: Mapping[str, Sequence[float]] | None = None,
     context: Mapping[str, Any] | None = None,
     max_iter: int = 200,
+    thorough: bool = False,
     device: Device | None = None,
     progress: bool | None = None,
     **formulas: str,
@@ -58,16 +59,17 @@ def fit(
         progress: Whether to show how far the fit has come. By default that shows after 5 s.
         **formulas: Formulas of other parameters, like `sigma="~ x"`. The rest are constant.
     """
-    spec = make_spec(families.get(family), links, fixed, method, criterion, max_iter)
+    spec = make_spec(families.get(family), links, fixed, method, criterion, max_iter, thorough)
     left, rights = _read_formulas(spec, formula, formulas, fixed or {})
     options: dict[str, Any]
     options = {"weights": weights, "trials": trials, "context": context, "knots": knots}
     table = as_table(data)
     with watching(progress, len(table)) as watch:
         design, sample = build(left, rights, table, spec.family, select=select, **options)
-        model = Model(spec, design, fixed_values(spec.family, fixed))
+        model = Model.of(spec, design, fixed)
         _check_enough_rows(model, sample)
-        found = fit_many(spec, model.data(sample), design.penalties, device=device, watch=watch)
+        rows = model.data(sample)
+        found = fit_many(model.spec, rows, design.penalties, device=device, watch=watch)
     estimates = one_data_set(found, 0)
     if np.isnan(estimates.llf):
         raise InputError(f"Cannot fit {design.response!r}. {Status(estimates.status).message}")
@@ -93,6 +95,7 @@ def fit_batch(
     knots: Mapping[str, Sequence[float]] | None = None,
     context: Mapping[str, Any] | None = None,
     max_iter: int = 200,
+    thorough: bool = False,
     device: Device | None = None,
     client: Any = None,
     progress: bool | None = None,
@@ -116,7 +119,7 @@ def fit_batch(
             "fit_batch takes either by=, the column that tells the data sets of a long table "
             "apart, or responses=, an array of data sets × rows."
         )
-    spec = make_spec(families.get(family), links, fixed, method, criterion, max_iter)
+    spec = make_spec(families.get(family), links, fixed, method, criterion, max_iter, thorough)
     left, rights = _read_formulas(spec, formula, formulas, fixed or {}, responses is None)
     table = as_table(data)
     options: dict[str, Any]
@@ -132,10 +135,9 @@ def fit_batch(
             None, rights, table, spec.family, select=select, exclude=(left,), **options
         )
         design, sets = design.labelled(left or "y"), SharedDesign.of(sample, responses)
-    model = Model(spec, design, fixed_values(spec.family, fixed))
-    estimates = fit_many(
-        spec, sets.source(model), design.penalties, device=device, client=client, progress=progress
-    )
+    model = Model.of(spec, design, fixed)
+    where = {"device": device, "client": client, "progress": progress}
+    estimates = fit_many(model.spec, sets.source(model), design.penalties, **where)
     result = BatchFit(model, estimates, sets.keys, sets)
     warn_about_batch(result._record)
     return result

@@ -46,6 +46,12 @@ def choice(option: str, value: Any, valid: Iterable[str]) -> str:
     return spellings[value.lower()]
 
 
+def flag(option: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{option} must be True or False, not {value!r:.60}.")
+    return bool(value)
+
+
 def generator(seed: Any) -> np.random.Generator:
     """A whole number gets a stream of its own, as the data may come from `default_rng(seed)`."""
     try:

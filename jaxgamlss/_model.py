@@ -11,7 +11,7 @@ import pandas as pd
 
 from jaxgamlss._data import Sample
 from jaxgamlss._design import Arrays, Design
-from jaxgamlss._engine import Data, Estimates, Spec, fixed_value
+from jaxgamlss._engine import Data, Estimates, Spec, fixed_value, with_dispersion
 from jaxgamlss.families import Family
 from jaxgamlss.families._internal import Link
 
@@ -21,6 +21,18 @@ class Model:
     spec: Spec
     design: Design
     fixed: dict[str, float]
+
+    @classmethod
+    def of(cls, spec: Spec, design: Design, fixed: Mapping[str, Any] | None) -> "Model":
+        """The model of a new fit, whose terms decide how the dispersion is estimated."""
+        terms = {
+            k: [term for term in design.predictors[p.name].smooths if len(term.diagonals)]
+            for k, p in enumerate(spec.family.parameters)
+            if p.name in design.predictors
+        }
+        is_random = any(term.is_random for term in terms.get(0, ()))
+        spec = with_dispersion(spec, {k for k, own in terms.items() if own}, is_random)
+        return cls(spec, design, fixed_values(spec.family, fixed))
 
     @cached_property
     def index(self) -> pd.MultiIndex:

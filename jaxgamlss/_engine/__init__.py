@@ -1,7 +1,7 @@
 """Arrays in, estimates out. The engine knows no table and no family by name."""
 
 from jaxgamlss._engine.arrays import Solution, fit_arrays
-from jaxgamlss._engine.options import fixed_value, make_spec
+from jaxgamlss._engine.options import fixed_value, make_spec, with_dispersion
 from jaxgamlss._engine.problem import Data, Estimates, Source, Spec
 from jaxgamlss._engine.runtime import (
     completed,
@@ -30,5 +30,6 @@ __all__ = [
     "resolve_devices",
     "row_scores",
     "watching",
+    "with_dispersion",
     "worker_count",
 ]

@@ -12,8 +12,8 @@ from jax.typing import ArrayLike
 
 from jaxgamlss import families
 from jaxgamlss._engine import implicit
-from jaxgamlss._engine.likelihood import Rows
-from jaxgamlss._engine.options import by_parameter, fixed_value, make_spec
+from jaxgamlss._engine.likelihood import Rows, owned_by
+from jaxgamlss._engine.options import by_parameter, fixed_value, make_spec, with_dispersion
 from jaxgamlss._engine.penalty_matrices import Diagonalized, diagonalize, read_penalties
 from jaxgamlss._engine.problem import Estimates, Spec
 from jaxgamlss._engine.runtime import solve_mappable
@@ -72,6 +72,9 @@ def fit_arrays(
     if not rows.size:
         raise InputError("The model has no coefficients, so there is nothing to estimate.")
     matrices, selected = read_penalties(spec.family, rows.slices, penalties)
+    if any(selected):  # a given matrix is a penalty on the likelihood, not a prior
+        named = enumerate(spec.family.parameters)
+        spec = with_dispersion(spec, {k for k, p in named if p.name in (penalties or {})})
     return _fit(spec, selected, rows, matrices)
 
 
@@ -151,7 +154,8 @@ def _fit(spec: Spec, selected: tuple[bool, ...], rows: Rows, matrices: list[Arra
         _transformed(rows, transform),
         parts,
     )
-    found = conclude(maximum, setup, transform, jnp.tensordot(maximum.smoothing, parts, 1))
+    penalty = jnp.tensordot(maximum.selection.smoothing, parts, 1)
+    found = conclude(maximum, setup, transform, penalty, owned_by(spec.dispersion, rows.slices))
     status = jnp.where(ruled_out == 0, found.status, ruled_out)
     return _solution(spec, rows, diagonal, selected, found._replace(status=status))
 

@@ -50,6 +50,10 @@ class Mode(ABC):
     def solve(self, factor: AnyArray, vector: AnyArray) -> AnyArray:
         """The inverse of the factored matrix, times a vector."""
 
+    def log_determinant(self, factor: AnyArray) -> AnyArray:
+        """That of the factored matrix."""
+        return 2 * self.xp.log(factor.diagonal()).sum()
+
     @abstractmethod
     def invert(self, matrix: AnyArray) -> tuple[AnyArray, AnyArray]:
         """The inverse and the log determinant, or NaN unless the matrix is positive definite."""

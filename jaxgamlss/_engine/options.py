@@ -1,7 +1,8 @@
 """Checking the options that every entry point shares."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 from jaxgamlss import _checks
@@ -18,6 +19,7 @@ def make_spec(
     method: str,
     criterion: str,
     max_iter: int,
+    thorough: bool = False,
 ) -> Spec:
     links, fixed = by_parameter(family, links, "links"), by_parameter(family, fixed, "fixed")
     held = [p.name for p in family.parameters if p.known or p.name in fixed]
@@ -30,7 +32,22 @@ def make_spec(
         method=_checks.choice("method", method, ("newton", "bfgs")),
         criterion=_checks.choice("criterion", criterion, ("reml", "aic", "bic")),
         max_iter=min(max_iter, 10**6),
+        thorough=_checks.flag("thorough", thorough),
     )
+
+
+def with_dispersion(
+    spec: Spec, penalized: Collection[int], has_random_effect: bool = False
+) -> Spec:
+    """`spec`, with the parameters to estimate from the marginal likelihood.
+
+    They are all but the first, in a model that has `penalized` ones. As in mgcv's `gaulss`, one
+    with penalties of its own is left out, unless the first has a random effect.
+    """
+    if spec.criterion != "reml" or not penalized:
+        return spec
+    later = (k for k in spec.estimated if k > 0 and (has_random_effect or k not in penalized))
+    return replace(spec, dispersion=tuple(later))
 
 
 def by_parameter(family: Family, values: Mapping[str, Any] | None, option: str) -> dict[str, Any]:

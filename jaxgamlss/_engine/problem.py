@@ -56,6 +56,8 @@ class Spec(RowModel):
     method: str = "newton"  # or "bfgs"
     criterion: str = "reml"  # or "aic" or "bic"
     max_iter: int = 200
+    dispersion: tuple[int, ...] = ()  # the parameters whose coefficients are outer parameters
+    thorough: bool = False  # whether to try every start, however clear the first maximum is
 
     @property
     def row_model(self) -> RowModel:
@@ -92,7 +94,7 @@ class Estimates(NamedTuple):
 
     coef: AnyArray  # 0 where aliased; NaN throughout if the data set could not be fitted
     cov: AnyArray  # inverse of the penalized information, without aliased and edge directions
-    information: AnyArray  # minus the Hessian of the unpenalized log-likelihood
+    information: AnyArray  # unpenalized; for dispersion, that of the marginal likelihood
     llf: AnyArray
     edf: AnyArray  # of each coefficient: 1 if unpenalized, 0 if aliased
     nobs: AnyArray
@@ -101,3 +103,7 @@ class Estimates(NamedTuple):
     unbounded: AnyArray  # bool for each coefficient: it runs off to an edge
     status: AnyArray  # a value of Status
     iterations: AnyArray  # evaluations of the Hessian, over all starts and smoothing parameters
+    criterion: AnyArray  # the value that the outer parameters maximise, or `llf` without any
+    floored: AnyArray  # bool: the criterion needed a floor under the information
+    smoothing_information: AnyArray  # of the log smoothing parameters; 0 where not selected
+    drift: AnyArray  # (penalties, coefficients): the change of `coef` with those logarithms

@@ -63,6 +63,10 @@ def unpack_estimates(
         unbounded=values["unbounded"],
         status=values["status"],
         iterations=values["iterations"],
+        criterion=values["llf"],
+        floored=values["status"] < 0,
+        smoothing_information=values["smoothing"][..., None] * np.zeros(penalties),
+        drift=values["smoothing"][..., None] * np.zeros(coefficients),
     )
 
 

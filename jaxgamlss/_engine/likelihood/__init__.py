@@ -1,7 +1,7 @@
 """Each row's derivatives, and their sums: the likelihood's expansion in the coefficients."""
 
 from jaxgamlss._engine.likelihood import jaxprs
-from jaxgamlss._engine.likelihood.base import Approximation, Likelihood, Quadratic, Rows
+from jaxgamlss._engine.likelihood.base import Approximation, Likelihood, Quadratic, Rows, owned_by
 from jaxgamlss._engine.likelihood.blockwise import BlockLikelihood, Passes, RunOfRows, Sums
 from jaxgamlss._engine.likelihood.dense import DenseLikelihood
 from jaxgamlss._engine.likelihood.kernels import Kernels, Observed, Pair, pairs_of
@@ -25,6 +25,7 @@ __all__ = [
     "Sums",
     "censoring",
     "jaxprs",
+    "owned_by",
     "pairs_of",
     "straightened",
 ]

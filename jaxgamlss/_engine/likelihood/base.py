@@ -1,9 +1,11 @@
 """What the solver needs of one data set's log-likelihood l(β)."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from itertools import accumulate, pairwise
 from typing import NamedTuple
+
+import numpy as np
 
 from jaxgamlss._engine.likelihood.kernels import Kernels, Observed
 from jaxgamlss._engine.modes import Mode
@@ -45,6 +47,12 @@ def slices_of(widths: Sequence[int]) -> list[slice]:
     return [slice(*ends) for ends in pairwise(accumulate(widths, initial=0))]
 
 
+def owned_by(positions: Container[int], slices: Sequence[slice]) -> np.ndarray:
+    """Which coefficients belong to the parameters at those positions."""
+    chosen = [k in positions for k in range(len(slices))]
+    return np.repeat(chosen, [own.stop - own.start for own in slices])
+
+
 class Likelihood(ABC):
     """With predictors η_i = X_i β_i + offset, the chain rule gives everything from row kernels.
 
@@ -80,6 +88,10 @@ class Likelihood(ABC):
 
     def information_in_coef(self, point: AnyArray, information: AnyArray) -> AnyArray:
         return information
+
+    def moves_in_coef(self, point: AnyArray, moves: AnyArray) -> AnyArray:
+        """Small changes of the point, one in each row, as changes of the coefficients."""
+        return moves
 
     def limits(self) -> AnyArray | None:
         """The size near which each coordinate is held in a penalized fit, if any is."""

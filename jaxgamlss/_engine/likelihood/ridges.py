@@ -52,6 +52,9 @@ class Sheared(Likelihood):
     def information_in_coef(self, point: AnyArray, information: AnyArray) -> AnyArray:
         return self._congruent(information, self.unit, -self._stretch(point)[1])
 
+    def moves_in_coef(self, point: AnyArray, moves: AnyArray) -> AnyArray:
+        return moves - (moves @ self._stretch(point)[1])[:, None] * self.unit[None]
+
     def limits(self) -> AnyArray | None:
         return None if self.is_flat else _FARTHEST / abs(self.means[-1])
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
@@ -72,8 +73,8 @@ def solve_traced(
             counts,
         )
         real = np.arange(slots) < counts[:, None]
-        found.append(Maximum(*(x[real] for x in solve_stacks(spec, tuple(devices), stacks))))
-    return Maximum(*(np.concatenate(field) for field in zip(*found, strict=True)))
+        found.append(jax.tree.map(itemgetter(real), solve_stacks(spec, tuple(devices), stacks)))
+    return jax.tree.map(lambda *x: np.concatenate(x), *found)
 
 
 def _power_of_two(least: int) -> int:

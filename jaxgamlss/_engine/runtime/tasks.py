@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxgamlss._engine.likelihood import DenseLikelihood, Rows, censoring
+from jaxgamlss._engine.likelihood import DenseLikelihood, Rows, censoring, owned_by
 from jaxgamlss._engine.modes import Host
 from jaxgamlss._engine.problem import Estimates, Spec
 from jaxgamlss._engine.runtime import chunks, slabs
@@ -64,7 +64,7 @@ class Job:
                 maxima = chunks.solve_traced(spec, rows, setups, self.penalties, devices)
             else:
                 maxima = self._solve_on_host(spec, rows, setups)
-            fill(results, sound, self._concluded(maxima, setups, transforms))
+            fill(results, sound, self._concluded(rows, maxima, setups, transforms))
         return results
 
     def _large(self, data: LargeRows) -> Estimates:
@@ -75,7 +75,7 @@ class Job:
             if (found := solve_large(self._spec_for(data.rows), data, *options)) is None:
                 results.status[0] = Status.INVALID_DATA
             else:
-                fill(results, slice(1), self._concluded(*found))
+                fill(results, slice(1), self._concluded(data.rows, *found))
         return results
 
     def _solve_on_host(self, spec: Spec, rows: Rows, setups: Setup) -> Maximum:
@@ -86,7 +86,7 @@ class Job:
             own = jax.tree.map(lambda x: x[index, ..., :length], rows)  # noqa: B023
             setup = jax.tree.map(lambda x: x[index], setups)  # noqa: B023
             found.append(Solver(spec, DenseLikelihood(mode, kernels, own), setup, penalty).solve())
-        return Maximum(*map(np.stack, zip(*found, strict=True)))
+        return jax.tree.map(lambda *x: np.stack(x), *found)
 
     def _screened(self, rows: Rows) -> Estimates:
         results = unfitted(len(rows.y), *self.penalties.diagonals.shape[::-1])
@@ -94,11 +94,13 @@ class Job:
         results.nobs[:] = rows.weights.sum(1)
         return results
 
-    def _concluded(self, maxima: Maximum, setups: Setup, transforms: np.ndarray) -> Estimates:
-        diagonal = maxima.smoothing @ self.penalties.diagonals
-        return conclude(
-            maxima, setups, transforms, diagonal[..., None] * np.eye(diagonal.shape[-1])
-        )
+    def _concluded(
+        self, rows: Rows, maxima: Maximum, setups: Setup, transforms: np.ndarray
+    ) -> Estimates:
+        dispersion = owned_by(self.spec.dispersion, rows.slices)
+        diagonal = maxima.selection.smoothing @ self.penalties.diagonals
+        penalty = diagonal[..., None] * np.eye(diagonal.shape[-1])
+        return conclude(maxima, setups, transforms, penalty, dispersion)
 
     def _spec_for(self, rows: Rows) -> Spec:
         if rows.upper is None:
@@ -113,7 +115,9 @@ class Job:
         penalties = Penalties(np.zeros((0, 1)), np.zeros(0), np.zeros(0))
         found = replace(self, spec=spec, penalties=penalties, start=None)(padded)
         empty = unfitted(len(rows.y), 0, 0)
-        return empty._replace(llf=found.llf, nobs=found.nobs, status=found.status)
+        return empty._replace(
+            llf=found.llf, criterion=found.llf, nobs=found.nobs, status=found.status
+        )
 
     @property
     def _unpenalized(self) -> np.ndarray:
@@ -138,6 +142,10 @@ def unfitted(count: int, size: int, penalties: int) -> Estimates:
         unbounded=np.zeros((count, size), bool),
         status=np.full(count, Status.NO_ROWS, np.int32),
         iterations=np.zeros(count, np.int32),
+        criterion=unknown(),
+        floored=np.zeros(count, bool),
+        smoothing_information=unknown(penalties, penalties),
+        drift=unknown(penalties, size),
     )
 
 

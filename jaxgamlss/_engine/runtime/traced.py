@@ -11,7 +11,7 @@ from jaxgamlss._engine.likelihood import DenseLikelihood, Kernels, Rows
 from jaxgamlss._engine.modes import Traced
 from jaxgamlss._engine.problem import AnyArray, Spec
 from jaxgamlss._engine.runtime import tuning
-from jaxgamlss._engine.solver import DiagonalPenalty, Maximum, Setup, Solver, SolverState
+from jaxgamlss._engine.solver import DiagonalPenalty, Maximum, Selection, Setup, Solver, SolverState
 from jaxgamlss.smooths._internal import Penalties
 
 # Lanes idle only while fewer fits are left than there are lanes. If the slowest fit takes four
@@ -99,8 +99,10 @@ def solve_in_lockstep(spec: Spec, stack: Stack) -> tuple[Maximum, AnyArray]:
 
 def blank_maxima(stack: Stack) -> Maximum:
     sets, outer, size = stack.penalties.diagonals.shape
-    numbers = (jnp.zeros((sets, *own)) for own in ((size,), (), (size, size), (outer,), (size,)))
-    return Maximum(*numbers, *(jnp.zeros(sets, jnp.int32) for _ in range(2)))
+    vector, count = np.zeros(size), np.int32(0)
+    selection = Selection.none(np.float64(0), size, outer)
+    one = Maximum(vector, np.float64(0), np.zeros((size, size)), selection, vector, count, count)
+    return jax.tree.map(lambda x: jnp.zeros((sets, *x.shape), x.dtype), one)
 
 
 def _put(index: AnyArray, stack: AnyArray, value: AnyArray) -> AnyArray:

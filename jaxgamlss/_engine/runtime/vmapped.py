@@ -36,7 +36,8 @@ def solve_mappable(spec: Spec, rows: Rows, setup: Setup, penalties: Penalties) -
     @jax.custom_batching.custom_vmap
     def solve_stack(tasks: Mapped) -> Maximum:
         leaves, structure = jax.tree.flatten(tasks)
-        return Maximum(*_solve.bind(*leaves, spec=spec, structure=structure))
+        found = _solve.bind(*leaves, spec=spec, structure=structure)
+        return jax.tree.unflatten(jax.tree.structure(_blank(leaves, structure)), found)
 
     @solve_stack.def_vmap
     def _(count: int, is_mapped: Any, tasks: Mapped) -> tuple[Maximum, Maximum]:
@@ -118,8 +119,12 @@ def _merged(rows: Rows) -> tuple[Rows, Array]:
 
 
 def _shapes(*leaves: Any, spec: Spec, structure: Any) -> list[Any]:
-    maxima = jax.eval_shape(lambda *x: blank_maxima(_stack(x, structure)), *leaves)
+    maxima = jax.tree.leaves(_blank(leaves, structure))
     return [jax.core.ShapedArray(x.shape, x.dtype) for x in maxima]
+
+
+def _blank(leaves: Any, structure: Any) -> Maximum:
+    return jax.eval_shape(lambda *x: blank_maxima(_stack(x, structure)), *leaves)
 
 
 def _eagerly(*leaves: Array, **params: Any) -> Any:
@@ -130,7 +135,7 @@ def _eagerly(*leaves: Array, **params: Any) -> Any:
 def _lowering(solve: Any) -> Any:
     def function(*leaves: Array, **params: Any) -> list[Array]:
         with jax.enable_x64(True), jax.numpy_rank_promotion("allow"):
-            return list(solve(*leaves, **params))
+            return jax.tree.leaves(solve(*leaves, **params))
 
     return mlir.lower_fun(function, multiple_results=True)
 

@@ -19,21 +19,34 @@ _EDGE_INFORMATION = 1e-3
 _EDGE_LOADING = 1e-2  # the share in such a direction that makes a coefficient unbounded
 
 
-def conclude(maximum: Maximum, setup: Setup, transform: AnyArray, penalty: AnyArray) -> Estimates:
-    """`penalty` is the whole penalty matrix in conditioned coordinates."""
-    xp = maximum.coef.__array_namespace__()
+def conclude(
+    maximum: Maximum, setup: Setup, transform: AnyArray, penalty: AnyArray, dispersion: np.ndarray
+) -> Estimates:
+    """`penalty` is the whole penalty matrix in conditioned coordinates.
+
+    The edf of the other coefficients holds the `dispersion` at its estimate, as mgcv's does.
+    """
+    xp, selection = maximum.coef.__array_namespace__(), maximum.selection
     frozen = (lambda x: x) if xp is np else jax.lax.stop_gradient
-    nobs = setup.nobs[..., None]
+    nobs, is_penalized = setup.nobs[..., None], _diagonal(penalty) > 0
     identity = xp.eye(maximum.coef.shape[-1])[(None,) * setup.nobs.ndim]
     held = xp.where(setup.aliased, nobs * maximum.scale**2, 0.0)
     total = maximum.information + penalty + identity * held[..., None]
 
     scale = step_scale(_diagonal(frozen(total)), frozen(maximum.scale), frozen(nobs))[..., None]
     least = _EDGE_INFORMATION * evidence(nobs) + 1e-11 * nobs
-    vectors, edge = _edges(frozen(total) / (scale * scale.mT), least)
+    # However weak a penalty is, it keeps its coefficients finite.
+    lift = identity * (2 * least * is_penalized)[..., None]
+    vectors, edge = _edges(frozen(total) / (scale * scale.mT) + lift, least)
     directions = vectors / scale
     inner = xp.where(edge, 0.0, directions)
-    cov = inner @ xp.linalg.solve(inner.mT @ total @ inner + identity * edge, inner.mT)
+    cov = conditional = inner @ xp.linalg.solve(
+        inner.mT @ total @ inner + identity * edge, inner.mT
+    )
+    if dispersion.any():
+        apart = xp.where(dispersion[:, None] == dispersion[None], total, 0.0)
+        finite = identity * xp.where(is_penalized, 0.0, least * maximum.scale**2)[..., None]
+        conditional = xp.where(dispersion, cov, xp.linalg.inv(apart + finite))
 
     loadings = (transform @ directions) ** 2
     unbounded = xp.where(edge, loadings, 0.0).sum(-1) > _EDGE_LOADING**2 * loadings.sum(-1)
@@ -43,13 +56,17 @@ def conclude(maximum: Maximum, setup: Setup, transform: AnyArray, penalty: AnyAr
         cov=transform @ cov @ transform.mT,
         information=back.mT @ maximum.information @ back,
         llf=maximum.llf,
-        edf=xp.where(setup.aliased, 0.0, 1 - (cov * penalty).sum(-1)),
+        edf=xp.where(setup.aliased, 0.0, 1 - (conditional * penalty).sum(-2)),
         nobs=setup.nobs,
-        smoothing=maximum.smoothing,
+        smoothing=selection.smoothing,
         aliased=setup.aliased,
         unbounded=unbounded,
         status=maximum.status,
         iterations=maximum.iterations,
+        criterion=selection.criterion,
+        floored=(selection.floor > 0).any(-1),
+        smoothing_information=selection.information,
+        drift=selection.drift @ transform.mT,
     )
 
 

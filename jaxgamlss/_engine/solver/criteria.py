@@ -1,16 +1,23 @@
-"""The criteria for the outer parameters θ, to be maximised.
+"""The criteria for the outer parameters, to be maximised.
 
-With the information H and the covariance C = (H + S)⁻¹ at the inner maximum β, they are
+The outer parameters are the penalty's θ, and then the coefficients φ of dispersion and shape. With
+the information H and the covariance C = (H + S)⁻¹ at the inner maximum β, the criteria are
 
     REML:      V = l(β) - βᵀSβ / 2 + log |S| / 2 - log |H + S| / 2   (Laplace's approximation)
     AIC, BIC:  V = l(β) + price tr(CS)                   (as edf is a constant less tr(CS))
 
+φ is not integrated out, so H + S has no row for it (Wood, Pya and Säfken 2016). Where φ has a
+penalty, those columns form a diagonal block of their own, as in Lee and Nelder's double
+hierarchical models. Joined to the rest, that block is indefinite when groups are small.
+
 Values and gradients are exact. The coefficients follow by implicit differentiation,
-dβ/dθⱼ = -C Sⱼ β, and the row kernels give the change of H with them. Hessians hold H fixed, which
-leaves Newton's method converging quickly without fourth derivatives.
+dβ/dθⱼ = -C Sⱼ β and dβ/dφ = -C H_φ, and the row kernels give the change of H with them. Hessians
+hold H fixed, which leaves Newton's method converging quickly without fourth derivatives.
 """
 
 from typing import NamedTuple
+
+import numpy as np
 
 from jaxgamlss._engine.likelihood import Quadratic
 from jaxgamlss._engine.problem import AnyArray
@@ -26,9 +33,18 @@ _SERIES_TERMS = 3  # each shrinks the floor's error by its share of the informat
 
 class Assessment(NamedTuple):
     criterion: Quadratic
-    drift: AnyArray  # (outer parameters, coefficients): dβ/dθ
-    edf: AnyArray  # of the coefficients that each outer parameter governs
-    edf_slope: AnyArray  # its derivative in that parameter
+    drift: AnyArray  # (outer parameters, coefficients): the change of β with each
+    edf: AnyArray  # of the coefficients that each θ governs
+    edf_slope: AnyArray  # its derivative in that θ
+
+
+class _Integrand(NamedTuple):
+    """The penalized likelihood, in the coefficients over which the criterion integrates."""
+
+    objective: Quadratic
+    floor: AnyArray
+    matrix: AnyArray  # the floored H + S, and the identity for all other coefficients
+    kept: AnyArray  # 1 for the entries of H + S that count, else 0
 
 
 def assess(
@@ -36,23 +52,28 @@ def assess(
     precision: Precision,
     coef: AnyArray,
     at: Quadratic,
-    floor_share: AnyArray = 0.0,
+    floor: AnyArray = 0.0,
 ) -> Assessment:
     """The criterion at the inner maximum `coef`, where the log-likelihood's expansion is `at`.
 
-    `floor_share` of the typical information is the floor of the penalized coefficients.
+    `floor` is added to the information of the penalized coefficients.
     """
-    mode, xp, nobs, bearings = problem.mode, problem.mode.xp, problem.setup.nobs, problem.bearings
-    objective = problem.penalize(at, coef, precision)
-    least = _LEAST_INFORMATION * evidence(nobs) * bearings.scale**2
-    floor = xp.where(precision.diagonal() > 0, floor_share * bearings.typical, least)
-    cov, log_determinant = mode.invert(objective.information + xp.diag(floor))
+    mode, xp, dispersion = problem.mode, problem.mode.xp, problem.is_dispersion
+    objective, floor, matrix, kept = _integrand(problem, precision, coef, at, floor)
+    cov, log_determinant = mode.invert(matrix)
+    cov = inner = cov * kept
+    if dispersion.any():
+        inner = cov * ~dispersion[None]
 
-    # A Neumann series undoes the floor wherever the data inform, and leaves edge directions still.
+    def solved(vectors: AnyArray) -> AnyArray:
+        """A Neumann series undoes the floor wherever the data inform, and leaves edges still."""
+        found = first = vectors @ inner
+        for _ in range(_SERIES_TERMS):
+            found = first + (found * floor[None]) @ inner
+        return found
+
     pulls = precision.slopes(coef)
-    drift = first = -pulls @ cov
-    for _ in range(_SERIES_TERMS):
-        drift = first + (drift * floor[None]) @ cov
+    drift = solved(-pulls)
 
     # V changes by tr(`weights` dS) at fixed β and H, and by `slope` dβ through them.
     if problem.spec.criterion == "reml":
@@ -63,8 +84,7 @@ def assess(
         gradient = prior.gradient / 2
         hessian = (precision.pair_traces(cov, cov) - prior.information) / 2 - pulls @ drift.T
     else:
-        price = 1.0 if problem.spec.criterion == "aic" else xp.log(nobs) / 2
-        shrunk = precision.times(cov)
+        price, shrunk = _price(problem), precision.times(cov)
         shrinkage = shrunk @ cov
         value = at.value + price * shrunk.trace()
         weights = price * (cov - shrinkage)
@@ -74,13 +94,53 @@ def assess(
         hessian = -2 * precision.pair_traces(cov, weights) - drift @ at.information @ drift.T
 
     # With u = C slope, the path of β adds -uᵀSⱼβ to the gradient, and to the Hessian
-    # -uᵀ(Sⱼ dβ/dθₖ + Sₖ dβ/dθⱼ + Sⱼₖβ). The series gives u as it gave the drift.
-    adjoint = cov @ slope
-    bend = precision.slopes(adjoint) @ drift.T
-    undone = adjoint
-    for _ in range(_SERIES_TERMS):
-        undone = adjoint + cov @ (floor * undone)
-    first_order, second_order = precision.traces(weights - undone[:, None] * coef[None])
-    hessian += second_order - bend - bend.T
-    criterion = Quadratic(value, gradient + first_order, -hessian)
-    return Assessment(criterion, drift, *precision.edf(cov))
+    # -uᵀ(Sⱼ dβ/dθₖ + Sₖ dβ/dθⱼ + Sⱼₖβ).
+    bend = precision.slopes(inner @ slope) @ drift.T
+    first_order, second_order = precision.traces(weights - solved(slope[None]).T * coef[None])
+    gradient, information = gradient + first_order, bend + bend.T - hessian - second_order
+    if dispersion.any():
+        own = np.flatnonzero(dispersion)
+        coupling = objective.information[own]
+        moves = (own[:, None] == np.arange(len(coef))) - solved(coupling)
+        cross, profile = pulls @ moves.T, coupling @ moves.T
+        gradient = xp.concatenate([gradient, moves @ (objective.gradient + slope)])
+        information = xp.block([[information, cross], [cross.T, (profile + profile.T) / 2]])
+        drift = xp.concatenate([drift, moves])
+    return Assessment(Quadratic(value, gradient, information), drift, *precision.edf(cov))
+
+
+def forecast(
+    problem: Coefficients, precision: Precision, coef: AnyArray, at: Quadratic, floor: AnyArray
+) -> AnyArray:
+    """The criterion at another θ, if the likelihood were its expansion `at`. It reads no rows."""
+    mode = problem.mode
+    objective, _, matrix, kept = _integrand(problem, precision, coef, at, floor)
+    gradient = objective.gradient * (kept.diagonal() if problem.spec.dispersion else 1.0)
+    if problem.spec.criterion == "reml":
+        factor = mode.factor(matrix)
+        determinants = precision.log_determinant().value - mode.log_determinant(factor)
+        return objective.value + (gradient @ mode.solve(factor, gradient) + determinants) / 2
+    cov = mode.invert(matrix)[0]
+    move = cov @ gradient
+    llf = at.value + move @ (at.gradient - at.information @ move / 2)
+    return llf + _price(problem) * precision.times(cov).trace()
+
+
+def _integrand(
+    problem: Coefficients, precision: Precision, coef: AnyArray, at: Quadratic, floor: AnyArray
+) -> _Integrand:
+    xp, dispersion, penalized = problem.mode.xp, problem.is_dispersion, precision.diagonal() > 0
+    objective = problem.penalize(at, coef, precision)
+    least = _LEAST_INFORMATION * evidence(problem.setup.nobs) * problem.bearings.scale**2
+    floor = xp.where(penalized, floor, least)
+    matrix = objective.information + xp.diag(floor)
+    if not dispersion.any():
+        return _Integrand(objective, floor, matrix, 1.0)
+    integrated = penalized | ~dispersion
+    kept = (dispersion[:, None] == dispersion[None]) & integrated[:, None] & integrated[None]
+    return _Integrand(objective, floor, xp.where(kept, matrix, np.eye(len(coef))), 1.0 * kept)
+
+
+def _price(problem: Coefficients) -> AnyArray:
+    """What a degree of freedom costs in log-likelihood."""
+    return 1.0 if problem.spec.criterion == "aic" else problem.mode.xp.log(problem.setup.nobs) / 2

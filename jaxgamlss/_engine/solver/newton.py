@@ -42,9 +42,10 @@ class Tolerance(NamedTuple):
     decrement: AnyArray  # converged when below this twice in a row, ...
     exact: AnyArray  # ... or below this once, ...
     negligible: AnyArray  # ... or below this for a long time, as when rounding hides the rest, ...
-    resolution: AnyArray  # ... or below that, with a trust region smaller than this
+    resolution: AnyArray  # ... or within a trust region that failures have shrunk to this
     noise: AnyArray  # a step may lose this much and still count as an ascent
     curvature: AnyArray  # the ordinary curvature of a coordinate of size 1
+    enough: AnyArray = 0.0  # a climb that only prepares another ends below this, even if convex
 
 
 class Ascent(NamedTuple):
@@ -108,12 +109,20 @@ class Newton:
     mode: Mode
     scale: AnyArray  # a change of 1 in `x * scale` is a moderate one
     tolerance: Tolerance
-    max_iter: int
+    max_iter: AnyArray
 
-    def advance(self, climb: Climb, at: Quadratic, extra: Any, rival: AnyArray = -np.inf) -> Climb:
+    def advance(
+        self,
+        climb: Climb,
+        at: Quadratic,
+        extra: Any,
+        rival: AnyArray = -np.inf,
+        free: AnyArray | None = None,
+    ) -> Climb:
         """Accept or reject the trial, whose expansion is `at`, and choose the next.
 
         The climb is given up once it is clearly heading for a maximum no higher than `rival`.
+        Only the `free` coordinates move.
         """
         mode, xp, tolerance, old = self.mode, self.mode.xp, self.tolerance, climb.best
         gain = at.value - old.at.value
@@ -127,8 +136,12 @@ class Newton:
         length = _length(climb.step * metric)
         radius = self._radius(climb, accepted, gain, length)
         scaled = at.information / (metric[:, None] * metric[None])
-        move, decrement, concave = uphill_step(mode, at.gradient / metric, scaled, radius)
-        newton = move / metric
+        gradient = at.gradient / metric
+        if free is not None:
+            scaled = xp.where(free[:, None] & free[None], scaled, np.eye(len(x)))
+            gradient = xp.where(free, gradient, 0.0)
+        move, decrement, concave = uphill_step(mode, gradient, scaled, radius)
+        newton = move / metric if free is None else xp.where(free, move / metric, 0.0)
 
         change = _length((newton - climb.newton) * metric)
         creeping = accepted & concave & (decrement < _CREEPING_DECREMENT)
@@ -138,6 +151,8 @@ class Newton:
 
         close = concave & (decrement < tolerance.decrement)
         quiet = mode.select(decrement < tolerance.negligible, climb.quiet + 1, np.int32(0))
+        expected = newton @ (at.gradient - 0.5 * (at.information @ newton))
+        is_cornered = (radius < tolerance.resolution) & (expected < tolerance.negligible / 2)
         status = _RUNNING
         for ended, cause in (
             (old.evaluations + 1 >= self.max_iter, Status.ITERATION_LIMIT),
@@ -145,11 +160,13 @@ class Newton:
             (concave & _is_beaten(at.value, decrement, rival), Status.ITERATION_LIMIT),
             (close & (climb.was_close | (decrement < tolerance.exact)), Status.CONVERGED),
             (quiet >= _PATIENCE, Status.CONVERGED),
-            ((quiet > 0) & (radius < tolerance.resolution), Status.CONVERGED),
+            (
+                is_cornered | (decrement < tolerance.enough) & (tolerance.enough > 0),
+                Status.CONVERGED,
+            ),
             (at.value == -np.inf, Status.NO_FINITE_START),
         ):
             status = mode.select(ended, np.int32(cause), status)
-        expected = newton @ (at.gradient - 0.5 * (at.information @ newton))
         best = Ascent(x, at, extra, status, old.evaluations + 1)
         return Climb(best, stretch * newton, expected, newton, stretch, radius, close, quiet)
 

@@ -1,177 +1,161 @@
-"""The outer parameters that maximise a criterion, around the fit of the coefficients.
+"""The criterion as a function of the outer parameters, around the fit of the coefficients.
 
-Each round is one Newton climb of the criterion. Another follows while a term misses its target
-edf, and for a family with several starts, whose best maximum can change with the smoothness.
-
-With few rows, a maximum of the coefficients can vanish as a smooth grows rough. Its information
-turns singular there, and Laplace's approximation diverges. So a round that fails is repeated from
-stiffer penalties, and then with a floor under the information.
+The outer parameters are the penalty's, and then the coefficients of dispersion and shape.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxgamlss._engine.likelihood import Approximation, Quadratic
+from jaxgamlss._engine.likelihood import Quadratic
 from jaxgamlss._engine.problem import AnyArray
 from jaxgamlss._engine.solver import newton
 from jaxgamlss._engine.solver.coefficients import Coefficients
 from jaxgamlss._engine.solver.criteria import Assessment, assess
-from jaxgamlss._engine.solver.newton import Ascent, Climb, Newton, Tolerance
+from jaxgamlss._engine.solver.newton import Ascent
 from jaxgamlss._engine.solver.penalties import Penalty
-from jaxgamlss._engine.status import Status
+from jaxgamlss._engine.solver.search import Search
 
-# The criterion is a log-likelihood, in which a gain of 0.001 changes no conclusion. Nor does a
-# change of 0.2% in a smoothing parameter, on which scale a density with a cusp makes it rough.
-_TOLERANCE = Tolerance(
-    decrement=1e-3, exact=1e-5, negligible=0.02, resolution=2e-3, noise=1e-4, curvature=1e6
-)
 _ANCHOR = 1e-7  # keeps an outer parameter finite where the criterion has stopped changing
-_EDF_TOLERANCE = 1e-4
-_MOST_ROUNDS = 40
-_LONGEST_MOVE = 3.0  # towards a target edf, and to a stiffer start: a factor of 20
-# A true curve's best smoothing parameter hardly grows with the rows, so neither does the guess.
-_ROWS_FOR_GUESS = 5000
-# A concave quadratic takes a few steps. One that takes more is not concave, and is of no use.
-_REHEARSAL_STEPS = 40
-_FAILED = np.float64(-1e300)  # the criterion where the coefficients found no maximum
-_FLOOR_SHARES = np.array([0.0, 0.0, 0.01, 0.1, 1.0])  # by the number of rounds that failed
+
+# The log determinant holds about edf / nobs of the dispersion's information. Above this share,
+# that part is measured by differences of the gradient, over a step of this many standard errors.
+_SHARE_TO_MEASURE = 0.02
+_DIFFERENCE = 0.01
+_MOST_MEASURED = 64  # beyond this many coefficients, only the unpenalized ones are
 
 
-class _Trial(NamedTuple):
+class Trial(NamedTuple):
     """The coefficients at some outer parameters."""
 
     fit: Ascent
     assessment: Assessment
+    adjustment: AnyArray  # the dispersion's information from the log determinant
 
 
-class Rounds(NamedTuple):
-    climb: Climb  # its `extra` is a `_Trial`
-    done: AnyArray
-    failures: AnyArray
-    evaluations: AnyArray  # of the likelihood
-    running: AnyArray
+class Selection(NamedTuple):
+    """What a fit reports of its penalty's parameters."""
+
+    smoothing: AnyArray
+    criterion: AnyArray
+    floor: AnyArray  # under the information of each penalized coefficient
+    information: AnyArray  # with the dispersion profiled out; 0 for those not selected
+    drift: AnyArray  # the change of the coefficients with each
+
+    @classmethod
+    def none(cls, llf: AnyArray, size: int, count: int = 0) -> "Selection":
+        zeros = np.zeros
+        return cls(zeros(count), llf, zeros(size), zeros((count, count)), zeros((count, size)))
 
 
 class OuterProblem:
     def __init__(self, inner: Coefficients, penalty: Penalty) -> None:
         xp = inner.mode.xp
         self.inner, self.penalty, self.mode = inner, penalty, inner.mode
+        self.count = len(penalty.is_fixed)
+        self.positions = np.flatnonzero(inner.is_dispersion)
         self.targeted = ~xp.isnan(penalty.target_edf)
-        self.free = ~penalty.is_fixed & ~self.targeted
-        share = xp.minimum(1.0, _ROWS_FOR_GUESS / inner.setup.nobs)
-        self.guess = penalty.first_guess(inner.bearings.typical * share)
+        self.selected = ~penalty.is_fixed & ~self.targeted
+        self.free = xp.concatenate([self.selected, np.ones(len(self.positions), bool)])
+        self.scale = xp.concatenate([np.ones(self.count), inner.bearings.scale[self.positions]])
 
-    def begin(self, outer: AnyArray, warm: AnyArray) -> Rounds:
-        zero = np.int32(0)
-        return Rounds(newton.begin(outer, self._blank(warm)), zero, zero, zero, np.True_)
+    def joined(self, own: AnyArray, point: AnyArray) -> AnyArray:
+        """The penalty's `own` parameters, and the dispersion of that point."""
+        return self.mode.xp.concatenate([own[: self.count], point[self.positions]])
 
-    def begin_near_maximum(self, pilot: Coefficients) -> Rounds:
-        """Where each pass over the rows is dear: start from searches that need few.
-
-        `pilot` is the same problem on a subsample, and gives the coefficients at the first guess.
-        The outer parameters are then selected on the likelihood's expansion there, which is nearly
-        the likelihood itself when the rows are many.
-        """
-        inner, select, precision = self.inner, self.mode.select, self.penalty.at(self.guess)
-        rough = pilot.maximize(precision, inner.bearings.warm, np.True_, "rough")
-        warm = select(rough.converged, rough.x, inner.bearings.warm)
-        fit = inner.maximize(precision, warm, np.False_, "rough")
-        rehearsal = replace(
-            inner,
-            spec=replace(inner.spec, method="newton", max_iter=_REHEARSAL_STEPS),
-            likelihood=Approximation(inner.likelihood, fit.x, fit.extra),
-            bearings=inner.bearings._replace(warm=fit.x),
-        )
-        problem = OuterProblem(rehearsal, self.penalty)
-        rounds = self.mode.loop(
-            lambda x: x.running & (x.failures == 0) & (x.evaluations < 5 * _REHEARSAL_STEPS),
-            problem.step,
-            problem.begin(self.guess, fit.x),
-        )
-        found, outer = problem.result(rounds)
-        useful = fit.converged & found.converged & ~rounds.running & (rounds.failures == 0)
-        start = select(useful, (outer, found.x), (self.guess, inner.bearings.warm))
-        return self.begin(*start)._replace(
-            done=useful.astype(np.int32), evaluations=fit.evaluations
-        )
-
-    def step(self, rounds: Rounds) -> Rounds:
-        """One evaluation of the criterion."""
-        climb, count = rounds.climb, len(self.guess)
-        floor_share = self.mode.take(_FLOOR_SHARES, rounds.failures)
-        criterion, trial = self._evaluate(climb.trial, climb.best, floor_share)
-        most = min(self.inner.spec.max_iter, 40 + 3 * count)
-        climb = Newton(self.mode, np.ones(count), _TOLERANCE, most).advance(climb, criterion, trial)
-        rounds = rounds._replace(
-            climb=climb, evaluations=rounds.evaluations + trial.fit.evaluations
-        )
-        return self.mode.either(climb.running, lambda: rounds, lambda: self._next_round(rounds))
-
-    def result(self, rounds: Rounds) -> tuple[Ascent, AnyArray]:
-        """The fit at the selected outer parameters, and those."""
-        last = rounds.climb.best
-        fit: Ascent = last.extra.fit
-        settled = _is_sound(last) & (abs(self._miss(last)) <= _EDF_TOLERANCE).all()
-        unsettled = np.int32(Status.SMOOTHNESS_UNSETTLED)
-        status = self.mode.select(fit.converged & ~settled, unsettled, fit.status)
-        return fit._replace(status=status, evaluations=rounds.evaluations), last.x
-
-    def restrict(self, criterion: Quadratic, outer: AnyArray) -> Quadratic:
-        """The criterion in the free outer parameters, anchored to their first guess."""
-        xp, free, distance = self.mode.xp, self.free, outer - self.guess
-        pull = xp.where(free, _ANCHOR * distance, 0.0)
+    def restrict(self, criterion: Quadratic, outer: AnyArray, guess: AnyArray) -> Quadratic:
+        """The criterion in the free outer parameters, with the penalty's anchored to a `guess`."""
+        xp, free, others = self.mode.xp, self.free, np.zeros(len(self.positions))
+        anchor = xp.concatenate([_ANCHOR * self.selected, others])
+        distance = xp.concatenate([outer[: self.count] - guess, others])
         return Quadratic(
-            criterion.value - 0.5 * pull @ distance,
-            xp.where(free, criterion.gradient, 0.0) - pull,
+            criterion.value - 0.5 * anchor @ distance**2,
+            xp.where(free, criterion.gradient, 0.0) - anchor * distance,
             xp.where(free[:, None] & free[None], criterion.information, 0.0)
-            + xp.diag(xp.where(free, _ANCHOR, 1.0)),
+            + xp.diag(xp.where(free, anchor, 1.0)),
         )
 
-    def _evaluate(
-        self, outer: AnyArray, best: Ascent, floor_share: AnyArray
-    ) -> tuple[Quadratic, _Trial]:
-        xp, precision, move = self.mode.xp, self.penalty.at(outer), outer - best.x
-        last: _Trial = best.extra
+    def foreseen(self, trial: Trial, move: AnyArray) -> AnyArray:
+        """About where the coefficients lie after that move of the outer parameters."""
+        xp, own = self.mode.xp, move[: self.count]
         # A coefficient that the penalty dominates moves as exp(-θ), not along a line.
-        reach = xp.clip(move, -1, 0) - xp.expm1(-xp.maximum(move, 0))
-        warm = last.fit.x + reach @ last.assessment.drift
-        fit = self.inner.maximize(precision, warm, best.evaluations == 0, "inner")
-        assessment = assess(self.inner, precision, fit.x, fit.extra, floor_share)
-        criterion = self.restrict(assessment.criterion, outer)
-        # A failed fit is no candidate, but as the first it is kept so as to report its status.
-        failed = newton.nothing(len(outer))._replace(value=_FAILED)
-        usable = fit.converged & xp.isfinite(criterion.value)
-        return self.mode.select(usable, criterion, failed), _Trial(fit, assessment)
+        reach = xp.clip(own, -1, 0) - xp.expm1(-xp.maximum(own, 0))
+        return trial.fit.x + xp.concatenate([reach, move[self.count :]]) @ trial.assessment.drift
 
-    def _next_round(self, rounds: Rounds) -> Rounds:
-        xp, select, last = self.mode.xp, self.mode.select, rounds.climb.best
-        sound, miss, done = _is_sound(last), self._miss(last), rounds.done + 1
-        least = np.int32(min(len(self.inner.bearings.starts), 2))
-        needed = select((abs(miss) > _EDF_TOLERANCE).any(), np.int32(_MOST_ROUNDS), least)
-        running = select(sound, done < needed, rounds.failures + 1 < len(_FLOOR_SHARES))
+    def evaluate(
+        self, outer: AnyArray, warm: AnyArray, exploring: AnyArray, floor: AnyArray
+    ) -> Trial:
+        """The trial at the dispersion of `warm` or, if `exploring`, at a joint maximum's."""
+        mode, xp, size = self.mode, self.mode.xp, len(self.positions)
+        precision = self.penalty.at(outer[: self.count])
 
-        failures = rounds.failures + (running & ~sound).astype(np.int32)
-        slope = xp.minimum(last.extra.assessment.edf_slope, -1e-9)
-        towards_target = last.x + xp.clip(-miss / slope, -_LONGEST_MOVE, _LONGEST_MOVE)
-        stiffening = xp.where(self.penalty.is_fixed, 0.0, self.penalty.stiffening)
-        stiffer = self.guess + _LONGEST_MOVE * failures * stiffening
-        afresh = stiffer, self._blank(self.inner.bearings.warm)
-        climb = newton.begin(*select(sound, (towards_target, last.extra), afresh))
-        climb = select(running, climb, rounds.climb)
-        return Rounds(climb, done, failures, rounds.evaluations, running)
+        def at(warm: AnyArray, exploring: AnyArray) -> Trial:
+            fit = Search(self.inner, precision, "inner").maximum(warm, exploring)
+            assessment = assess(self.inner, precision, fit.x, fit.extra, floor)
+            return Trial(fit, assessment, np.zeros((size, size)))
 
-    def _miss(self, outer: Ascent) -> AnyArray:
-        miss = outer.extra.assessment.edf - self.penalty.target_edf
-        return self.mode.xp.where(self.targeted, miss, 0.0)
+        if not size:
+            return at(warm, exploring)
+        wanted = (size <= _MOST_MEASURED) | (precision.diagonal()[self.positions] == 0)
 
-    def _blank(self, warm: AnyArray) -> _Trial:
-        count, size = len(self.guess), len(warm)
-        zeros = np.zeros(count)
+        def measure(state: tuple[AnyArray, Trial, AnyArray]) -> tuple[AnyArray, Trial, AnyArray]:
+            """The trial itself at -1, and then one column. So a program has the kernels once."""
+            column, base, columns = state
+            is_base, known = column < 0, base.assessment.criterion
+            unit = np.arange(-self.count, size) == xp.maximum(column, 0)
+            step = _DIFFERENCE / xp.sqrt(
+                abs(unit @ known.information @ unit) + unit @ self.scale**2
+            )
+            near = base.fit.x + (step * unit) @ base.assessment.drift
+            found = at(mode.select(is_base, warm, near), is_base & exploring)
+            measured = (known.gradient - found.assessment.criterion.gradient) / step
+            missing = measured - known.information @ unit
+            usable = ~is_base & found.fit.converged & xp.isfinite(missing.sum())
+            columns += xp.where(usable, missing[:, None] * unit[None], 0.0)
+            fit = base.fit._replace(evaluations=base.fit.evaluations + found.fit.evaluations)
+            base = mode.select(is_base, found, base._replace(fit=fit))
+            matters = base.assessment.edf.sum() > _SHARE_TO_MEASURE * self.inner.setup.nobs
+            later = wanted & (np.arange(size) > column) & matters & base.fit.converged
+            return xp.where(later, np.arange(size), size).min().astype(np.int32), base, columns
+
+        first = np.int32(-1), self.blank(warm), np.zeros((len(self.free), len(self.free)))
+        _, trial, columns = mode.loop(lambda state: state[0] < size, measure, first)
+        is_measured = 1.0 * (columns != 0).any(0)
+        missing = (columns + columns.T) / xp.maximum(is_measured[:, None] + is_measured[None], 1)
+        criterion = trial.assessment.criterion
+        criterion = criterion._replace(information=criterion.information + missing)
+        assessment = trial.assessment._replace(criterion=criterion)
+        return Trial(trial.fit, assessment, missing[self.count :, self.count :])
+
+    def report(self, outer: AnyArray, trial: Trial, floor: AnyArray) -> tuple[Ascent, Selection]:
+        """The fit, with the dispersion's information from the criterion, and its selection."""
+        xp, count, fit = self.mode.xp, self.count, trial.fit
+        criterion, drift = trial.assessment[:2]
+        information = criterion.information[:count, :count]
+        if len(self.positions):
+            spread = 1.0 * (self.positions[:, None] == np.arange(len(fit.x)))
+            adjusted = fit.extra.information + spread.T @ trial.adjustment @ spread
+            fit = fit._replace(extra=fit.extra._replace(information=adjusted))
+            # An edge has no information, and follows nothing.
+            cross, own = (
+                criterion.information[:count, count:],
+                criterion.information[count:, count:],
+            )
+            follows = -cross @ self.mode.invert(own + xp.diag(0.01 * self.scale[count:] ** 2))[0]
+            follows = xp.where(xp.isfinite(follows), follows, 0.0)
+            information = information + follows @ cross.T
+            drift = drift[:count] + follows @ drift[count:]
+        return fit, Selection(
+            self.penalty.natural(outer[:count]),
+            criterion.value,
+            floor,
+            xp.where(self.selected[:, None] & self.selected[None], information, 0.0),
+            self.inner.likelihood.moves_in_coef(fit.x, drift),
+        )
+
+    def blank(self, warm: AnyArray) -> Trial:
+        """A trial that foresees `warm`, whatever the move."""
+        count, size, zeros = len(self.free), len(warm), np.zeros(self.count)
         assessment = Assessment(newton.nothing(count), np.zeros((count, size)), zeros, zeros)
-        return _Trial(newton.unevaluated(warm, newton.nothing(size)), assessment)
-
-
-def _is_sound(outer: Ascent) -> AnyArray:
-    return outer.converged & (outer.at.value > _FAILED)
+        fit = newton.unevaluated(warm, newton.nothing(size))
+        return Trial(fit, assessment, np.zeros((len(self.positions),) * 2))

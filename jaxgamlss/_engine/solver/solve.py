@@ -7,15 +7,11 @@ import numpy as np
 
 from jaxgamlss._engine.likelihood import Likelihood
 from jaxgamlss._engine.problem import AnyArray, Spec
-from jaxgamlss._engine.solver.coefficients import (
-    Bearings,
-    Coefficients,
-    Search,
-    Setup,
-    take_bearings,
-)
-from jaxgamlss._engine.solver.outer import OuterProblem, Rounds
+from jaxgamlss._engine.solver.coefficients import Bearings, Coefficients, Setup, take_bearings
+from jaxgamlss._engine.solver.outer import OuterProblem, Selection
 from jaxgamlss._engine.solver.penalties import Penalty
+from jaxgamlss._engine.solver.rounds import OuterSearch, Rounds
+from jaxgamlss._engine.solver.search import Progress, Search
 
 
 class Maximum(NamedTuple):
@@ -24,7 +20,7 @@ class Maximum(NamedTuple):
     coef: AnyArray
     llf: AnyArray
     information: AnyArray  # unpenalized
-    smoothing: AnyArray
+    selection: Selection
     scale: AnyArray
     status: AnyArray
     iterations: AnyArray
@@ -34,7 +30,7 @@ class SolverState(NamedTuple):
     """All that is needed to take a fit up again."""
 
     bearings: Bearings
-    progress: Search | Rounds
+    progress: Progress | Rounds
 
     @property
     def running(self) -> AnyArray:
@@ -62,35 +58,40 @@ class Solver:
         bearings = take_bearings(pilot or self.likelihood, self.setup, self._has_outer)
         inner = self._inner(bearings)
         if not self._has_outer:
-            return SolverState(bearings, inner.begin(bearings.warm))
-        outer = OuterProblem(inner, self.penalty)
+            return SolverState(bearings, self._plain(inner).begin(bearings.warm, np.True_))
         if pilot is None:
-            return SolverState(bearings, outer.begin(outer.guess, bearings.warm))
+            return SolverState(bearings, self._outer(inner).begin(bearings.warm))
         on_subsample = replace(self, likelihood=pilot)._inner(bearings)
-        return SolverState(bearings, outer.begin_near_maximum(on_subsample))
+        return SolverState(bearings, self._outer(inner).begin_near_maximum(on_subsample))
 
     def step(self, state: SolverState) -> SolverState:
         inner, progress = self._inner(state.bearings), state.progress
         if isinstance(progress, Rounds):
-            return state._replace(progress=OuterProblem(inner, self.penalty).step(progress))
-        unpenalized = self.penalty.at(np.zeros(0))
-        return state._replace(progress=inner.step(progress, unpenalized, np.True_, "final"))
+            return state._replace(progress=self._outer(inner).step(progress))
+        return state._replace(progress=self._plain(inner).step(progress))
 
     def finish(self, state: SolverState) -> Maximum:
         inner = self._inner(state.bearings)
         if isinstance(state.progress, Rounds):
-            fit, outer = OuterProblem(inner, self.penalty).result(state.progress)
+            fit, selection = self._outer(inner).result(state.progress)
         else:
-            fit, outer = state.progress.best, np.zeros(0)
+            fit = state.progress.best
+            selection = Selection.none(fit.extra.value, len(fit.x))
         return Maximum(
             inner.likelihood.to_coef(fit.x),
             fit.extra.value,
             inner.likelihood.information_in_coef(fit.x, fit.extra.information),
-            self.penalty.natural(outer),
+            selection,
             state.bearings.scale,
             fit.status,
             fit.evaluations,
         )
+
+    def _plain(self, inner: Coefficients) -> Search:
+        return Search(inner, self.penalty.at(np.zeros(0)), "final")
+
+    def _outer(self, inner: Coefficients) -> OuterSearch:
+        return OuterSearch(OuterProblem(inner, self.penalty))
 
     @property
     def _has_outer(self) -> bool:

@@ -76,12 +76,13 @@ class GeneralizedExtremeValue(Family):
     support = REAL
 
     def starts(self, y: Moments) -> list[Start]:
-        # Gumbel's, which allows any response, and a heavy tail, which inflates the variance.
+        # Gumbel's, which allows any response; a heavy tail, which inflates the variance; and a
+        # bounded one, which explains a low outlier and is wide enough for a fixed shape.
         sd = jnp.sqrt(y.var)
         return [
             {"mu": y.mean - 0.45 * sd, "sigma": 0.78 * sd, "gamma": 0.0},
             {"mu": y.mean - 0.3 * sd, "sigma": 0.5 * sd, "gamma": 0.3},
-            {"mu": y.mean, "sigma": _WIDE * sd, "gamma": 0.0},  # for a fixed shape, as in the GPD
+            {"mu": y.mean, "sigma": _WIDE * sd, "gamma": -0.3},
         ]
 
     def logpdf(self, y: Array, p: Params) -> Array:

@@ -119,10 +119,12 @@ class JohnsonSU(Transformed):
         return [{"mu": y.mean, "sigma": jnp.sqrt(y.var), "nu": 0.0, "tau": 1.5}]
 
     def score(self, y: Array, p: Params) -> tuple[Array, Array]:
-        mean, sd = _sinh_moments(jnp, p["nu"], p["tau"])
+        # Beyond this the family is lognormal to all digits, and its moments would overflow.
+        nu = jnp.where(abs(p["nu"]) < 40 * p["tau"], p["nu"], 40 * p["tau"] * jnp.sign(p["nu"]))
+        mean, sd = _sinh_moments(jnp, nu, p["tau"])
         x = mean + sd * (y - p["mu"]) / p["sigma"]
         log_slope = jnp.log(p["tau"] * sd) - jnp.log(p["sigma"]) - 0.5 * jnp.log1p(x**2)
-        return p["tau"] * jnp.arcsinh(x) - p["nu"], log_slope
+        return p["tau"] * jnp.arcsinh(x) - nu, log_slope
 
     def response(self, z: Floats, p: NumpyParams) -> Floats:
         mean, sd = _sinh_moments(np, p["nu"], p["tau"])

@@ -1,0 +1,219 @@
+"""The search for the outer parameters, in rounds. Each is one Newton climb of the criterion.
+
+The first starts from a guess that the information of a fitted model corrects. Another follows
+while a term misses its target edf; where the coefficients can have several maxima, as the best one
+can change with the smoothness; and where a probe finds another hill. The highest round wins.
+
+With few rows, a maximum of the coefficients can vanish as a smooth grows rough. Its information
+turns singular there, and Laplace's approximation diverges. So a round that fails is repeated from
+stiffer penalties, and then with a floor under the information.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxgamlss._engine.likelihood import Approximation
+from jaxgamlss._engine.problem import AnyArray
+from jaxgamlss._engine.solver import newton
+from jaxgamlss._engine.solver.coefficients import Coefficients
+from jaxgamlss._engine.solver.newton import Ascent, Climb, Newton, Tolerance
+from jaxgamlss._engine.solver.outer import OuterProblem, Selection, Trial
+from jaxgamlss._engine.solver.probes import another_hill
+from jaxgamlss._engine.solver.search import Search
+from jaxgamlss._engine.status import Status
+
+# The criterion is a log-likelihood, in which a gain of 0.001 changes no conclusion. Nor does a
+# change of 0.5% in a smoothing parameter. On that scale a density with a cusp makes it rough, and
+# it has a cliff where a curve rises to meet a run of zeros.
+_TOLERANCE = Tolerance(
+    decrement=1e-3, exact=1e-5, negligible=0.02, resolution=5e-3, noise=1e-4, curvature=1e6
+)
+_EDF_TOLERANCE = 1e-4
+_MOST_ROUNDS = 40
+_CLEAR_GAIN = 1e-3  # by which a later round must win
+_LONGEST_MOVE = 3.0  # towards a target edf, and to a stiffer start: a factor of 20
+# A true curve's best smoothing parameter hardly grows with the rows, so neither does the guess.
+_ROWS_FOR_GUESS = 5000
+# The first climb starts within these distances of the corrected guess. A rough start is the safer.
+_ROUGHER, _STIFFER = 5.0, 1.0
+_LEAST_TYPICAL = 10.0  # information. A parameter on an edge has none, which is no guide
+# A concave quadratic takes a few steps. One that takes more is not concave, and is of no use.
+_REHEARSAL_STEPS = 40
+_FAILED = np.float64(-1e300)  # the criterion where the coefficients found no maximum
+_FLOOR_SHARES = np.array([0.0, 0.0, 0.01, 0.1, 1.0])  # by the number of rounds that failed
+
+
+class Rounds(NamedTuple):
+    climb: Climb  # its `extra` is a `Trial`, as is that of `best`
+    best: Ascent
+    typical: AnyArray  # a diagonal of the information
+    is_corrected: AnyArray  # whether `typical` comes from a fitted model
+    exploring: AnyArray  # whether the next evaluation searches all coefficients from all starts
+    searches: AnyArray  # sound rounds that began so
+    done: AnyArray
+    failures: AnyArray
+    evaluations: AnyArray  # of the likelihood
+    running: AnyArray
+
+
+class OuterSearch:
+    def __init__(self, problem: OuterProblem) -> None:
+        self.problem, self.inner, self.mode = problem, problem.inner, problem.mode
+
+    def begin(self, warm: AnyArray) -> Rounds:
+        typical, zero = self.inner.bearings.typical, np.int32(0)
+        climb = self._climb_from(self._guess(typical), warm)
+        best = newton.unevaluated(climb.best.x, climb.best.extra)
+        return Rounds(climb, best, typical, np.False_, np.True_, zero, zero, zero, zero, np.True_)
+
+    def begin_near_maximum(self, pilot: Coefficients) -> Rounds:
+        """Where each pass over the rows is dear: start from searches that need few.
+
+        `pilot` is the same problem on a subsample, and gives the coefficients at the first guess.
+        The outer parameters are then selected on the likelihood's expansion there, which is nearly
+        the likelihood itself when the rows are many.
+        """
+        inner, select, penalty = self.inner, self.mode.select, self.problem.penalty
+        precision = penalty.at(self._guess(inner.bearings.typical))
+        jointly = replace(inner.spec, dispersion=())
+        first = Search(pilot, precision, "rough").maximum(inner.bearings.warm, np.True_)
+        rough = Search(replace(inner, spec=jointly), precision, "rough").maximum(first.x, np.False_)
+        rehearsal = replace(
+            inner,
+            spec=replace(inner.spec, method="newton", max_iter=_REHEARSAL_STEPS),
+            likelihood=Approximation(inner.likelihood, rough.x, rough.extra),
+        )
+        search = OuterSearch(OuterProblem(rehearsal, penalty))
+        rounds = self.mode.loop(
+            lambda x: x.running & (x.failures == 0) & (x.evaluations < 5 * _REHEARSAL_STEPS),
+            search.step,
+            search.begin(rough.x)._replace(exploring=np.False_, searches=np.int32(2)),
+        )
+        cold = self.begin(inner.bearings.warm)._replace(evaluations=rough.evaluations)
+        warm = cold._replace(
+            climb=self._climb_from(rounds.best.x, rounds.best.extra.fit.x),
+            typical=rounds.typical,
+            is_corrected=np.True_,
+            exploring=np.False_,
+            searches=np.int32(2),
+        )
+        useful = first.converged & rough.converged & _is_sound(rounds.best) & (rounds.failures == 0)
+        return select(useful, warm, cold)
+
+    def step(self, rounds: Rounds) -> Rounds:
+        """One evaluation of the criterion."""
+        mode, problem, climb = self.mode, self.problem, rounds.climb
+        warm = problem.foreseen(climb.best.extra, climb.step)
+        trial = problem.evaluate(climb.trial, warm, rounds.exploring, self._floor(rounds))
+        # A climb's first point takes its dispersion from the fit.
+        first = problem.joined(climb.best.x, trial.fit.x)
+        x = mode.select(climb.best.evaluations == 0, first, climb.best.x)
+        climb = climb._replace(best=climb.best._replace(x=x))
+
+        is_fitted = ~rounds.is_corrected & trial.fit.converged
+        typical = mode.select(is_fitted, self._typical_at(trial), rounds.typical)
+        guess = self._guess(typical)
+        criterion = problem.restrict(trial.assessment.criterion, climb.trial, guess)
+        # A failed fit is no candidate, but as the first it is kept so as to report its status.
+        failed = newton.nothing(len(x))._replace(value=_FAILED)
+        usable = trial.fit.converged & mode.xp.isfinite(criterion.value)
+        most = min(self.inner.spec.max_iter, 40 + 3 * min(len(x), 20))
+        method = Newton(mode, problem.scale, _TOLERANCE, most)
+        climb = method.advance(climb, mode.select(usable, criterion, failed), trial)
+
+        own = x[: problem.count]
+        near = mode.xp.clip(own, guess - _ROUGHER, guess + _STIFFER)
+        restarts = is_fitted & (rounds.failures == 0) & (near != own).any()
+        rounds = rounds._replace(
+            climb=mode.select(restarts, self._climb_from(near, trial.fit.x), climb),
+            typical=typical,
+            is_corrected=rounds.is_corrected | is_fitted,
+            exploring=np.False_,
+            searches=rounds.searches + rounds.exploring,
+            evaluations=rounds.evaluations + trial.fit.evaluations,
+        )
+        return mode.branch(rounds.climb.running, lambda: rounds, lambda: self._next_round(rounds))
+
+    def result(self, rounds: Rounds) -> tuple[Ascent, Selection]:
+        """The fit at the selected outer parameters, and those."""
+        best = rounds.best
+        fit, selection = self.problem.report(best.x, best.extra, self._floor(rounds))
+        settled = _is_sound(best) & self._is_on_target(best)
+        unsettled = np.int32(Status.SMOOTHNESS_UNSETTLED)
+        status = self.mode.select(fit.converged & ~settled, unsettled, fit.status)
+        return fit._replace(status=status, evaluations=rounds.evaluations), selection
+
+    def _next_round(self, rounds: Rounds) -> Rounds:
+        mode, last, old = self.mode, rounds.climb.best, rounds.best
+        is_higher = _is_sound(last) & (last.at.value > old.at.value + _CLEAR_GAIN)
+        wins = is_higher | ~_is_sound(old) | (~self._is_on_target(old) & _is_sound(last))
+        best = mode.select(wins, last, old)
+        rounds = rounds._replace(best=best, done=rounds.done + 1)
+        stays = ~wins & ~self._is_on_target(old)
+        rounds = mode.branch(
+            _is_sound(best), lambda: self._onward(rounds), lambda: self._retry(rounds)
+        )
+        repeats = ~wins & (rounds.done > 2)
+        return rounds._replace(
+            running=rounds.running & ~stays & ~repeats & (rounds.done < _MOST_ROUNDS)
+        )
+
+    def _onward(self, rounds: Rounds) -> Rounds:
+        """After a sound round: towards the targets, from all starts, or up another hill."""
+        mode, xp, problem, best = self.mode, self.mode.xp, self.problem, rounds.best
+        trial: Trial = best.extra
+        own, guess = best.x[: problem.count], self._guess(rounds.typical)
+        slope = xp.minimum(trial.assessment.edf_slope, -1e-9)
+        towards_target = own + xp.clip(-self._miss(best) / slope, -_LONGEST_MOVE, _LONGEST_MOVE)
+        has_shapes = len(self.inner.likelihood.slices) > 2 or len(self.inner.bearings.starts) > 1
+        exploring = (rounds.searches < 2) & (has_shapes or self.inner.spec.thorough)
+        running, start = mode.branch(
+            exploring | problem.targeted.any(),
+            lambda: (exploring | ~self._is_on_target(best), towards_target),
+            lambda: another_hill(problem, best.x, trial, guess, self._floor(rounds)),
+        )
+        warm = problem.foreseen(trial, problem.joined(start, trial.fit.x) - best.x)
+        climb = self._climb_from(start, warm)
+        return rounds._replace(climb=climb, exploring=exploring, running=running)
+
+    def _retry(self, rounds: Rounds) -> Rounds:
+        penalty, running = self.problem.penalty, rounds.failures + 1 < len(_FLOOR_SHARES)
+        failures = rounds.failures + running.astype(np.int32)
+        stiffening = self.mode.xp.where(penalty.is_fixed, 0.0, penalty.stiffening)
+        stiffer = self._guess(rounds.typical) + _LONGEST_MOVE * failures * stiffening
+        return rounds._replace(
+            climb=self._climb_from(stiffer, self.inner.bearings.warm),
+            exploring=np.True_,
+            searches=np.int32(0),
+            done=np.int32(0),
+            failures=failures,
+            running=running,
+        )
+
+    def _climb_from(self, own: AnyArray, warm: AnyArray) -> Climb:
+        return newton.begin(self.problem.joined(own, warm), self.problem.blank(warm))
+
+    def _guess(self, typical: AnyArray) -> AnyArray:
+        share = self.mode.xp.minimum(1.0, _ROWS_FOR_GUESS / self.inner.setup.nobs)
+        return self.problem.penalty.first_guess(typical * share)
+
+    def _typical_at(self, trial: Trial) -> AnyArray:
+        xp, bearings = self.mode.xp, self.inner.bearings
+        least = xp.minimum(bearings.typical, _LEAST_TYPICAL * bearings.scale**2)
+        return xp.maximum(trial.fit.extra.information.diagonal(), least)
+
+    def _floor(self, rounds: Rounds) -> AnyArray:
+        return self.mode.take(_FLOOR_SHARES, rounds.failures) * rounds.typical
+
+    def _miss(self, outer: Ascent) -> AnyArray:
+        miss = outer.extra.assessment.edf - self.problem.penalty.target_edf
+        return self.mode.xp.where(self.problem.targeted, miss, 0.0)
+
+    def _is_on_target(self, outer: Ascent) -> AnyArray:
+        return (abs(self._miss(outer)) <= _EDF_TOLERANCE).all()
+
+
+def _is_sound(outer: Ascent) -> AnyArray:
+    return outer.converged & (outer.at.value > _FAILED)

@@ -1,0 +1,196 @@
+"""The search for the coefficients that maximise the penalized likelihood, in several attempts."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from jaxgamlss._engine.problem import AnyArray
+from jaxgamlss._engine.solver import bfgs, newton
+from jaxgamlss._engine.solver.coefficients import Coefficients, evidence
+from jaxgamlss._engine.solver.newton import Ascent, Climb, Newton, Tolerance
+from jaxgamlss._engine.solver.penalties import Precision
+from jaxgamlss._engine.solver.starts import STAGES, attempts_for
+
+# Newton jams against a bound that it meets, so a fading barrier leads the way. The last stage has
+# the weight 2e-8, from which the plain likelihood's maximum is a step or two away.
+_BARRIER_STAGES = 5
+_BARRIER_FADE = 0.03
+
+# A stage only prepares the next: it ends within a standard error of its maximum.
+_STAGE_DECREMENT, _STAGE_STEPS = 1.0, 30
+
+# A later start must win clearly, so that rounding never chooses between twins, and a climb that
+# did not converge counts for less than one that did.
+_TWIN_MARGIN = 1e-7
+_UNCONVERGED_MARGIN = 1e-4
+# A likelihood can grow without limit as a spike closes on one row. The estimate is then the highest
+# regular maximum. A climb is on a spike if its information is this many times that maximum's.
+_SPIKE = 1e4
+
+# A parameter with slopes is in doubt if one of its columns has less information than this.
+_DOUBTFUL = 25.0
+
+Accuracy = Literal["final", "inner", "rough"]
+"""For the result; for a step of the outer parameters; or within a few standard errors."""
+
+
+class Progress(NamedTuple):
+    climb: Climb
+    attempt: AnyArray  # -1 for the warm start
+    stage: AnyArray  # those that free the coefficients, and then those of the barrier
+    best: Ascent  # its `extra` is the expansion of the unpenalized log-likelihood
+    exploring: AnyArray  # whether other maxima are sought, and the dispersion moves too
+    running: AnyArray
+
+
+class Search:
+    def __init__(self, problem: Coefficients, precision: Precision, accuracy: Accuracy) -> None:
+        self.problem, self.precision, self.accuracy = problem, precision, accuracy
+        self.mode, self.spec, self.bearings = problem.mode, problem.spec, problem.bearings
+        self.attempts = attempts_for(
+            problem.likelihood, problem.bearings.starts, self.spec.thorough
+        )
+        self.last_stage = np.int32(STAGES + _BARRIER_STAGES * self.spec.can_leave_range)
+
+    def maximum(self, warm: AnyArray, exploring: AnyArray) -> Ascent:
+        """The whole of a search."""
+        return self.mode.loop(lambda x: x.running, self.step, self.begin(warm, exploring)).best
+
+    def begin(self, warm: AnyArray, exploring: AnyArray) -> Progress:
+        """A search from `warm`, unless that is NaN, and then from the family's starts.
+
+        Unless it is `exploring`, any maximum ends it, and the dispersion stays as in `warm`.
+        """
+        select, first = self.mode.select, self.bearings.starts[0]
+        is_cold, blank = self.mode.xp.isnan(warm[0]), newton.nothing(len(first))
+        x = select(is_cold, first, warm)
+        return Progress(
+            newton.begin(x, blank),
+            select(is_cold, np.int32(0), np.int32(-1)),
+            select(is_cold, np.int32(self.attempts.first_stage[0]), self.last_stage),
+            newton.unevaluated(x, blank),
+            exploring,
+            np.True_,
+        )
+
+    def step(self, progress: Progress) -> Progress:
+        """One evaluation of the likelihood."""
+        mode, xp, problem, climb = self.mode, self.mode.xp, self.problem, progress.climb
+        mode.checkpoint()
+        is_last, free, barrier = progress.stage == self.last_stage, self._free(progress), None
+        if self.spec.can_leave_range:
+            faded = _BARRIER_FADE ** xp.maximum(progress.stage + np.float64(1 - STAGES), 1)
+            barrier = mode.select(is_last, np.float64(0), faded)
+        elif self.spec.method == "bfgs":
+            climb = climb._replace(best=climb.best._replace(x=self._approach(progress, free)))
+
+        at = problem.likelihood.expand(climb.trial, barrier)
+        objective = problem.penalize(at, climb.trial, self.precision, progress.exploring)
+        best = progress.best
+        rival = mode.select(best.converged & is_last, best.at.value, np.float64(-np.inf))
+        climb = self._method(progress.stage < STAGES).advance(climb, objective, at, rival, free)
+        progress = progress._replace(climb=climb)
+        return mode.branch(climb.running, lambda: progress, lambda: self._after_climb(progress))
+
+    def _after_climb(self, progress: Progress) -> Progress:
+        found, best = progress.climb.best, progress.best
+        best = best._replace(evaluations=best.evaluations + found.evaluations)
+        progress = progress._replace(best=best)
+        onward = progress._replace(climb=self._climb_from(found.x), stage=progress.stage + 1)
+        goes_on = (progress.stage < self.last_stage) & (found.at.value > -np.inf)
+        return self.mode.either(goes_on, lambda: onward, lambda: self._next_attempt(progress))
+
+    def _next_attempt(self, progress: Progress) -> Progress:
+        mode, xp, attempts = self.mode, self.mode.xp, self.attempts
+        best = self._winner(progress.climb.best, progress.best)
+        numbers = np.arange(len(attempts.source), dtype=np.int32)
+        later = self._wanted(best, progress.exploring) & (numbers > progress.attempt)
+        attempt = -xp.where(later, -numbers, -numbers[-1]).max()
+
+        reset = mode.take(attempts.reset, attempt) | ~best.converged
+        source = mode.take(self.bearings.starts, mode.take(attempts.source, attempt))
+        x = xp.where(reset, source, best.x)
+        lift = mode.take(attempts.lift, attempt) * self.problem.setup.ones
+        x += (mode.take(attempts.tilt, attempt) + lift) / self.bearings.scale
+        if self.spec.dispersion:
+            x = xp.where(progress.exploring | ~self.problem.is_dispersion, x, best.x)
+        stage = mode.take(attempts.first_stage, attempt)
+        return Progress(self._climb_from(x), attempt, stage, best, progress.exploring, later.any())
+
+    def _winner(self, found: Ascent, best: Ascent) -> Ascent:
+        select, number = self.mode.select, np.float64
+        margin = select(best.converged, number(_TWIN_MARGIN), number(-_UNCONVERGED_MARGIN))
+        margin = select(found.converged, margin, number(_UNCONVERGED_MARGIN))
+        wins = (found.at.value > best.at.value + margin) | self._is_spike(best, found)
+        winner: Ascent = select(wins & ~self._is_spike(found, best), found, best)
+        return winner._replace(evaluations=best.evaluations)
+
+    def _is_spike(self, climb: Ascent, regular: Ascent) -> AnyArray:
+        usual = self._information(regular) + self.problem.setup.nobs
+        return (
+            regular.converged & ~climb.converged & (self._information(climb) > _SPIKE * usual).any()
+        )
+
+    def _wanted(self, best: Ascent, exploring: AnyArray) -> AnyArray:
+        """Which attempts are worth making."""
+        attempts, setup = self.attempts, self.problem.setup
+        is_plain = ~setup.aliased & (self.precision.diagonal() == 0)
+        is_weak = is_plain & (self._information(best) < _DOUBTFUL * evidence(setup.nobs))
+        in_doubt = attempts.has_slopes & (attempts.about & is_weak[None]).any(1)
+        is_possible = ~((attempts.tilt != 0) & ~is_plain[None]).any(1)
+        extra = is_possible & (in_doubt | self.spec.thorough | ~best.converged)
+        return self.mode.xp.where(attempts.is_extra, exploring & extra, exploring | ~best.converged)
+
+    def _information(self, climb: Ascent) -> AnyArray:
+        """Each coefficient's own, for a moderate change."""
+        return abs(climb.extra.information.ravel()[:: len(climb.x) + 1]) / self.bearings.scale**2
+
+    def _free(self, progress: Progress) -> AnyArray | None:
+        mode, xp, free = self.mode, self.mode.xp, None
+        if not self.attempts.free.all():
+            row = xp.maximum(progress.attempt, 0) * (STAGES + 1) + xp.minimum(
+                progress.stage, STAGES
+            )
+            free = mode.take(self.attempts.free, row)
+        if self.spec.dispersion:
+            moving = progress.exploring | ~self.problem.is_dispersion
+            return moving if free is None else free & moving
+        return free
+
+    def _climb_from(self, x: AnyArray) -> Climb:
+        return newton.begin(x, newton.nothing(len(x)))
+
+    def _method(self, is_early: AnyArray) -> Newton:
+        """A decrement of 1e-7 leaves a coefficient 0.0003 standard errors from its maximum.
+
+        The terms in `nobs` are the rounding error of a sum over so many rows.
+        """
+        xp, nobs = self.mode.xp, self.problem.setup.nobs
+        # One separated row among many moves the objective little, so more rows need more digits.
+        decrement = evidence(nobs) * xp.minimum(1e-7, 1e-4 / nobs) + 1e-17 * nobs
+        exact = {"final": 1e-7 * decrement, "inner": 0.1 * decrement, "rough": 10.0}[self.accuracy]
+        tolerance = Tolerance(
+            decrement=decrement,
+            exact=exact,
+            negligible=1e-5 * evidence(nobs) + 1e-13 * nobs,
+            resolution=0.0,
+            noise=1e-14 * nobs,
+            curvature=nobs,
+            enough=is_early * _STAGE_DECREMENT * evidence(nobs),
+        )
+        most = self.spec.max_iter
+        steps = self.mode.select(is_early, np.int32(min(_STAGE_STEPS, most)), np.int32(most))
+        return Newton(self.mode, self.bearings.scale, tolerance, steps)
+
+    def _approach(self, progress: Progress, free: AnyArray | None) -> AnyArray:
+        """BFGS does the climbing. Newton then confirms the maximum, and finishes on an edge."""
+        problem, nobs, best = self.problem, self.problem.setup.nobs, progress.climb.best
+
+        def per_row(point: AnyArray) -> tuple[AnyArray, AnyArray]:
+            value, gradient, _ = problem.likelihood.scores(point)
+            loss, pull, _ = problem.penalty(point, self.precision, progress.exploring)
+            return (value + loss) / nobs, (gradient + pull) * (1 if free is None else free) / nobs
+
+        scale = self.mode.xp.sqrt(self.bearings.scale**2 + self.precision.diagonal() / nobs)
+        wanted = best.evaluations == 0
+        return bfgs.approach(self.mode, per_row, best.x, scale, self.spec.max_iter, wanted)
