@@ -16,11 +16,13 @@ from jaxgamlss._formula import (
     Factor,
     Level,
     check_is_factor,
+    distinct,
     factorize,
     parse,
 )
 
 Reader = Callable[[slice], np.ndarray]  # from some rows to (columns, rows)
+Product = tuple[str, ...]  # of expressions
 Coding = tuple[tuple[str, bool], ...]  # some factors, and whether each keeps all its columns
 
 _VALUES_AT_A_TIME = 2**21
@@ -139,7 +141,10 @@ class ParametricTerm(NamedTuple):
 
 
 def learn_terms(
-    products: Sequence[Sequence[str]], rows: Evaluator, intercept: bool
+    products: Sequence[Product],
+    rows: Evaluator,
+    intercept: bool,
+    nests: Sequence[tuple[Product, Product]] = (),
 ) -> tuple[ParametricTerm, ...]:
     """Code each term so that it adds just what the earlier ones lack.
 
@@ -148,9 +153,11 @@ def learn_terms(
     """
     texts = dict.fromkeys(text for product in products for text in product)
     known = {text: _learn_variable(text, rows) for text in texts}
+    # With a factor b, `b %in% a` spans `a` too. As a term, that makes b's effects differences in a.
+    outer = (a for a, ab in nests if all(known[b].spans_intercept for b in ab if b not in a))
     spanned: set[frozenset[str]] = {frozenset()} if intercept else set()
     terms, width = [], int(intercept)
-    for own in products:
+    for own in sorted(distinct([*products, *outer]), key=len):
         factors = [text for text in own if known[text].spans_intercept]
         numbers = {text: True for text in own if text not in factors}
         effects = (c for size in range(len(factors) + 1) for c in combinations(factors, size))

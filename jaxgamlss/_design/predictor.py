@@ -25,6 +25,7 @@ class Plan(NamedTuple):
     smooths: tuple[str, ...]
     offsets: tuple[str, ...]
     removed: tuple[str, ...]
+    nests: tuple[tuple[tuple[str, ...], tuple[str, ...]], ...]  # of %in%: outer and whole terms
 
     @property
     def expressions(self) -> Iterator[str]:
@@ -36,7 +37,7 @@ class Plan(NamedTuple):
 @lru_cache(maxsize=1024)
 def make_plan(formula: str, others: tuple[str, ...]) -> Plan:
     """`others` are the columns that a dot stands for."""
-    intercept, terms, removed = expand(formula, others)
+    intercept, terms, removed, nests = expand(formula, others)
     products, smooths, offsets = [], [], []
     for term in terms:
         tree = parse(term[0]).tree
@@ -51,7 +52,7 @@ def make_plan(formula: str, others: tuple[str, ...]) -> Plan:
     for text in removed:
         if called(parse(text).tree) == "offset":
             raise InputError(f"{text} cannot be subtracted. Put the sign inside: + offset(-x).")
-    return Plan(formula, intercept, tuple(products), tuple(smooths), tuple(offsets), removed)
+    return Plan(formula, intercept, tuple(products), tuple(smooths), tuple(offsets), removed, nests)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +69,7 @@ class Predictor:
     def learn(
         cls, plan: Plan, rows: Evaluator, knots: Mapping[str, Any] | None, select: bool
     ) -> "Predictor":
-        parametric = learn_terms(plan.products, rows, plan.intercept)
+        parametric = learn_terms(plan.products, rows, plan.intercept, plan.nests)
         for text in plan.offsets:
             rows.numbers(text)
         smooths: tuple[SmoothTerm, ...] = ()

@@ -1,9 +1,11 @@
 """The formula language: its syntax, its functions, and the values of expressions on a table."""
 
+from jaxgamlss._formula.algebra import distinct
 from jaxgamlss._formula.evaluator import KNOWN_FUNCTIONS, Evaluator, Memory, skipping_bad_rows
 from jaxgamlss._formula.factors import CONTRASTS, FACTOR_FUNCTIONS
 from jaxgamlss._formula.formula import expand, sides
 from jaxgamlss._formula.functions import CONSTANTS, as_constant
+from jaxgamlss._formula.grammar import spelling
 from jaxgamlss._formula.response import Response
 from jaxgamlss._formula.syntax import (
     called,
@@ -12,7 +14,6 @@ from jaxgamlss._formula.syntax import (
     parse,
     possible_names,
     quote,
-    spelling,
     value_names,
 )
 from jaxgamlss._formula.values import (
@@ -40,6 +41,7 @@ __all__ = [
     "called",
     "check_is_factor",
     "columns_in",
+    "distinct",
     "expand",
     "factorize",
     "names_in",

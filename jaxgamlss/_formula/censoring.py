@@ -5,7 +5,7 @@ import ast
 import numpy as np
 
 from jaxgamlss._errors import InputError, unknown
-from jaxgamlss._formula.syntax import spelling
+from jaxgamlss._formula.grammar import spelling
 
 _ARGUMENTS = ("time", "time2", "event", "type")
 _USAGE = {

@@ -4,7 +4,7 @@ import ast
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import partial, reduce
 from itertools import pairwise
 from types import ModuleType
 from typing import Any, TypeVar
@@ -16,8 +16,9 @@ from jaxgamlss._data import column, is_missing, row_name
 from jaxgamlss._errors import InputError, unknown
 from jaxgamlss._formula import functions
 from jaxgamlss._formula.factors import FACTOR_FUNCTIONS
-from jaxgamlss._formula.functions import CONSTANTS, FUNCTIONS, OPERATORS
-from jaxgamlss._formula.syntax import called, columns_in, parse, spelling, value_names
+from jaxgamlss._formula.functions import CONSTANTS, FUNCTIONS, operate
+from jaxgamlss._formula.grammar import spelling
+from jaxgamlss._formula.syntax import called, columns_in, parse, value_names
 from jaxgamlss._formula.transforms import TRANSFORMS, Learner
 from jaxgamlss._formula.values import (
     BadRows,
@@ -178,21 +179,16 @@ class Evaluator:
             case ast.List(items) | ast.Tuple(items):
                 return functions.combine(*map(self.value, items))
             case ast.UnaryOp(operator, operand):
-                result = OPERATORS[type(operator)](self.value(operand))
+                return operate(operator, self.value(operand))
             case ast.BinOp(left, operator, right):
-                result = OPERATORS[type(operator)](self.value(left), self.value(right))
+                return operate(operator, self.value(left), self.value(right))
             case ast.BoolOp(operator, operands):
-                result = reduce(OPERATORS[type(operator)], map(self.value, operands))
+                return reduce(partial(operate, operator), map(self.value, operands))
             case ast.Compare(first, operators, others):
                 pairs = zip(operators, pairwise(map(self.value, [first, *others])), strict=True)
-                result = reduce(OPERATORS[ast.And], (OPERATORS[type(o)](*p) for o, p in pairs))
-            case ast.Call():
-                result = self._call(node)
-        if isinstance(result, np.ndarray | np.generic) and result.ndim == 0:
-            result = result.item()
-            is_whole = isinstance(result, float) and result.is_integer() and abs(result) < 2**53
-            return int(result) if is_whole else result  # so that k=2*5 is a count
-        return result
+                return reduce(partial(operate, ast.And()), (operate(o, *p) for o, p in pairs))
+        assert isinstance(node, ast.Call)
+        return functions.plain(self._call(node))
 
     def _lookup(self, name: str) -> Any:
         if name in (self.table.columns if self.learning else self.memory.kinds):
@@ -229,6 +225,8 @@ class Evaluator:
             raise InputError(f"{hint} Pass a function of your own in context=.")
         args = [self.value(arg) for arg in node.args]
         options = {str(k.arg).replace(".", "_"): self.value(k.value) for k in node.keywords}
+        if len(options) < len(node.keywords):
+            raise TypeError("it has the same option twice")
         if name in self.memory.functions:
             function = self.memory.functions[name]
             return functions.call_user_function(function, args, options, text, self.learning)

@@ -1,16 +1,15 @@
-"""A formula's two sides, and the terms of its right side. formulaic does the algebra."""
+"""A formula's two sides, and the terms of its right side."""
 
-import re
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from jaxgamlss._data import MAX_COLUMNS
 from jaxgamlss._errors import InputError
-from jaxgamlss._formula.syntax import Token, parse, quote, tokenize
+from jaxgamlss._formula.algebra import Algebra, Term
+from jaxgamlss._formula.grammar import Parser, Token, tokenize
+from jaxgamlss._formula.syntax import parse, quote
 
 _OPERATORS = {"+", "-", "*", "/", ":", "^", "**", "%in%", "(", ")"}
-_MAX_PRODUCTS = 100_000  # that formulaic may form in one step, before it merges equal terms
 MAX_ORDER = 10  # variables in one interaction
 
 
@@ -18,8 +17,9 @@ class Terms(NamedTuple):
     """A right side. Each term is the product of some expressions."""
 
     intercept: bool
-    terms: tuple[tuple[str, ...], ...]
+    terms: tuple[Term, ...]
     removed: tuple[str, ...] = ()  # expressions that are mentioned, but are in no term
+    nests: tuple[tuple[Term, Term], ...] = ()  # `a` and the term `a:b`, for each `b %in% a`
 
 
 @lru_cache(maxsize=1024)
@@ -51,28 +51,26 @@ def expand(right: str, others: tuple[str, ...] = ()) -> Terms:
     if not right:
         raise InputError("A formula has nothing after its '~'. Write '~ 1' for a constant.")
     skeleton, expressions = _skeleton(right, others)
+    algebra = Algebra()
     try:
-        products = _multiply_out(skeleton)
+        products = sorted(algebra.terms(Parser(skeleton).tree()), key=len)
     except InputError as error:
         raise InputError(f"The formula {right!r} {error}") from None
-    except Exception as error:  # formulaic's own message would show the placeholders
+    except (SyntaxError, RecursionError):  # the parser's own message would show the placeholders
         raise InputError(
             f"Cannot read the formula {right!r}: an operator or a bracket is missing or out of "
             "place. Arithmetic goes inside I(), like I(x^2)."
-        ) from error
-    terms = []
-    for product in sorted((p for p in products if p != ["1"]), key=len):
-        if not all(name in expressions for name in product):
-            raise InputError(
-                f"The formula {right!r} uses a number as a term. Arithmetic goes inside I(), "
-                "like I(2 * x), and a column named by a number in backticks, like `2`."
-            )
-        if len(product) > MAX_ORDER:
-            raise InputError(f"{right!r} has an interaction of more than {MAX_ORDER} variables.")
-        terms.append(tuple(expressions[name] for name in product))
-    used = {text for term in terms for text in term}
-    removed = tuple(text for text in expressions.values() if text not in used)
-    return Terms(["1"] in products, tuple(terms), removed)
+        ) from None
+    if products and len(products[-1]) > MAX_ORDER:
+        raise InputError(f"{right!r} has an interaction of more than {MAX_ORDER} variables.")
+
+    def texts(term: Term) -> Term:
+        return tuple(expressions[name] for name in term)
+
+    used, kept = {name for term in products for name in term}, set(map(frozenset, products))
+    removed = tuple(text for name, text in expressions.items() if name not in used)
+    nests = tuple((texts(a), texts(ab)) for a, ab in algebra.nests if frozenset(ab) in kept)
+    return Terms(algebra.intercept, tuple(map(texts, products)), removed, nests)
 
 
 def _skeleton(right: str, others: tuple[str, ...]) -> tuple[str, dict[str, str]]:
@@ -131,42 +129,3 @@ def _closing(tokens: list[Token], opening: int, right: str) -> int:
         if depth == 0:
             return opening + offset
     raise InputError(f"A bracket is never closed in the formula {right!r}.")
-
-
-def _multiply_out(skeleton: str) -> list[list[str]]:
-    """formulaic's terms. Its tree is walked here so as to refuse a step that is too large."""
-    if re.fullmatch(r"v\d+( \+ v\d+)*", skeleton):  # a plain sum is spared the slow import
-        return [["1"], *([name] for name in dict.fromkeys(skeleton.split(" + ")))]
-
-    from formulaic.parser import DefaultFormulaParser
-    from formulaic.parser.types import ASTNode
-
-    pending, nodes = [DefaultFormulaParser().get_ast(skeleton)], []
-    while pending:
-        nodes.append(node := pending.pop())
-        pending.extend(node.args if isinstance(node, ASTNode) else ())
-    results: list[Any] = []
-    for node in reversed(nodes):
-        if isinstance(node, ASTNode):
-            operands = [results.pop() for _ in node.args][::-1]
-            _check_step(node.operator.symbol, operands)
-            results.append(node.operator.to_terms(*operands))
-        else:
-            results.append(node.to_terms())
-        if len(results[-1]) > MAX_COLUMNS:
-            raise InputError(f"has more than {MAX_COLUMNS:,} terms. Use fewer interactions.")
-    return [[factor.expr for factor in term.factors] for term in results[0]]
-
-
-def _check_step(symbol: str, operands: list[Any]) -> None:
-    products = 0
-    if symbol in ("*", ":"):
-        products = len(operands[0]) * len(operands[1])
-    elif symbol in ("^", "**"):
-        (power,) = operands[1]
-        degree = int(str(power))
-        if len(operands[0]) == 1 and degree > 1:
-            raise InputError("raises one term to a power, which does nothing. Write I(x^2).")
-        products = max(len(operands[0]), 2) ** min(degree, 64)
-    if products > _MAX_PRODUCTS:
-        raise InputError("has too many terms. Use fewer or lower interactions.")

@@ -45,6 +45,20 @@ def _logical(function: np.ufunc) -> Callable[..., Any]:
     return apply
 
 
+def _connective(function: np.ufunc, decisive: bool) -> Callable[..., Any]:
+    """As in R, a `decisive` operand settles the result even beside NaN: `x > 0 & log(x) < 1`."""
+
+    def apply(*values: Any) -> Any:
+        result = _logical(function)(*values)
+        if result.dtype == bool:
+            return result
+        left, right = (~np.isnan(x) & ((x != 0) == decisive) for x in map(numbers, values))
+        result = np.where(left | right, decisive, result)
+        return result if np.isnan(result).any() else result.astype(bool)
+
+    return apply
+
+
 def _equal(left: Any, right: Any) -> Any:
     if isinstance(left, Factor) and isinstance(right, Factor):
         return _objects(left) == _objects(right)
@@ -103,14 +117,42 @@ def combine(*values: Any) -> tuple[Any, ...]:
     return flat
 
 
-def _sequence(first: Any, last: Any) -> tuple[int, ...]:
-    """R's `1:3`."""
-    if not (isinstance(first, int) and isinstance(last, int) and 0 <= last - first < MAX_LIST):
+def _sequence(first: Any, last: Any) -> tuple[float, ...]:
+    """R's `1:3`, which counts down in `3:1`, and starts where it is told to in `0.5:3`."""
+    is_range = isinstance(first, int | float) and isinstance(last, int | float)
+    if not (is_range and abs(last - first) < MAX_LIST):
         raise TypeError(
-            "inside a function, ':' makes a short range of whole numbers, like 1:3. "
+            "inside a function, ':' makes a short range of numbers, like 1:3. "
             "To cross two factors, write interaction(g, h)"
         )
-    return tuple(range(first, last + 1))
+    steps = range(int(abs(last - first) + 1e-7) + 1)
+    return tuple(plain(first + (step if first < last else -step)) for step in steps)
+
+
+def plain(value: Any) -> Any:
+    """A single number as Python's own. A whole one is an `int`, so that k=2*5 is a count."""
+    if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
+        value = value.item()
+        if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+            return int(value)
+    return value
+
+
+def operate(operator: ast.AST, *operands: Any) -> Any:
+    """An operator's result. On constants it goes through a list item by item, as in `0:4 * 10`."""
+    function = OPERATORS[type(operator)]
+    is_listed = [isinstance(operand, tuple) for operand in operands]
+    if isinstance(operator, ast.In | ast.NotIn | ast.MatMult):
+        is_listed[1] = False
+    has_column = any(isinstance(x, np.ndarray | Factor | ColumnSet) for x in operands)
+    if has_column or not any(is_listed):
+        return plain(function(*operands))
+    pairs = list(zip(operands, is_listed, strict=True))
+    lengths = {len(x) for x, listed in pairs if listed}
+    if len(lengths - {1}) > 1 or isinstance(operator, ast.MatMult):
+        raise TypeError("the lengths of its lists do not fit")
+    items = ([x[at % len(x)] if listed else x for x, listed in pairs] for at in range(max(lengths)))
+    return tuple(plain(function(*own)) for own in items)
 
 
 _not = _logical(np.logical_not)
@@ -127,8 +169,8 @@ OPERATORS: dict[type, Callable[..., Any]] = {
     ast.MatMult: _sequence,
     ast.Not: _not,
     ast.Invert: _not,
-    ast.And: _logical(np.logical_and),
-    ast.Or: _logical(np.logical_or),
+    ast.And: _connective(np.logical_and, False),
+    ast.Or: _connective(np.logical_or, True),
     ast.Lt: _logical(np.less),
     ast.LtE: _logical(np.less_equal),
     ast.Gt: _logical(np.greater),

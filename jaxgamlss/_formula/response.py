@@ -9,7 +9,8 @@ from jaxgamlss._data import Refuse
 from jaxgamlss._errors import InputError
 from jaxgamlss._formula import censoring
 from jaxgamlss._formula.evaluator import Evaluator
-from jaxgamlss._formula.syntax import called, columns_in, parse, spelling
+from jaxgamlss._formula.grammar import spelling
+from jaxgamlss._formula.syntax import called, columns_in, parse
 from jaxgamlss._formula.values import Factor, Level, factorize, parse_numbers
 
 _EVENT_CODES = "1 (observed) or 0 (censored), or else 2 and 1 throughout"
