@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxgamlss import families
+from jaxgamlss import _null_space, families
 from jaxgamlss._data import Sample, as_table, group_rows
 from jaxgamlss._data_sets import LongTable, SharedDesign
 from jaxgamlss._design import build
@@ -73,7 +73,7 @@ def fit(
     estimates = one_data_set(found, 0)
     if np.isnan(estimates.llf):
         raise InputError(f"Cannot fit {design.response!r}. {Status(estimates.status).message}")
-    result = Fit(model, estimates, sample)
+    result = Fit(model, estimates, sample, _null_space.of_fit(model, estimates, sample))
     warn_about(result._record)
     return result
 
@@ -136,9 +136,12 @@ def fit_batch(
         )
         design, sets = design.labelled(left or "y"), SharedDesign.of(sample, responses)
     model = Model.of(spec, design, fixed)
-    where = {"device": device, "client": client, "progress": progress}
-    estimates = fit_many(model.spec, sets.source(model), design.penalties, **where)
-    result = BatchFit(model, estimates, sets.keys, sets)
+    source = sets.source(model)
+    estimates = fit_many(
+        model.spec, source, design.penalties, device=device, client=client, progress=progress
+    )
+    null_space = _null_space.of_batch(model, estimates, sample, source)
+    result = BatchFit(model, estimates, sets.keys, sets, null_space)
     warn_about_batch(result._record)
     return result
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxgamlss._data import Groups, Sample
+from jaxgamlss._data import Groups, Sample, in_column_order
 from jaxgamlss._engine import Data, Source
 from jaxgamlss._errors import InputError
 from jaxgamlss._model import Model
@@ -64,6 +64,7 @@ class SharedDesign:
 
     @classmethod
     def of(cls, sample: Sample, responses: Any) -> "SharedDesign":
+        responses = in_column_order(responses, sample.index)
         try:
             values = np.asanyarray(responses)
             if values.dtype.kind == "O":  # as pandas' nullable types give
@@ -84,7 +85,7 @@ class SharedDesign:
         )
         if not keys.is_unique:
             raise InputError("The index of responses= names the data sets, and so must be unique.")
-        return cls(sample, np.asarray(values).compress(sample.kept, axis=1), keys)
+        return cls(sample, np.asarray(values).compress(sample.kept, axis=1), keys.copy(deep=True))
 
     def __call__(self, position: int) -> Sample:
         return self.sample.with_response(self.responses[position].astype(float))

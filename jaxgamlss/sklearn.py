@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxgamlss import _api, families
-from jaxgamlss._data import as_table
+from jaxgamlss._data import as_table, in_row_order, is_numbered
 from jaxgamlss._errors import InputError, warn
 from jaxgamlss._formula import quote, sides
 from jaxgamlss.families import Distribution, Family
@@ -75,6 +75,7 @@ class GAMLSSRegressor(RegressorMixin, BaseEstimator):
         """`sample_weight` holds frequencies: a weight of 2 counts as two rows."""
         if y is None:
             raise InputError("GAMLSSRegressor requires y to be passed, but the target y is None.")
+        y, sample_weight = _aligned(X, y, sample_weight)
         table = self._table(X, reset=True)
         response = _response_name(y, table)
         y = _vector(y, "y", len(table))
@@ -106,6 +107,10 @@ class GAMLSSRegressor(RegressorMixin, BaseEstimator):
         table = self._table(X, reset=False)
         _refuse_missing(table, self.result_.columns)
         return self.result_.distribution(table)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The R² of the predicted means."""
+        return float(super().score(X, *_aligned(X, y, sample_weight)))
 
     def _table(self, X: Any, reset: bool) -> pd.DataFrame:
         """A data frame keeps its types, so that its text and categories are factors."""
@@ -142,8 +147,21 @@ def neg_log_score(estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> 
     """The mean log-likelihood of the rows, for `scoring=`. Greater is better."""
     predicted = predict_distribution(estimator, X)
     (rows,) = predicted.shape
+    y, sample_weight = _aligned(X, y, sample_weight)
     scores, weights = predicted.logpdf(_vector(y, "y", rows)), _weights(sample_weight, rows)
     return float(np.average(scores[weights > 0], weights=weights[weights > 0]))
+
+
+def _aligned(X: Any, *vectors: Any) -> list[Any]:
+    """Each in the order of the rows of `X`, by the rule of `weights=`.
+
+    Default row numbers go by position, as a pipeline may have put them in place of labels.
+    """
+
+    def has_labels(values: Any) -> bool:
+        return isinstance(values, pd.Series | pd.DataFrame) and not is_numbered(values.index)
+
+    return [in_row_order(v, X.index) if has_labels(X) and has_labels(v) else v for v in vectors]
 
 
 def _response_name(y: Any, table: pd.DataFrame) -> str:

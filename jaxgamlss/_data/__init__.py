@@ -1,6 +1,12 @@
 """Tables in: their columns, the rows that are kept, and the responses that a family can take."""
 
-from jaxgamlss._data.alignment import as_column, for_fitted_rows
+from jaxgamlss._data.alignment import (
+    as_column,
+    for_fitted_rows,
+    in_column_order,
+    in_row_order,
+    is_numbered,
+)
 from jaxgamlss._data.groups import Groups, group_rows
 from jaxgamlss._data.limits import MAX_COLUMNS, check_size
 from jaxgamlss._data.sample import Sample
@@ -31,7 +37,10 @@ __all__ = [
     "column",
     "for_fitted_rows",
     "group_rows",
+    "in_column_order",
+    "in_row_order",
     "is_missing",
+    "is_numbered",
     "level_order",
     "positions_of",
     "require",

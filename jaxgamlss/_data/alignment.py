@@ -15,10 +15,31 @@ from jaxgamlss._errors import InputError
 
 
 def in_row_order(values: Any, index: pd.Index) -> Any:
-    """The values in the order of those rows. Their number is not checked."""
-    if not isinstance(values, pd.Series) or values.index.equals(index):
+    """The values, or a frame's rows, in the order of those rows. Their number is not checked."""
+    if not isinstance(values, pd.Series | pd.DataFrame) or values.index.equals(index):
         return values
     return values.reindex(index) if index.is_unique and _labels_all(values, index) else values
+
+
+def is_numbered(index: pd.Index) -> bool:
+    """Whether these are the labels that pandas gives to what has none."""
+    return isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1)
+
+
+def in_column_order(matrix: Any, index: pd.Index) -> Any:
+    """The same for a frame, or a list of vectors, that has a column for each of those rows.
+
+    Columns that are only numbered go by position, as those of the array that they came from.
+    """
+    if isinstance(matrix, list | tuple):
+        return [
+            in_column_order(vector, index) if isinstance(vector, pd.Series) else vector
+            for vector in matrix
+        ]
+    if not isinstance(matrix, pd.Series | pd.DataFrame) or is_numbered(labels := matrix.axes[-1]):
+        return matrix
+    order = in_row_order(places := pd.Series(range(len(labels)), labels), index)
+    return matrix if order is places else matrix.take(order.to_numpy(), axis=matrix.ndim - 1)
 
 
 def as_column(table: pd.DataFrame, values: Any, option: str) -> pd.Series:
@@ -52,6 +73,6 @@ def for_fitted_rows(sample: Sample, values: Any, option: str) -> np.ndarray:
 
 
 def _labels_all(values: Any, index: pd.Index) -> bool:
-    return (
-        isinstance(values, pd.Series) and values.index.is_unique and index.isin(values.index).all()
-    )
+    if not isinstance(values, pd.Series | pd.DataFrame) or values.index.nlevels != index.nlevels:
+        return False
+    return bool(values.index.is_unique and index.isin(values.index).all())

@@ -20,7 +20,7 @@ class Sample:
     index: pd.Index  # of the input
     kept: np.ndarray  # for each row of the input
     incomplete: np.ndarray  # likewise: whether it was dropped for a missing value
-    input: pd.DataFrame | None = None  # all its columns, shared with the caller, for groups=
+    input: pd.DataFrame | None = None  # all its columns, for groups=
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle holds no column that the model does not use."""

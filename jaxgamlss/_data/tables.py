@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxgamlss._errors import InputError, unknown
 
-_COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
+_ALWAYS_COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 
 
 def as_table(data: Any) -> pd.DataFrame:
@@ -129,9 +129,13 @@ def complete_rows(table: pd.DataFrame, names: Iterable[str]) -> np.ndarray:
     return ~missing
 
 
-def snapshot(columns: dict[str, pd.Series], index: pd.Index) -> pd.DataFrame:
-    """These columns, safe from later edits of the table, and shared where pandas allows it."""
-    return pd.DataFrame(columns, index=index, copy=not _COPY_ON_WRITE)
+def snapshot(table: pd.DataFrame) -> pd.DataFrame:
+    """The table, safe from the caller's later edits. Copy-on-write makes that free."""
+    if _ALWAYS_COPIES_ON_WRITE or pd.options.mode.copy_on_write is True:
+        return table.copy(deep=False)
+    own = table.copy()
+    own.index = table.index.copy(deep=True)
+    return own
 
 
 def row_name(index: pd.Index, position: int) -> str:

@@ -22,8 +22,9 @@ from jaxgamlss._data import (
 )
 from jaxgamlss._design.design import Design
 from jaxgamlss._design.predictor import Plan, Predictor, make_plan
+from jaxgamlss._design.references import warn_about_lost_references
 from jaxgamlss._design.row_options import read_known, read_weights
-from jaxgamlss._design.smooth_calls import expressions
+from jaxgamlss._design.smooth_calls import variables_of
 from jaxgamlss._errors import InputError, unknown, warn
 from jaxgamlss._formula import (
     CONSTANTS,
@@ -65,7 +66,7 @@ def build(
     """
     names = [name for text in (left or "", *formulas.values()) for name in possible_names(text)]
     names += [option for option in (weights, trials) if isinstance(option, str)]
-    table, context = respelled(as_table(table), names), _checks.context(context)
+    table, context = snapshot(respelled(as_table(table), names)), _checks.context(context)
     response = Response() if left is None else Response.parse(left)
     if response.is_censored and not family.has_cdf:
         raise family.missing_cdf()
@@ -112,9 +113,11 @@ def build(
         good = rows.select(usable.mask)
         positions[~good] = usable.mask.argmax()
         y, upper = _widen(y, good), None if upper is None else _widen(upper, good)
-    source = snapshot({name: whole.series(name) for name in (*given, *needed)}, table.index)
+    warn_about_lost_references(design.predictors.values(), replace(usable, memory=design.memory))
+    columns = {name: whole.series(name) for name in (*given, *needed)}
+    source = pd.DataFrame(columns, index=table.index, copy=False)
     sample = Sample(source, positions, y, upper, rows.own_weights, table.index, kept, incomplete)
-    return design, replace(sample, input=table.copy(deep=False))
+    return design, replace(sample, input=table)
 
 
 def _plan(right: str, left: str | None, table: pd.DataFrame, reserved: set[str | None]) -> Plan:
@@ -149,7 +152,7 @@ def _check_knots(knots: Any, plans: Iterable[Plan]) -> None:
         return
     if not isinstance(knots, Mapping):
         raise InputError("knots= takes a dict by variable, like {'x': [0, 1, 2, 3]}.")
-    texts = (text for plan in plans for call in plan.smooths for text in expressions(call))
+    texts = (text for plan in plans for call in plan.smooths for text in variables_of(call))
     names = {name: None for text in texts for name in (text, parse(text).label)}
     for name in knots.keys() - names:
         raise unknown("variable of a smooth in knots=:", name, names)

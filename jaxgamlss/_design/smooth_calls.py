@@ -2,13 +2,21 @@
 
 import ast
 from collections.abc import Mapping
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxgamlss._errors import InputError
+from jaxgamlss._errors import InputError, warn
 from jaxgamlss._formula import ColumnSet, Evaluator, Factor, called, parse, quote, spelling
-from jaxgamlss.smooths._internal import OPTIONS, Recipe, check_options, read_pb, read_recipe
+from jaxgamlss.smooths._internal import (
+    OPTIONS,
+    Recipe,
+    check_options,
+    is_default,
+    read_pb,
+    read_recipe,
+)
 
 _SMOOTHNESS = ("sp", "fx", "edf")
 _GAMLSS_SMOOTHNESS = ("df", "lambda")
@@ -32,6 +40,10 @@ def expressions(text: str) -> tuple[str, ...]:
     return variables if by is None else (*variables, by)
 
 
+def variables_of(text: str) -> tuple[str, ...]:
+    return _parts(text)[0]
+
+
 def name_of(expression: str) -> str:
     return parse(expression).label
 
@@ -50,7 +62,7 @@ def read_call(text: str, rows: Evaluator, knots: Mapping[str, Any] | None) -> Ca
     options = {name: value for name, value in options.items() if value is not None}
     own = {name: options.pop(name) for name in extra if name in options}
     if "knots" not in own:
-        shared = {} if knots is None or kind == "pb" else knots
+        shared = knots or {}
         given = tuple(
             shared.get(name, shared.get(v)) for name, v in zip(names, variables, strict=True)
         )
@@ -59,8 +71,26 @@ def read_call(text: str, rows: Evaluator, knots: Mapping[str, Any] | None) -> Ca
     else:
         raise InputError(f"Give the knots of {label} by variable, as knots={{'x': [...]}} of fit.")
     if kind == "pb":
+        if any(values is not None for values in given):
+            raise InputError(
+                f"{label} spaces its own knots evenly, and cannot take those in knots=. Set their "
+                f"number with inter=, or use s({names[0]}, bs='ps'). Knots for one other term go "
+                f"inside it, like s({names[0]}, bs='cr', knots=c(0, 1, 5))."
+            )
         return Call(read_pb(label, len(names), **options), variables, by, given, own)
-    return Call(read_recipe(kind, label, len(names), **options), variables, by, given, own)
+    recipe = read_recipe(kind, label, len(names), **options)
+    _warn_about_unused(recipe, options, given)
+    return Call(recipe, variables, by, given, own)
+
+
+def _warn_about_unused(recipe: Recipe, options: Mapping[str, Any], knots: tuple[Any, ...]) -> None:
+    """In a tensor product, one `k` or `m` may be meant for the other margins."""
+    is_random = [bs == "re" for bs in recipe.bases_of_variables()]
+    unused = [name for name in ("k", "m") if all(is_random) and not is_default(options.get(name))]
+    if any(values is not None for values in compress(knots, is_random)):
+        unused.append("knots")
+    if unused:
+        warn(f"In {recipe.label}, bs='re' ignores {' and '.join(unused)}, as in mgcv.")
 
 
 def _parts(text: str) -> tuple[tuple[str, ...], str | None, dict[str, ast.expr]]:
@@ -69,6 +99,8 @@ def _parts(text: str) -> tuple[tuple[str, ...], str | None, dict[str, ast.expr]]
     keywords = list(tree.keywords)
     for control in [k for k in keywords if k.arg == "control"]:
         if isinstance(control.value, ast.Call) and called(control.value) == "pb.control":
+            if control.value.args:
+                raise InputError(f"In {text[:200]}, name the options, like pb.control(inter=20).")
             keywords += control.value.keywords
             keywords.remove(control)
     nodes = {str(keyword.arg): keyword.value for keyword in keywords}

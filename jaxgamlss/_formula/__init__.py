@@ -5,7 +5,7 @@ from jaxgamlss._formula.evaluator import KNOWN_FUNCTIONS, Evaluator, Memory, ski
 from jaxgamlss._formula.factors import CONTRASTS, FACTOR_FUNCTIONS
 from jaxgamlss._formula.formula import expand, sides
 from jaxgamlss._formula.functions import CONSTANTS, as_constant
-from jaxgamlss._formula.grammar import spelling
+from jaxgamlss._formula.grammar import INFIX, Parser, span, spelling
 from jaxgamlss._formula.response import Response
 from jaxgamlss._formula.syntax import (
     called,
@@ -30,12 +30,14 @@ __all__ = [
     "CONSTANTS",
     "CONTRASTS",
     "FACTOR_FUNCTIONS",
+    "INFIX",
     "KNOWN_FUNCTIONS",
     "ColumnSet",
     "Evaluator",
     "Factor",
     "Level",
     "Memory",
+    "Parser",
     "Response",
     "as_constant",
     "called",
@@ -52,6 +54,7 @@ __all__ = [
     "quote",
     "sides",
     "skipping_bad_rows",
+    "span",
     "spelling",
     "value_names",
 ]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxgamlss._data import MAX_COLUMNS
-from jaxgamlss._errors import unknown
+from jaxgamlss._errors import unknown, warn
 from jaxgamlss._formula.transforms import Learner
 from jaxgamlss._formula.values import BadRows, Factor, Level, drop_unused, factorize, numbers
 
@@ -76,6 +76,8 @@ def coded(
         raise TypeError("the second argument is a contrast, such as Treatment('b') or Sum")
     result = factor(state, x, levels)
     chosen = next((c for c in (ref, reference, contrasts.reference) if c is not None), None)
+    if chosen is not None and contrasts.name != "treatment" and state.learning:
+        warn(f"In {state.key}, the reference is ignored: only treatment contrasts have one.")
     base = None if chosen is None else _level(state, result, chosen)
     return replace(result, contrast=contrasts.name, reference=base)
 

@@ -59,6 +59,12 @@ def _connective(function: np.ufunc, decisive: bool) -> Callable[..., Any]:
     return apply
 
 
+def _quotient(left: Any, right: Any) -> Any:
+    """As in R, that of an infinite number is infinite. NumPy's is NaN."""
+    x, y = numbers(left), numbers(right)
+    return np.where(np.isinf(x), x / y, x // y)
+
+
 def _equal(left: Any, right: Any) -> Any:
     if isinstance(left, Factor) and isinstance(right, Factor):
         return _objects(left) == _objects(right)
@@ -161,7 +167,7 @@ OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Sub: _elementwise(np.subtract),
     ast.Mult: _elementwise(np.multiply),
     ast.Div: _elementwise(np.divide),
-    ast.FloorDiv: _elementwise(np.floor_divide),
+    ast.FloorDiv: _quotient,
     ast.Mod: _elementwise(np.mod),
     ast.Pow: _elementwise(np.power),
     ast.UAdd: _elementwise(np.positive),
@@ -176,9 +182,9 @@ OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Gt: _logical(np.greater),
     ast.GtE: _logical(np.greater_equal),
     ast.Eq: _equal,
-    ast.NotEq: lambda left, right: _not(_equal(left, right)),
+    ast.NotEq: lambda left, right: _not(plain(_equal(left, right))),
     ast.In: _is_in,
-    ast.NotIn: lambda value, options: _not(_is_in(value, options)),
+    ast.NotIn: lambda value, options: _not(plain(_is_in(value, options))),
 }
 
 _UFUNCS = """log log2 log10 log1p exp exp2 expm1 sqrt cbrt square power reciprocal abs absolute sign

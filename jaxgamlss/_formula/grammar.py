@@ -78,7 +78,13 @@ def spelling(node: ast.AST) -> str:
     return str(text[start:end])
 
 
-def spelled(node: Node, text: str, start: int = 0, end: int | None = None) -> Node:
+def span(node: ast.AST) -> tuple[int, int]:
+    """Where that starts and ends in the whole text."""
+    _, start, end = vars(node)["span"]
+    return start, end
+
+
+def spelled(node: Node, text: str, start: int, end: int) -> Node:
     vars(node)["span"] = text, start, end
     return node
 

@@ -120,4 +120,4 @@ class _Resolve(ast.NodeTransformer):
 
 
 def _name(name: str, text: str) -> ast.Name:
-    return spelled(ast.Name(name, ast.Load()), text)
+    return spelled(ast.Name(name, ast.Load()), text, 0, len(text))

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxgamlss._checks import whole_number
 from jaxgamlss._data import check_size
+from jaxgamlss._errors import warn
 from jaxgamlss._formula.values import ColumnSet, numbers
 
 _MAX_DEGREE = 30
@@ -163,6 +164,8 @@ def _breaks(
     """The boundary knots with the inner ones between them, by default at quantiles."""
 
     def learn() -> list[float]:
+        if Boundary_knots and (lower_bound, upper_bound) != (None, None):
+            raise ValueError("give Boundary.knots, or lower_bound and upper_bound, not both")
         low, high = Boundary_knots or (lower_bound, upper_bound)
         low, high = x.min() if low is None else low, x.max() if high is None else high
         if not low < high:
@@ -171,6 +174,8 @@ def _breaks(
             inner = np.sort(np.atleast_1d(np.asarray(knots, float)))
             if not ((low < inner) & (inner < high)).all():
                 raise ValueError(f"the knots must lie strictly between {low:g} and {high:g}")
+            if df not in (None, least_df + len(inner)):
+                warn(f"In {state.key}, df is ignored, as in R: the knots give the columns.")
             return [low, *inner, high]
         size = least_df if df is None else _whole(state, "df", df, least_df, np.inf)
         check_size(state.key, 0, size)

@@ -10,6 +10,7 @@ import pandas as pd
 from jaxgamlss._data import Sample
 from jaxgamlss._engine import Estimates, Status
 from jaxgamlss._model import Model, one_data_set
+from jaxgamlss._null_space import NullSpace
 from jaxgamlss._results import options
 from jaxgamlss._results.fit import Fit
 from jaxgamlss._results.inference import COLUMNS, smooth_rows
@@ -34,8 +35,10 @@ class BatchFit(Result):
         estimates: Estimates,
         keys: pd.Index,
         samples: Callable[[int], Sample] | None,
+        null_space: NullSpace | None = None,
     ) -> None:
-        vars(self).update(_record=Record(model, estimates), _keys=keys, _samples=samples)
+        record = Record(model, estimates, null_space=null_space)
+        vars(self).update(_record=record, _keys=keys, _samples=samples)
 
     @property
     def params(self) -> pd.DataFrame:
@@ -153,7 +156,9 @@ class BatchFit(Result):
 
     def _fit(self, position: int) -> Fit:
         sample = None if self._samples is None else self._samples(position)
-        return Fit(self._record.model, one_data_set(self._record.estimates, position), sample)
+        record = self._record
+        space = None if record.null_space is None else record.null_space.of(position)
+        return Fit(record.model, one_data_set(record.estimates, position), sample, space)
 
     def _by_data_set(self, name: str, values: np.ndarray) -> pd.Series:
         return pd.Series(values, self.keys(), dtype=values.dtype, name=name, copy=True)

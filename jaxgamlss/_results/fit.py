@@ -10,6 +10,7 @@ from jaxgamlss import _checks
 from jaxgamlss._data import Sample, as_table
 from jaxgamlss._engine import Estimates, Status
 from jaxgamlss._model import Model
+from jaxgamlss._null_space import NullSpace
 from jaxgamlss._results import edges, options, prediction, scores
 from jaxgamlss._results.inference import (
     Bootstrap,
@@ -40,9 +41,15 @@ class Fit(Result):
     `exclude` and `terms` take a term's label, a (parameter, label) pair, or a list of them.
     """
 
-    def __init__(self, model: Model, estimates: Estimates, sample: Sample | None) -> None:
+    def __init__(
+        self,
+        model: Model,
+        estimates: Estimates,
+        sample: Sample | None,
+        null_space: NullSpace | None = None,
+    ) -> None:
         missing = 0 if sample is None else sample.missing
-        vars(self)["_record"] = Record(model, estimates, sample, missing)
+        vars(self)["_record"] = Record(model, estimates, sample, missing, null_space=null_space)
 
     @classmethod
     def _of(cls, record: Record) -> "Fit":
@@ -52,7 +59,7 @@ class Fit(Result):
 
     @property
     def params(self) -> pd.Series:
-        """The coefficients. An aliased one is NaN."""
+        """The coefficients. One that is aliased, or that the rows do not determine, is NaN."""
         return self._by_coefficient(self._record.params)
 
     @property

@@ -27,8 +27,14 @@ def load(
     """
     saved = read_model(path, family, _checks.context(context))
     if saved.keys is not None:
-        return BatchFit(saved.model, saved.estimates, saved.keys, None)
+        return BatchFit(saved.model, saved.estimates, saved.keys, None, saved.null_space)
     record = Record(
-        saved.model, saved.estimates, None, saved.missing, saved.cov_type, saved.sandwich
+        saved.model,
+        saved.estimates,
+        None,
+        saved.missing,
+        saved.cov_type,
+        saved.sandwich,
+        saved.null_space,
     )
     return Fit._of(record)

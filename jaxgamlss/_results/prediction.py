@@ -9,9 +9,10 @@ import pandas as pd
 
 from jaxgamlss import _checks
 from jaxgamlss._blocks import Matrix, is_large, quadratic_forms, widened
-from jaxgamlss._data import as_table
+from jaxgamlss._data import as_table, row_name
 from jaxgamlss._design import Arrays, Design
-from jaxgamlss._errors import InputError
+from jaxgamlss._errors import InputError, warn
+from jaxgamlss._null_space import sees_any
 from jaxgamlss._results import edges, options
 from jaxgamlss._results.record import Record, Term, aligned, sorted_as_given, terms_of
 from jaxgamlss.families import Distribution
@@ -29,9 +30,10 @@ class Prediction:
     @classmethod
     def of(cls, record: Record, new: Any, exclude: Any = None) -> "Prediction":
         if exclude is None:
-            return cls._evaluate(record, new)
+            return cls._evaluate(record, new)._blanked(None)
         left_out = choose_terms(record, exclude)
-        return cls._evaluate(record, new, [t for t in terms_of(record.model) if t not in left_out])
+        terms = [term for term in terms_of(record.model) if term not in left_out]
+        return cls._evaluate(record, new, terms)._blanked(terms)
 
     @classmethod
     def _evaluate(
@@ -46,6 +48,32 @@ class Prediction:
         design = record.model.design
         arrays = design.arrays(table) if terms is None else _only(design, table, terms, offsets)
         return cls(record, arrays, index.copy(), new is None)
+
+    def _blanked(self, terms: list[Term] | None) -> "Prediction":
+        """With a NaN offset wherever a predictor cannot be estimated. It spreads to all results."""
+        model, space = self.record.model, self.record.null_space
+        if space is None or (self.is_fitted and terms is None):
+            return self
+        used = np.full(len(model.index), terms is None)
+        for term in terms or ():
+            used[term.columns] = True
+        moves, offsets = space.moves(used), dict(self.arrays.offsets)
+        for name, own in model.slices.items():
+            blank = sees_any(self.design(name), moves[:, own]) & self.arrays.complete
+            if blank.any():
+                offsets[name] = np.where(blank, np.nan, offsets.get(name, 0.0))
+                self._warn_about(name, name, blank)
+        return replace(self, arrays=self.arrays._replace(offsets=offsets))
+
+    def _warn_about(self, what: str, parameter: str, blank: np.ndarray) -> None:
+        record, own = self.record, self.record.model.slices[parameter]
+        aliased = record.model.index[own][record.estimates.aliased[own]].get_level_values("term")
+        first = row_name(self.index, int((self.spread(blank) == 1).argmax()))
+        warn(
+            f"{what} cannot be estimated in {blank.sum():,} row(s), first in {first}, and is NaN "
+            "there. The fitted rows lack such a level or combination of values, which left these "
+            f"coefficients aliased: {', '.join(aliased[:20])}{', ...' * (len(aliased) > 20)}."
+        )
 
     @cached_property
     def etas(self) -> dict[str, np.ndarray]:
@@ -93,6 +121,19 @@ class Prediction:
         blank = np.where(self.arrays.complete, 0.0, np.nan)
         return x @ record.estimates.coef[own] + blank, np.sqrt(np.maximum(variance, 0.0)) + blank
 
+    def contribution(self, term: Term) -> tuple[np.ndarray, np.ndarray]:
+        """The `effect` of one term, with NaN where it cannot be estimated."""
+        estimate, se = self.effect(term.parameter, term.local)
+        if (space := self.record.null_space) is not None:
+            used = np.zeros(len(space.dropped), bool)
+            used[term.columns] = True
+            x = self.design(term.parameter)[:, term.local]
+            blank = sees_any(x, space.moves(used)[:, term.columns]) & self.arrays.complete
+            if blank.any():
+                estimate[blank] = se[blank] = np.nan
+                self._warn_about(term.name, term.parameter, blank)
+        return estimate, se
+
     def spread(self, values: np.ndarray) -> np.ndarray:
         sample = self.record.sample
         return aligned(sample, values) if self.is_fitted and sample is not None else values
@@ -136,7 +177,7 @@ def contributions(record: Record, new: Any, wanted: Any) -> pd.DataFrame:
     """Columns are (statistic, parameter, term)."""
     terms = choose_terms(record, wanted)
     rows = Prediction._evaluate(record, new, terms, offsets=False)
-    effects = {term[:2]: rows.effect(term.parameter, term.local) for term in terms}
+    effects = {term[:2]: rows.contribution(term) for term in terms}
     columns = {
         (statistic, *key): effect[i]
         for i, statistic in enumerate(("estimate", "se"))

@@ -12,6 +12,7 @@ from jaxgamlss._design import SmoothTerm
 from jaxgamlss._engine import Estimates
 from jaxgamlss._errors import InputError
 from jaxgamlss._model import Model
+from jaxgamlss._null_space import NullSpace
 
 
 class Term(NamedTuple):
@@ -45,6 +46,7 @@ class Record:
     missing: int = 0  # rows dropped for missing values
     cov_type: str = "nonrobust"
     sandwich: np.ndarray | None = None
+    null_space: NullSpace | None = None  # None if nothing is aliased
 
     def rows(self, purpose: str) -> Sample:
         if self.sample is None:
@@ -61,13 +63,19 @@ class Record:
         return self.estimates.smoothing @ self.model.design.penalties.diagonals
 
     @property
+    def inestimable(self) -> np.ndarray:
+        """The aliased coefficients, and those that a data set's own aliasing would redefine."""
+        aliased, space = self.estimates.aliased, self.null_space
+        return aliased if space is None else aliased | space.undetermined(aliased.shape)
+
+    @property
     def withheld(self) -> np.ndarray:
         """The coefficients that have no Wald statistics."""
-        return self.estimates.aliased | self.estimates.unbounded
+        return self.inestimable | self.estimates.unbounded
 
     @property
     def params(self) -> np.ndarray:
-        return np.where(self.estimates.aliased, np.nan, self.estimates.coef)
+        return np.where(self.inestimable, np.nan, self.estimates.coef)
 
     @property
     def bse(self) -> np.ndarray:

@@ -48,9 +48,8 @@ class Result:
 
     def _save(self, path: FilePath, keys: pd.Index | None) -> None:
         own = self._record
-        write_model(
-            path, Saved(own.model, own.estimates, own.missing, own.cov_type, own.sandwich, keys)
-        )
+        rest = own.missing, own.cov_type, own.sandwich, keys, own.null_space
+        write_model(path, Saved(own.model, own.estimates, *rest))
 
     def __setattr__(self, name: str, value: Any = None) -> NoReturn:
         raise AttributeError(f"A {type(self).__name__} is immutable: {name!r} cannot be changed.")

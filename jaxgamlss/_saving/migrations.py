@@ -8,13 +8,14 @@ from collections.abc import Callable
 from typing import Any
 
 from jaxgamlss._errors import InputError
+from jaxgamlss._saving.format_1 import from_format_1
 from jaxgamlss._saving.values import NamedArrays, State
 from jaxgamlss._version import __version__
 
 Migration = Callable[[State, NamedArrays], tuple[State, NamedArrays]]
 
-FORMAT = 1
-MIGRATIONS: dict[int, Migration] = {}
+FORMAT = 2
+MIGRATIONS: dict[int, Migration] = {1: from_format_1}
 """The step from each format to the next. It works on plain data, and imports no model's types."""
 
 

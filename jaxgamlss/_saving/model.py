@@ -9,10 +9,12 @@ import pandas as pd
 from jaxgamlss._engine import Estimates, make_spec
 from jaxgamlss._errors import InputError
 from jaxgamlss._model import Model, fixed_values
+from jaxgamlss._null_space import NullSpace
 from jaxgamlss._saving import archive
 from jaxgamlss._saving.design import pack_design, unpack_design
 from jaxgamlss._saving.estimates import check_finite, pack_estimates, unpack_estimates
 from jaxgamlss._saving.keys import pack_keys, unpack_keys
+from jaxgamlss._saving.null_space import pack_null_space, unpack_null_space
 from jaxgamlss._saving.values import NamedArrays, State, prefixed, shaped, under
 from jaxgamlss._typing import FilePath
 from jaxgamlss.families._internal import from_state, to_state
@@ -27,6 +29,7 @@ class Saved(NamedTuple):
     cov_type: str
     sandwich: np.ndarray | None
     keys: pd.Index | None  # None for a single fit
+    null_space: NullSpace | None
 
 
 def write_model(path: FilePath, saved: Saved) -> None:
@@ -62,6 +65,7 @@ def _pack(saved: Saved) -> tuple[State, NamedArrays]:
     }
     arrays = prefixed(pack_estimates(saved.estimates), "estimates/")
     arrays |= prefixed(design_arrays, "design/") | prefixed(key_arrays, "keys/")
+    arrays |= prefixed(pack_null_space(saved.null_space), "null_space/")
     if saved.sandwich is not None:
         arrays["robust/cov"] = np.asarray(saved.sandwich, "float64")
     return state, arrays
@@ -83,7 +87,8 @@ def _unpack(state: State, arrays: NamedArrays, families: Any, context: Mapping[s
         check_finite({"the robust covariance": sandwich}, estimates.status)
     if type(state["missing"]) is not int or type(state["cov_type"]) is not str:
         raise ValueError("its description is malformed")
-    return Saved(model, estimates, state["missing"], state["cov_type"], sandwich, keys)
+    space = unpack_null_space(under(arrays, "null_space/"), estimates.llf.size, len(model.index))
+    return Saved(model, estimates, state["missing"], state["cov_type"], sandwich, keys, space)
 
 
 def _unpack_model(

@@ -106,10 +106,10 @@ def _draw_surface(ax: Axes, own: Effect, scale: str) -> None:
             held[name] = levels[0] if levels else values[at]
     x, y = np.meshgrid(*(own.span(at, _SURFACE) for at in shown))
     values[shown[0]], values[shown[1]] = x.ravel(), y.ravel()
-    z = own.at(values)[0].reshape(x.shape)
+    z = np.ma.masked_invalid(own.at(values)[0].reshape(x.shape))
     if own.points is not None:
         z = np.ma.masked_where(_is_far(x, y, *(own.points[at] for at in shown)), z)
-    top = max(float(abs(z).max()), 1e-8)
+    top = max(float(np.ma.filled(abs(z), 0).max()), 1e-8)
     heights = MaxNLocator(12, steps=[1, 2, 5, 10], symmetric=True).tick_values(-top, top)
     filled = ax.contourf(x, y, z, heights, cmap="RdBu_r")
     ax.contour(x, y, z, heights, colors=canvas.GREY, linewidths=0.4)

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from scipy.special import betaincinv, ndtr, ndtri
 
 from jaxgamlss import _checks
+from jaxgamlss._data import for_fitted_rows
 from jaxgamlss._errors import InputError, unknown
 from jaxgamlss._results import Fit
 from jaxgamlss.plots import _canvas as canvas
@@ -101,16 +102,17 @@ def row_numbers(observed: Observations) -> pd.Series:
 
 
 def _given(observed: Observations, x: Any) -> pd.Series:
-    """By position, except that a Series with the table's own labels is matched by label."""
-    index = observed.fit.observed.index
-    if isinstance(x, pd.Series) and x.index.is_unique and index.isin(x.index).all():
-        x = x.loc[index]
-    if np.shape(x) != index.shape:
+    """Aligned as `groups=` is. Its positions go through that rule, so that `x` keeps its type."""
+    sample = observed.fit._record.rows("")
+    if np.ndim(x) != 1:
         raise InputError(
-            f"x= needs a value for each of the table's {len(index):,} rows, "
+            f"x= needs a value for each of the table's {len(sample.kept):,} rows, "
             f"and has shape {np.shape(x)}."
         )
-    return pd.Series(x, name=getattr(x, "name", None) or "x").iloc[observed.kept]
+    places = np.arange(len(x))
+    labelled = pd.Series(places, x.index) if isinstance(x, pd.Series) else places
+    values = pd.Series(x, name=getattr(x, "name", None) or "x")
+    return values.iloc[for_fitted_rows(sample, labelled, "x")]
 
 
 def draw_scatter(found: Residuals, across: pd.Series, ax: Axes | None) -> Axes:

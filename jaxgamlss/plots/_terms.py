@@ -62,7 +62,7 @@ class Effect:
         design[:, local] = basis
         arrays = Arrays({parameter: design}, {}, np.ones(len(basis), bool))
         rows = Prediction(self.record, arrays, pd.RangeIndex(len(basis)), is_fitted=False)
-        return rows.effect(parameter, local)
+        return rows.contribution(self.term)
 
 
 def panels_of(fit: Any, wanted: Any) -> list[list[Effect]]:

@@ -156,8 +156,9 @@ def test_newer_and_truncated_files_are_told_apart(path):
         path.write_bytes(whole[:length])
         with pytest.raises(jg.InputError, match="truncated"):
             jg.load(path)
-    with pytest.raises(jg.InputError, match=r"newer format 2.*Upgrade"):
-        jg.load(rewritten(path, content | {MANIFEST: json.dumps({"format": 2})}))
+    newer = migrations.FORMAT + 1
+    with pytest.raises(jg.InputError, match=rf"newer format {newer}.*Upgrade"):
+        jg.load(rewritten(path, content | {MANIFEST: json.dumps({"format": newer})}))
 
 
 def test_nothing_is_decompressed_unpickled_or_allocated_on_trust(path):
@@ -267,7 +268,7 @@ def contents(path):
     content = members(path)
     manifest = json.loads(content.pop(MANIFEST))
     arrays = dict(zip(manifest["arrays"], content.values(), strict=True))
-    return manifest["format"], json.dumps(manifest["state"]), list(arrays.items())
+    return json.dumps(manifest["state"]), list(arrays.items())
 
 
 @pytest.mark.parametrize("stored", sorted(SAVED.rglob("*.jgm")), ids=lambda stored: stored.stem)

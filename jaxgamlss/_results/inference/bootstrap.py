@@ -11,7 +11,8 @@ from jaxgamlss import _checks
 from jaxgamlss._data import Sample
 from jaxgamlss._design import Arrays
 from jaxgamlss._engine import Status
-from jaxgamlss._errors import InputError
+from jaxgamlss._errors import InputError, warn
+from jaxgamlss._null_space import sees
 from jaxgamlss._results import options
 from jaxgamlss._results.inference import refitting
 from jaxgamlss._results.inference.confidence import quantity
@@ -24,7 +25,10 @@ _NUMBERS_AT_A_TIME = 2**20
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bootstrap:
-    """The refits of `Fit.bootstrap`. Those that did not converge count for nothing."""
+    """The refits of `Fit.bootstrap`. Those that did not converge count for nothing.
+
+    What a resample cannot estimate, as when it lacks a level, is NaN and left out of summaries.
+    """
 
     _original: Record
     _refits: Record
@@ -52,9 +56,7 @@ class Bootstrap:
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Percentile intervals of level `1 - alpha`: `lower` and `upper`."""
         tail = _checks.probability("alpha", alpha) / 2
-        ends = [
-            _percentiles(column[~np.isnan(column)], tail) for column in self.params.to_numpy().T
-        ]
+        ends = _percentiles(self.params.to_numpy(), tail).T
         return pd.DataFrame(ends, self._refits.index, ["lower", "upper"])
 
     def confidence(
@@ -70,19 +72,39 @@ class Bootstrap:
         model, rows = self._original.model, Prediction.of(self._original, new, exclude)
         value = quantity(rows, of, link)
         tail = (1 - _checks.probability("level", level)) / 2
-        coef = self._refits.estimates.coef[self.converged.to_numpy()]
-        results = np.empty((3, len(rows.arrays.complete)))
+        estimate, converged = value(rows.etas), self.converged.to_numpy()
+        coef = self._refits.estimates.coef[converged]
+        results, fewest = np.empty((3, len(rows.arrays.complete))), len(coef)
         step = max(_NUMBERS_AT_A_TIME // len(coef), 1)
         for start in range(0, results.shape[1], step):
             part = slice(start, start + step)
-            values = value(model.predictors(_some(rows.arrays, part), coef))
-            with np.errstate(invalid="ignore"):  # a mean may be infinite
-                results[:, part] = [values.std(0, ddof=1), *_percentiles(values, tail)]
+            arrays = _some(rows.arrays, part)
+            etas = model.predictors(arrays, coef)
+            for name, blank in self._unknown(arrays).items():
+                etas[name][blank[converged]] = np.nan
+            values = value(etas)
+            results[:, part] = [_deviation(values), *_percentiles(values, tail)]
+            fewest = (~np.isnan(values)).sum(0)[~np.isnan(estimate[part])].min(initial=fewest)
+        if fewest < len(coef):
+            warn(
+                f"Up to {len(coef) - fewest:,} of {len(coef):,} bootstrap refits are left out of a "
+                "row's interval. They cannot estimate it, as when a resample lacks its level."
+            )
         columns = dict(zip(("se", "lower", "upper"), results, strict=True))
-        return rows.frame({"estimate": value(rows.etas), **columns})
+        return rows.frame({"estimate": estimate, **columns})
 
     def __repr__(self) -> str:
         return f"<Bootstrap: {len(self.converged):,} refits, {self.converged.sum():,} converged>"
+
+    def _unknown(self, arrays: Arrays) -> dict[str, np.ndarray]:
+        """By parameter, (replicates, rows): whether that replicate cannot estimate that row."""
+        refits, found = self._refits, {}
+        if (space := refits.null_space) is not None:
+            for name, x in arrays.designs.items():
+                rows, moves = np.nonzero(sees(x, space.own[:, refits.model.slices[name]]))
+                found[name] = np.zeros((len(refits.estimates.llf), len(x)), bool)
+                found[name][space.owners[moves], rows] = True
+        return found
 
     def _bounded(self) -> pd.DataFrame:
         unbounded = self._refits.estimates.unbounded[self.converged.to_numpy()].any(0)
@@ -103,12 +125,26 @@ def bootstrap(
         field, draw = "y", refitting.simulator(record, sample, seed)
     else:
         raise InputError('groups= resamples whole groups of rows, so it needs kind="case".')
-    refits = refitting.refit(record, sample, replicates, field, draw, where)
-    if (refits.status == Status.CONVERGED).sum() < 2:
-        cause = Status(refits.status.max()).message
+    refits = refitting.resample(record, sample, replicates, field, draw, where)
+    status = refits.estimates.status
+    if (status == Status.CONVERGED).sum() < 2:
+        cause = Status(status.max()).message
         raise InputError(f"Fewer than two of the bootstrap's refits converged. {cause}")
-    warn_about_failures(refits.status, "bootstrap refits", "They are left out.")
-    return Bootstrap(record, Record(record.model, refits))
+    warn_about_failures(status, "bootstrap refits", "They are left out.")
+    _warn_about_lost(record, refits)
+    return Bootstrap(record, refits)
+
+
+def _warn_about_lost(original: Record, refits: Record) -> None:
+    lost = (refits.inestimable & ~original.inestimable)[refits.estimates.status == Status.CONVERGED]
+    if lost.any():
+        counts = zip(original.index, lost.sum(0), strict=True)
+        names = [f"{term} in {parameter} ({n:,})" for (parameter, term), n in counts if n]
+        warn(
+            f"In {lost.any(1).sum():,} of {len(refits.estimates.llf):,} bootstrap refits, "
+            "coefficients cannot be estimated, as when a resample lacks a level. They are NaN "
+            f"there, and left out: {', '.join(names[:20])}{', ...' * (len(names) > 20)}."
+        )
 
 
 def _resampler(sample: Sample, groups: Any, seed: Any) -> refitting.Draw:
@@ -130,11 +166,17 @@ def _resampler(sample: Sample, groups: Any, seed: Any) -> refitting.Draw:
 
 
 def _percentiles(values: np.ndarray, tail: float) -> np.ndarray:
-    """Along the first axis. These order statistics leave `tail` on each side, on average."""
-    if not len(values):
-        return np.full(2, np.nan)
-    rank = max(int(tail * (len(values) + 1) + 1e-9), 1)
-    return np.sort(values, axis=0)[[rank - 1, -rank]]
+    """Of each column, without NaN. These order statistics leave `tail` on each side, on average."""
+    counts = (~np.isnan(values)).sum(0)
+    ranks = np.maximum((tail * (counts + 1) + 1e-9).astype(int), 1)
+    ends = np.take_along_axis(np.sort(values, axis=0), np.array([ranks - 1, counts - ranks]), 0)
+    return np.where(counts > 1, ends, np.nan)
+
+
+def _deviation(values: np.ndarray) -> np.ndarray:
+    """The standard deviation of each column, without NaN."""
+    with np.errstate(invalid="ignore"):  # a mean may be infinite
+        return pd.DataFrame(values).std().to_numpy()
 
 
 def _some(arrays: Arrays, rows: slice) -> Arrays:

@@ -10,7 +10,8 @@ import pandas as pd
 from jaxgamlss import _checks
 from jaxgamlss._data import Sample
 from jaxgamlss._engine import Status
-from jaxgamlss._errors import InputError
+from jaxgamlss._errors import InputError, warn
+from jaxgamlss._null_space import sees_any
 from jaxgamlss._results import options, scores
 from jaxgamlss._results.inference import refitting
 from jaxgamlss._results.inference.failures import warn_about_failures
@@ -22,15 +23,22 @@ def cross_validate(record: Record, folds: Any, seed: Any, where: Mapping[str, An
     sample, model = refitting.rows_to_refit(record), record.model
     labels, held_out = _split(sample, folds, seed)
     weights = weights_of(sample)
-    refits = refitting.refit(
+    refits = refitting.resample(
         record, sample, len(labels), "weights", lambda fold: weights - held_out(fold), where
     )
-    warn_about_failures(refits.status, "folds", "See the column `converged`.")
-    rows = [_score(record, sample, held_out(fold), coef) for fold, coef in enumerate(refits.coef)]
-    table = pd.DataFrame(rows, labels.rename("fold"), ["nobs", "log_score", "crps"])
+    status = refits.estimates.status
+    warn_about_failures(status, "folds", "See the column `converged`.")
+    rows = [_score(refits, fold, sample, held_out(fold)) for fold in range(len(labels))]
+    table = pd.DataFrame(rows, labels.rename("fold"), ["nobs", "log_score", "crps", "unknown"])
+    if (unknown := table.pop("unknown")).any():
+        warn(
+            f"In {np.count_nonzero(unknown):,} of {len(labels):,} folds the scores are NaN: "
+            f"{unknown.sum():,} held-out row(s) cannot be estimated, as the other folds lack their "
+            "level or combination of values. Merge rare levels, or make the factor a random effect."
+        )
     if sample.upper is not None or not model.spec.family.has_cdf:
         del table["crps"]
-    return table.assign(converged=refits.status == Status.CONVERGED)
+    return table.assign(converged=status == Status.CONVERGED)
 
 
 def _split(sample: Sample, folds: Any, seed: Any) -> tuple[pd.Index, refitting.Draw]:
@@ -52,13 +60,20 @@ def _split(sample: Sample, folds: Any, seed: Any) -> tuple[pd.Index, refitting.D
     return pd.RangeIndex(count), lambda fold: weights * (codes == fold)
 
 
-def _score(record: Record, sample: Sample, held: np.ndarray, coef: np.ndarray) -> list[float]:
-    model, rows = record.model, np.flatnonzero(held)
+def _score(refits: Record, fold: int, sample: Sample, held: np.ndarray) -> list[float]:
+    """The held-out weight, its mean scores, and how many of its rows cannot be predicted."""
+    model, coef, rows = refits.model, refits.estimates.coef[fold], np.flatnonzero(held)
     if not len(rows) or np.isnan(coef).any():
-        return [held.sum(), np.nan, np.nan]
+        return [held.sum(), np.nan, np.nan, 0]
     part, family = sample.take(rows), model.spec.family
-    predicted = Distribution(family, model.parameters(model.design.arrays(part.table), coef))
+    arrays = model.design.arrays(part.table)
+    if refits.null_space is not None:
+        moves = refits.null_space.of(fold).own
+        blank = [sees_any(x, moves[:, model.slices[name]]) for name, x in arrays.designs.items()]
+        if unknown := np.count_nonzero(np.any(blank, axis=0)):
+            return [held.sum(), np.nan, np.nan, int(unknown)]
+    predicted = Distribution(family, model.parameters(arrays, coef))
     log_score = -scores.log_likelihoods(predicted, part.y, part.upper)
     has_crps = part.upper is None and family.has_cdf
     crps = scores.crps(predicted, part.y) if has_crps else np.nan * log_score
-    return [held.sum(), *np.average([log_score, crps], axis=1, weights=held[rows])]
+    return [held.sum(), *np.average([log_score, crps], axis=1, weights=held[rows]), 0]

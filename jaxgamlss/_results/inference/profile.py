@@ -33,7 +33,7 @@ def profile(record: Record, wanted: Any, alpha: float) -> pd.DataFrame:
     if wanted is not None:
         chosen = chosen[options.select("coefficient", wanted, list(record.model.index[chosen]))]
     ends = np.full((len(chosen), 2), np.nan)
-    if (usable := ~estimates.aliased[chosen]).any():
+    if (usable := ~record.inestimable[chosen]).any():
         problem = _Profiles(record, chosen[usable])
         columns, sides = np.repeat(chosen[usable], 2), np.tile([-1, 1], usable.sum())
         first, limit, running = (x[columns] for x in problem.bearings(z))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxgamlss import _checks
+from jaxgamlss import _checks, _null_space
 from jaxgamlss._data import Sample
 from jaxgamlss._engine import Estimates, Source, Status, fit_many
 from jaxgamlss._errors import InputError, unknown
@@ -30,18 +30,35 @@ def refit(
     record: Record, sample: Sample, count: int, field: str, draw: Draw, where: Mapping[str, Any]
 ) -> Estimates:
     """Each replicate replaces `field`, "y" or "weights". Only a few are in memory at a time."""
+    return _fit(record, _source(record, sample, count, field, draw), where)
+
+
+def resample(
+    record: Record, sample: Sample, count: int, field: str, draw: Draw, where: Mapping[str, Any]
+) -> Record:
+    """`refit`, for those who read its coefficients: this knows what a replicate leaves unknown."""
+    model, source = record.model, _source(record, sample, count, field, draw)
+    refits = _fit(record, source, where)
+    space = _null_space.of_refits(model, refits, source, record.null_space)
+    return Record(model, refits, null_space=space)
+
+
+def _fit(record: Record, source: Source, where: Mapping[str, Any]) -> Estimates:
     for option in where:
         if option not in _WHERE:
             raise unknown("option", option, _WHERE)
     model = record.model
-    data = model.data(sample)
+    return fit_many(model.spec, source, model.design.penalties, start=record.warm_start, **where)
+
+
+def _source(record: Record, sample: Sample, count: int, field: str, draw: Draw) -> Source:
+    data = record.model.data(sample)
 
     def load(sets: np.ndarray) -> Any:
         values: dict[str, Any] = {field: np.array([draw(i) for i in sets.tolist()], float)}
         return data._replace(**values)
 
-    source = Source(np.full(count, len(sample.y)), load)
-    return fit_many(model.spec, source, model.design.penalties, start=record.warm_start, **where)
+    return Source(np.full(count, len(sample.y)), load)
 
 
 def streams(seed: Any) -> Callable[[int], np.random.Generator]:

@@ -83,10 +83,11 @@ def _model_lines(model: Model) -> list[str]:
 def _wald_table(record: Record, alpha: float) -> ReportTable | tuple[()]:
     margin = options.critical_value(alpha)
     params, bse, pvalues = record.params, record.bse, record.pvalues
+    inestimable = record.inestimable
     cells = []
     for i in parametric(record.model):
         coef, se = params[i], bse[i]
-        if record.estimates.aliased[i]:
+        if inestimable[i]:
             cells.append(["NaN", "aliased", "", "", "", "", ""])
         elif np.isnan(se):
             cells.append([number(coef), "edge" * int(record.withheld[i]), "", "", "", "", ""])
