@@ -36,7 +36,7 @@ class Effect:
 
     @cached_property
     def points(self) -> list[np.ndarray] | None:
-        """Each variable in the rows that the term applies to. None in a loaded model."""
+        """Each variable in the rows that the term applies to. None if there are none at hand."""
         if self.record.sample is None:
             return None
         own, rows = (
@@ -46,6 +46,8 @@ class Effect:
         if own.by is not None and own.by_levels is not None:
             codes = read_variable(rows, own.by, own.by_levels, strict=True)
             rows = rows.only(codes == own.by_levels.index(own.level))
+        if not len(rows):  # a data set of a batch may lack the level
+            return None
         pairs = zip(own.variables, own.levels, strict=True)
         return [read_variable(rows, text, levels, strict=False) for text, levels in pairs]
 

@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxgamlss as jg
@@ -112,6 +113,12 @@ def test_a_line_beside_its_smooth_predicts_everywhere(fit, bs):
     model = fit(f"y ~ x + s(x, bs='{bs}', k=5)")
     assert model.params.isna().sum() == 1
     assert model.predict({"x": [-1000, 0.123, 50]}, link=True).notna().all(axis=None)
+
+
+def test_the_curve_of_an_absent_level_is_not_drawn():
+    fit = long_table("y ~ g + s(x, by=g, k=4)", TABLE, NO_A)[1]
+    curves = unknown(jg.plots.effect, fit, ax=Figure().subplots()).lines[:3]
+    assert [np.isnan(curve.get_ydata()).all() for curve in curves] == [True, False, False]
 
 
 def test_only_the_parameter_that_lacks_the_level_is_unknown():

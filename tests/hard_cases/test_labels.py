@@ -81,7 +81,7 @@ def test_row_numbers_go_by_position_in_scikit_learn():
 @pytest.mark.parametrize("way", ["alone", "by", "responses"])
 def test_later_edits_change_nothing(kind, way):
     """Only pandas 2, which has no copy-on-write, can fail this for a frame."""
-    columns = {name: np.array(TABLE[name]) for name in "yxn"} | {"r": np.arange(ROWS) % 2}
+    columns = {name: TABLE[name].to_numpy(copy=True) for name in "yxn"} | {"r": np.arange(ROWS) % 2}
     data = pd.DataFrame(columns) if kind == "frame" else columns
     weights, y, shift = np.ones(ROWS), np.array([TABLE.y], float), np.array([1, 2])
     options = {"weights": weights, "context": {"shift": shift}}
