@@ -14,7 +14,8 @@ from jaxgamlss._errors import InputError, unknown
 from jaxgamlss._formula import sides
 from jaxgamlss._model import Model, one_data_set
 from jaxgamlss._results import BatchFit, Fit, warn_about, warn_about_batch
-from jaxgamlss._typing import Device, MatrixLike, TableLike, VectorLike
+from jaxgamlss._start import read_start
+from jaxgamlss._typing import Device, MatrixLike, StartLike, TableLike, VectorLike
 from jaxgamlss.families import Family
 
 
@@ -33,6 +34,7 @@ def fit(
     knots: Mapping[str, Sequence[float]] | None = None,
     context: Mapping[str, Any] | None = None,
     max_iter: int = 200,
+    start: StartLike | None = None,
     thorough: bool = False,
     device: Device | None = None,
     progress: bool | None = None,
@@ -54,6 +56,9 @@ def fit(
         knots: Knots for smooth terms, by variable.
         context: Functions and constants that the formulas may use.
         max_iter: The most steps in one climb to a maximum.
+        start: A starting point to try before the usual ones: values by parameter, like
+            `{"sigma": 2.0}`, or coefficients, like the `params` of a smaller model.
+        thorough: Whether to try many more starts. It takes about ten times as long.
         device: `"cpu"`, `"gpu"` or a JAX device. The default is the CPU for one fit or a small
             batch, and JAX's own default for a large batch.
         progress: Whether to show how far the fit has come. By default that shows after 5 s.
@@ -68,8 +73,8 @@ def fit(
         design, sample = build(left, rights, table, spec.family, select=select, **options)
         model = Model.of(spec, design, fixed)
         _check_enough_rows(model, sample)
-        rows = model.data(sample)
-        found = fit_many(model.spec, rows, design.penalties, device=device, watch=watch)
+        rows, coef = model.data(sample), read_start(model, start)
+        found = fit_many(model.spec, rows, design.penalties, start=coef, device=device, watch=watch)
     estimates = one_data_set(found, 0)
     if np.isnan(estimates.llf):
         raise InputError(f"Cannot fit {design.response!r}. {Status(estimates.status).message}")
@@ -95,6 +100,7 @@ def fit_batch(
     knots: Mapping[str, Sequence[float]] | None = None,
     context: Mapping[str, Any] | None = None,
     max_iter: int = 200,
+    start: StartLike | None = None,
     thorough: bool = False,
     device: Device | None = None,
     client: Any = None,
@@ -136,10 +142,9 @@ def fit_batch(
         )
         design, sets = design.labelled(left or "y"), SharedDesign.of(sample, responses)
     model = Model.of(spec, design, fixed)
-    source = sets.source(model)
-    estimates = fit_many(
-        model.spec, source, design.penalties, device=device, client=client, progress=progress
-    )
+    source, coef = sets.source(model), read_start(model, start)
+    where = {"device": device, "client": client, "progress": progress}
+    estimates = fit_many(model.spec, source, design.penalties, start=coef, **where)
     null_space = _null_space.of_batch(model, estimates, sample, source)
     result = BatchFit(model, estimates, sets.keys, sets, null_space)
     warn_about_batch(result._record)

@@ -38,6 +38,9 @@ VectorLike: TypeAlias = Sequence[Any] | _ConvertsToNumpy
 MatrixLike: TypeAlias = Sequence[VectorLike] | _ConvertsToNumpy
 """A list of vectors, a DataFrame or a two-dimensional array."""
 
+StartLike: TypeAlias = Mapping[str, float | VectorLike | Mapping[str, float]] | VectorLike
+"""By parameter, a value or its coefficients; or all coefficients, such as a fit's `params`."""
+
 Seed: TypeAlias = int | np.integer | np.random.SeedSequence | np.random.Generator
 """What makes random draws repeatable."""
 

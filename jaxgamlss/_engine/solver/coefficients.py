@@ -26,7 +26,7 @@ class Setup(NamedTuple):
     mean_offsets: AnyArray  # for each coefficient, that of its parameter
     sizes: AnyArray  # each column's root mean square
     aliased: AnyArray
-    start: AnyArray  # coefficients to try before the family's starts, or NaN
+    start: AnyArray  # coefficients to try before the family's starts; NaN where not given
 
 
 class Bearings(NamedTuple):
@@ -59,7 +59,9 @@ def take_bearings(likelihood: Likelihood, setup: Setup, penalized: bool) -> Bear
 
     to_point = straightened(likelihood, setup.ones, setup.mean_offsets).to_point
     points = xp.stack([to_point(start) for start in starts])
-    return Bearings(to_point(setup.start), points, scale, setup.nobs * per_row * setup.sizes**2)
+    is_given = ~xp.isnan(setup.start)
+    warm = xp.where(is_given.any(), to_point(xp.where(is_given, setup.start, starts[0])), np.nan)
+    return Bearings(warm, points, scale, setup.nobs * per_row * setup.sizes**2)
 
 
 def _squared_scores(likelihood: Likelihood, starts: AnyArray) -> AnyArray:
