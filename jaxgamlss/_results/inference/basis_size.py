@@ -2,20 +2,24 @@
 
 There are two signs. The penalty may leave nearly all of the basis free, with even its roughest
 functions needed. Or the curve may be too rough for the basis to see, and then shows in what the
-fit leaves unexplained.
+fit leaves unexplained. Autocorrelated noise gives both signs too, and calls for the opposite
+advice, so it is ruled out first.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from jaxgamlss._design import Arrays, read_variable
 from jaxgamlss._formula import Evaluator
+from jaxgamlss._results.inference.serial import serial_score
 from jaxgamlss._results.record import Record, Term, terms_of, weights_of
 
 _FREE_SHARE = 0.9  # of the penalized degrees of freedom
 _RARE = 4.0  # a chi-square this many standard normal deviates high is not taken for chance
 _NOTICEABLE = 0.02  # the share of the residual variance that a pattern must hold
+_SERIAL, _SUSPECT = 3.5, 2.5  # scores that show autocorrelation: alone, and beside one of the signs
 
 
 def basis_size_notes(record: Record, positions: np.ndarray) -> list[str]:
@@ -25,19 +29,41 @@ def basis_size_notes(record: Record, positions: np.ndarray) -> list[str]:
         smooth = term.smooth
         if smooth is None or smooth.is_random or record.withheld[term.columns].any():
             continue
-        selected = np.isnan(smooth.smoothing) & np.isnan(smooth.target_edf)
-        if not (len(selected) and selected.all()):  # the user chose the smoothness
-            continue
-        edf, size = record.estimates.edf[term.columns].sum(), len(smooth.columns)
-        if _is_exhausted(record, term):
-            sign = f"it uses {edf:.1f} of its {size} degrees of freedom"
-        elif evidence.shows_pattern(term):
-            sign = f"the residuals still vary with {smooth.variables[0]}"
-        else:
-            continue
-        if evidence.distinct_values(term) > size + 1:
+        sign = _sign_of_small_k(term, evidence)
+        numeric = [
+            x for x, levels in zip(smooth.variables, smooth.levels, strict=True) if levels is None
+        ]
+        limit = _SUSPECT if sign else _SERIAL
+        if serial := [x for x in numeric if evidence.serial_score(x) > limit]:
+            notes.append(_autocorrelation_note(serial[0]))
+        elif sign:
             notes.append(f"k may be too small for {term.name}: {sign}. Double k and compare AIC.")
-    return notes
+    return list(dict.fromkeys(notes))
+
+
+def _autocorrelation_note(x: str) -> str:
+    return (
+        f"The residuals show autocorrelation along {x}. A smooth of {x} can mistake it for a "
+        "trend, the more so with a larger k, and p-values, intervals and AIC overstate the "
+        "evidence. Keep k small, and add the lagged response as a covariate, or take errors from "
+        f"get_robustcov_results(groups=) with long blocks of {x} as the groups."
+    )
+
+
+def _sign_of_small_k(term: Term, evidence: "_Evidence") -> str | None:
+    record, smooth = evidence.record, term.smooth
+    assert smooth is not None
+    selected = np.isnan(smooth.smoothing) & np.isnan(smooth.target_edf)
+    if not (len(selected) and selected.all()):  # the user chose the smoothness
+        return None
+    edf, size = record.estimates.edf[term.columns].sum(), len(smooth.columns)
+    if _is_exhausted(record, term):
+        sign = f"it uses {edf:.1f} of its {size} degrees of freedom"
+    elif evidence.shows_pattern(term):
+        sign = f"the residuals still vary with {smooth.variables[0]}"
+    else:
+        return None
+    return sign if evidence.distinct_values(term) > size + 1 else None
 
 
 def _is_exhausted(record: Record, term: Term) -> bool:
@@ -59,6 +85,27 @@ class _Evidence:
     def __init__(self, record: Record, positions: np.ndarray) -> None:
         self.record, self.sample = record, record.rows("").take(positions)
         self.rows = Evaluator(self.sample.table, record.model.design.memory)
+        self._scores: dict[str, float] = {}
+
+    def serial_score(self, variable: str) -> float:
+        if variable not in self._scores:
+            self._scores[variable] = self._in_window(variable)._serial_score(variable)
+        return self._scores[variable]
+
+    def _in_window(self, variable: str) -> "_Evidence":
+        """A random part of many rows has lost its neighbours. This has the middle ones."""
+        whole, size = self.record.rows(""), len(self.sample.y)
+        if size == len(whole.y):
+            return self
+        x = read_variable(Evaluator(whole.table, self.rows.memory), variable, None, strict=False)
+        start = (len(x) - size) // 2
+        return _Evidence(self.record, np.argpartition(x, [start, start + size - 1])[start:][:size])
+
+    def _serial_score(self, variable: str) -> float:
+        if self.sample.upper is not None:
+            return 0.0
+        x = read_variable(self.rows, variable, None, strict=False)
+        return serial_score(x, self._unexplained(_scaled), weights_of(self.sample))
 
     def distinct_values(self, term: Term) -> int:
         """They bound k."""
@@ -102,7 +149,12 @@ class _Evidence:
 
     @cached_property
     def _residuals(self) -> np.ndarray:
-        """The response's rank, less a flexible function of the predictors.
+        residuals = self._unexplained(_ranks)
+        # Less than one rank is below what ranks resolve: any pattern there is this regression's.
+        return residuals * ((residuals / weights_of(self.sample)).std() > 2 / len(residuals))
+
+    def _unexplained(self, scale: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """The response on that scale, less a flexible function of the predictors, and weighted.
 
         True residuals would need the family's CDF, and so a compilation in every first fit.
         """
@@ -110,14 +162,17 @@ class _Evidence:
             self._arrays, self.record.estimates.coef
         ).values()
         weights = weights_of(self.sample)
-        basis = np.polynomial.legendre.legvander(_ranks(first), 5)
+        basis = np.polynomial.legendre.legvander(scale(first), 5)
         columns = [basis, first[:, None] / (abs(first).max() or 1.0)]
-        columns += [basis[:, :4] * _ranks(eta)[:, None] for eta in others if np.ptp(eta) > 0]
-        x, y = np.hstack(columns), _ranks(self.sample.y)
+        columns += [basis[:, :4] * scale(eta)[:, None] for eta in others if np.ptp(eta) > 0]
+        x, y = np.hstack(columns), scale(self.sample.y)
         weighted = x.T * weights
-        residuals = y - x @ np.linalg.lstsq(weighted @ x, weighted @ y, rcond=1e-12)[0]
-        # Less than one rank is below what ranks resolve: any pattern there is this regression's.
-        return weights * residuals * (residuals.std() > 2 / len(y))
+        return weights * (y - x @ np.linalg.lstsq(weighted @ x, weighted @ y, rcond=1e-12)[0])
+
+
+def _scaled(values: np.ndarray) -> np.ndarray:
+    """Between -1 and 1. Unlike ranks, it keeps a smooth curve smooth."""
+    return 2 * (values - values.min()) / (np.ptp(values) or 1.0) - 1
 
 
 def _ranks(values: np.ndarray) -> np.ndarray:
