@@ -10,13 +10,14 @@ from jaxgamlss._data import Sample, as_table, group_rows
 from jaxgamlss._data_sets import LongTable, SharedDesign
 from jaxgamlss._design import build
 from jaxgamlss._engine import Spec, Status, fit_many, make_spec, watching
-from jaxgamlss._errors import InputError, unknown
+from jaxgamlss._errors import InputError
 from jaxgamlss._formula import sides
 from jaxgamlss._model import Model, one_data_set
 from jaxgamlss._results import BatchFit, Fit, warn_about, warn_about_batch
 from jaxgamlss._start import read_start
 from jaxgamlss._typing import Device, MatrixLike, StartLike, TableLike, VectorLike
 from jaxgamlss.families import Family
+from jaxgamlss.families._internal import unknown_parameter
 
 
 def fit(
@@ -172,7 +173,7 @@ def _read_formulas(
         if name in ("offset", "exposure") and name not in rest:
             raise InputError(f"There is no {name}=. Add a term like offset(log(t)) to the formula.")
         if name not in rest:
-            raise unknown(f"parameter of {spec.family.name}:", name, rights)
+            raise unknown_parameter(spec.family, f"parameter of {spec.family.name}:", name, rights)
         if text is None:
             continue
         if not isinstance(text, str):

@@ -6,11 +6,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from jaxgamlss import _api, families
+from jaxgamlss import _api, _checks, families
 from jaxgamlss._data import as_table, in_row_order, is_numbered
 from jaxgamlss._errors import InputError, warn
 from jaxgamlss._formula import quote, sides
 from jaxgamlss.families import Distribution, Family
+from jaxgamlss.families._internal import moment
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin
@@ -23,6 +24,8 @@ except ImportError as error:
 
 __all__ = ["GAMLSSRegressor", "neg_log_score", "predict_distribution"]
 
+_STATISTICS = ("mean", "median")
+
 
 class GAMLSSRegressor(RegressorMixin, BaseEstimator):
     """A regressor that predicts the mean, and with `predict_distribution` the whole distribution.
@@ -32,6 +35,7 @@ class GAMLSSRegressor(RegressorMixin, BaseEstimator):
             for all columns. The columns of an array are `x0`, `x1` and so on.
         formulas: Those of other parameters, like `{"sigma": "~ age"}`.
         trials: The number of binomial trials, or the column of `X` that holds it.
+        statistic: What `predict` gives, `"mean"` or `"median"`.
 
     The other arguments are those of `jaxgamlss.fit`.
 
@@ -56,6 +60,7 @@ class GAMLSSRegressor(RegressorMixin, BaseEstimator):
         context: Mapping[str, Any] | None = None,
         max_iter: int = 200,
         device: Any = None,
+        statistic: str = "mean",
     ) -> None:
         self.formula = formula
         self.family = family
@@ -70,6 +75,7 @@ class GAMLSSRegressor(RegressorMixin, BaseEstimator):
         self.context = context
         self.max_iter = max_iter
         self.device = device
+        self.statistic = statistic
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """`sample_weight` holds frequencies: a weight of 2 counts as two rows."""
@@ -85,6 +91,7 @@ class GAMLSSRegressor(RegressorMixin, BaseEstimator):
         if rows < constants:
             raise InputError(f"{constants} parameters cannot be estimated from {rows} sample(s).")
         options = self.get_params(deep=False)
+        _checks.choice("statistic", options.pop("statistic"), _STATISTICS)
         terms = _terms(options.pop("formula"), table, rows - constants)
         others = options.pop("formulas") or {}
         if not isinstance(others, Mapping) or not set(others).isdisjoint([*options, "weights"]):
@@ -98,8 +105,13 @@ class GAMLSSRegressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> np.ndarray:
-        """The mean, which is infinite where the fitted tail is too heavy for one."""
-        return self.predict_distribution(X).mean()
+        """The median, or the mean, which is infinite where the fitted tail is too heavy for one."""
+        predicted = self.predict_distribution(X)
+        if _checks.choice("statistic", self.statistic, _STATISTICS) == "median":
+            return predicted.median()
+        return moment(
+            predicted, 1, "To predict the median, use GAMLSSRegressor(statistic='median')."
+        )
 
     def predict_distribution(self, X: Any) -> Distribution:
         """The response's distribution in each row: quantiles, tails, moments and random draws."""

@@ -100,10 +100,12 @@ def predict(
 
 def _predictions(fit: "Fit", data: "pd.DataFrame", quantiles: Iterable[float]) -> "pd.DataFrame":
     from jaxgamlss._cli.reading import rows_named
+    from jaxgamlss.families._internal import moment
 
     parameters, distribution = fit.predict(data), fit.distribution(data)
     columns = {f"q{probability}": distribution.ppf(probability) for probability in quantiles}
-    predictions = parameters.assign(mean=distribution.mean(), **columns)
+    mean = moment(distribution, 1, "For the median, pass -q 0.5.")
+    predictions = parameters.assign(mean=mean, **columns)
     if len(gaps := data.index[predictions["mean"].isna() & data.isna().any(axis=1)]):
         warn(f"No prediction for {rows_named(gaps.tolist())}: a value is missing.")
     return predictions

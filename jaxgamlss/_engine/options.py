@@ -7,9 +7,9 @@ from typing import Any
 
 from jaxgamlss import _checks
 from jaxgamlss._engine.problem import Spec
-from jaxgamlss._errors import InputError, unknown
+from jaxgamlss._errors import InputError
 from jaxgamlss.families import Family, Parameter
-from jaxgamlss.families._internal import get_link
+from jaxgamlss.families._internal import get_link, snapshot, unknown_parameter
 
 
 def make_spec(
@@ -21,6 +21,7 @@ def make_spec(
     max_iter: int,
     thorough: bool = False,
 ) -> Spec:
+    family = snapshot(family)
     links, fixed = by_parameter(family, links, "links"), by_parameter(family, fixed, "fixed")
     held = [p.name for p in family.parameters if p.known or p.name in fixed]
     max_iter = _checks.whole_number("max_iter", max_iter, 1)
@@ -59,7 +60,9 @@ def by_parameter(family: Family, values: Mapping[str, Any] | None, option: str) 
         raise InputError(f"{option}= takes a dict by parameter name ({', '.join(names)}).")
     for name in values:
         if name not in names:
-            raise unknown(f"parameter of {family.name} in {option}=:", name, names)
+            raise unknown_parameter(
+                family, f"parameter of {family.name} in {option}=:", name, names
+            )
     return dict(values)
 
 

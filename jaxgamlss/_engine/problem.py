@@ -3,12 +3,12 @@
 Coefficients form one vector: each parameter's columns in turn, in the family's order.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from jaxgamlss.families import Family
-from jaxgamlss.families._internal import Link
+from jaxgamlss.families._internal import Link, identity
 
 AnyArray = Any  # a NumPy array on the host, a JAX array under tracing
 
@@ -25,10 +25,14 @@ class Bound(NamedTuple):
 class RowModel:
     """All that one row's log-likelihood depends on. Row kernels are compiled once for each."""
 
-    family: Family
+    family: Family = field(compare=False)
     links: tuple[Link, ...]  # one for each parameter; the identity for a fixed or known one
     estimated: tuple[int, ...]  # the positions of the other parameters
     has_intervals: bool = True  # if not, censoring needs a far smaller program
+    family_identity: Hashable = field(init=False, repr=False)  # compared in the family's place
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "family_identity", identity(self.family))
 
     @property
     def bounds(self) -> list[Bound]:

@@ -29,6 +29,7 @@ from jaxgamlss._formula.values import (
     numbers,
     read_vector,
 )
+from jaxgamlss._frozen import frozen
 
 T = TypeVar("T")
 
@@ -214,7 +215,7 @@ class Evaluator:
     def _call(self, node: ast.Call) -> Any:
         name, text = called(node) or "", spelling(node)
         if self.context is not None and callable(function := _from_context(self.context, name)):
-            self.memory.functions[name] = function
+            self.memory.functions[name] = frozen(function)
         if name not in self.memory.functions and name not in KNOWN_FUNCTIONS:
             if name in _WHOLE_TERMS:
                 remedy = " For a curve in each group, write g + s(x, by=g)." if name == "s" else ""

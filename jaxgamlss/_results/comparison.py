@@ -10,7 +10,7 @@ import pandas as pd
 from jaxgamlss import _checks
 from jaxgamlss._errors import InputError, warn
 from jaxgamlss._results.fit import Fit
-from jaxgamlss._results.inference import same_responses
+from jaxgamlss._results.inference import difference
 from jaxgamlss._results.record import parametric
 from jaxgamlss._results.reporting import STARS, Report, ReportTable, number, once_each, stars
 
@@ -24,6 +24,9 @@ def compare(fits: Fits, *, by: str = ..., coefficients: Literal[True]) -> Report
 def compare(fits: Fits, *, by: str = "aic", coefficients: bool = False) -> pd.DataFrame | Report:
     """The table of some fits to the same responses, best first.
 
+    Fits that differ in their rows, response, censoring, weights or trials are not ranked: a warning
+    names the cause, and `delta` and `weight` are NaN.
+
     Args:
         fits: A list of fits, or a dict of them by name.
         by: `"aic"` or `"bic"`. `delta` is its excess over the best, and `weight` the share of
@@ -33,20 +36,36 @@ def compare(fits: Fits, *, by: str = "aic", coefficients: bool = False) -> pd.Da
             and `as_latex()`.
     """
     named, by = _named(fits), _checks.choice("criterion", by, ("aic", "bic"))
-    (first, reference), *others = named.items()
+    comparable = _are_comparable(named)
+    return _side_by_side(named) if coefficients else _ranking(named, by, comparable)
+
+
+def _are_comparable(fits: dict[Any, Fit]) -> bool:
+    """It warns of the cause if they are not."""
+    # A fit that has its rows tells more than one that was loaded.
+    (first, reference), *others = sorted(fits.items(), key=lambda x: x[1]._record.sample is None)
+    comparable = True
     for name, fit in others:
-        if not same_responses(reference._record, fit._record):
+        if cause := difference(reference._record, fit._record):
+            comparable = False
             warn(
-                f"{first!r} and {name!r} were fitted to different responses or rows "
-                f"({reference.nobs:g} and {fit.nobs:g} observations), so their likelihoods "
-                "cannot be compared. Drop the rows with missing values before fitting."
+                "The likelihoods cannot be compared, so the fits are not ranked: "
+                f"{first!r} and {name!r} {cause}"
             )
-        elif fit.family.support.discrete != reference.family.support.discrete:
+        elif _differ_in_mass(reference, fit):
             warn(
                 f"Of {first!r} and {name!r}, one has a density and one has probabilities, so "
                 "their likelihoods are at best roughly comparable."
             )
-    return _side_by_side(named) if coefficients else _ranking(named, by)
+    return comparable
+
+
+def _differ_in_mass(first: Fit, second: Fit) -> bool:
+    """Whether some response has a probability in one, and a density in the other."""
+    a, b, sample = first.family, second.family, first._record.sample
+    if a.support.discrete or b.support.discrete or sample is None:
+        return a.support.discrete != b.support.discrete
+    return bool(np.isin(sample.y, list(set(a.atoms) ^ set(b.atoms))).any())
 
 
 def _named(fits: Any) -> dict[Any, Fit]:
@@ -67,15 +86,15 @@ def _named(fits: Any) -> dict[Any, Fit]:
     }
 
 
-def _ranking(fits: dict[Any, Fit], by: str) -> pd.DataFrame:
+def _ranking(fits: dict[Any, Fit], by: str, comparable: bool) -> pd.DataFrame:
     columns = ["llf", "edf", "aic", "bic", "converged", "boundary"]
     rows = [[fit.family.name, *(getattr(fit, c) for c in columns)] for fit in fits.values()]
     index = pd.Index(list(fits), name="model", tupleize_cols=False)
     table = pd.DataFrame(rows, index, ["family", *columns])
-    delta = table[by] - table[by].min()
+    delta = table[by] - (table[by].min() if comparable else np.nan)
     table.insert(5, "delta", delta)
     table.insert(6, "weight", np.exp(-delta / 2) / np.exp(-delta / 2).sum())
-    return table.sort_values(by, kind="stable")
+    return table.sort_values(by, kind="stable") if comparable else table
 
 
 def _side_by_side(fits: dict[Any, Fit]) -> Report:

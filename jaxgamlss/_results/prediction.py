@@ -192,4 +192,9 @@ def centiles(rows: Prediction, percents: Any) -> pd.DataFrame:
     listed = list(percents) if np.ndim(percents) == 1 else [percents]
     distribution = rows.distribution()
     quantiles = {p: distribution.ppf(_checks.percentage(p) / 100) for p in listed}
+    if listed and max(listed) < 1:
+        warn(
+            f"Centiles are percentages, and these are all below 1: {max(listed):g} means "
+            f"{max(listed):g}%. If you meant probabilities, multiply them by 100."
+        )
     return pd.DataFrame(quantiles, index=rows.index).rename_axis(columns="centile")

@@ -8,6 +8,7 @@ from jaxgamlss._results.record import Record
 from jaxgamlss._saving import Saved, write_model
 from jaxgamlss._typing import FilePath
 from jaxgamlss.families import Family
+from jaxgamlss.families._internal import as_given
 
 
 class Result:
@@ -17,7 +18,7 @@ class Result:
 
     @property
     def family(self) -> Family:
-        return self._record.model.spec.family
+        return as_given(self._record.model.spec.family)
 
     @property
     def response(self) -> str:

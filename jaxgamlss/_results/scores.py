@@ -99,4 +99,4 @@ def _side(predicted: Distribution, median: np.ndarray, side: int, gap: np.ndarra
 
 
 def _take(predicted: Distribution, rows: np.ndarray | slice) -> Distribution:
-    return Distribution(predicted.family, {k: v[rows] for k, v in predicted.params.items()})
+    return Distribution(predicted._family, {k: v[rows] for k, v in predicted.params.items()})

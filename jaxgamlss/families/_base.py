@@ -1,6 +1,8 @@
 """What a family is: parameters, support, starting points and a log density."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -22,10 +24,11 @@ from jaxgamlss.families._numerics import (
     search_quantile,
 )
 from jaxgamlss.families._parts import Moments, Parameter, Params, Start, Support
+from jaxgamlss.families._snapshots import same_attributes
 
 
 class Family:
-    """A parametric distribution. Families are values: equal ones share compiled code.
+    """A parametric distribution. A fit takes a copy of it, as it is at that moment.
 
     A subclass states `name`, `parameters`, `support` and `logpdf`, and for a CDF either `tails`
     or `logcdf`. These are elementwise JAX functions of float64 arrays. `logpdf` may assume that
@@ -159,8 +162,16 @@ class Family:
     def _overrides(self, method: str) -> bool:
         return getattr(type(self), method) is not getattr(Family, method)
 
+    def _own_method(self, name: str) -> Callable[..., Any] | None:
+        """The method, unless it is the one that every family inherits."""
+        return getattr(self, name) if self._overrides(name) or name in vars(self) else None
+
+    def _heavy_tail(self, order: int) -> str:
+        """Where the moment of that order is infinite, in words."""
+        return "its tail is too heavy"
+
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and vars(other) == vars(self)
+        return type(other) is type(self) and same_attributes(self, other)
 
     def __hash__(self) -> int:
         return hash(type(self))

@@ -13,6 +13,7 @@ from jaxgamlss.families._distribution import Distribution
 from jaxgamlss.families._links import get_link
 from jaxgamlss.families._numerics import Floats, stretch
 from jaxgamlss.families._registry import get
+from jaxgamlss.families._snapshots import snapshot
 
 _TOLERANCE = 1e-4
 _PROBES = np.array([0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99])
@@ -25,7 +26,7 @@ def check(family: str | Family, /, **params: float) -> list[str]:
     It checks that the mass is 1, that the CDF matches the density, and that the first three
     derivatives are finite. A parameter that is left out takes a moderate value.
     """
-    family = get(family)
+    family = snapshot(get(family))
     with jax.enable_x64(True), np.errstate(all="ignore"):
         moderate = {
             one.name: 7.0

@@ -151,6 +151,11 @@ class Defined(Family):
             raise self.missing_cdf()
         return _complement(above), above
 
+    def _own_method(self, name: str) -> Callable[..., Any] | None:
+        if name == "starts":  # the guesses follow from the density, and are slow to trace
+            return lambda y: self.start(y) if callable(self.start) else self.start
+        return super()._own_method(name)
+
     def _call(self, function: Formula, y: Array, p: Params) -> Array:
         y, *values = jnp.broadcast_arrays(y, *(p[one.name] for one in self.declared))
         return function(y, **{one.name: x for one, x in zip(self.declared, values, strict=True)})

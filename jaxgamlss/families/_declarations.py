@@ -15,8 +15,8 @@ SHORT_NAMES: dict[str, str] = {}  # from a composition as it is spelled out
 def declare(family: Family, *, name: str | None = None, r_names: Sequence[str] = ()) -> Family:
     """Make the family known to `get`, and a public member of `jaxgamlss.families`.
 
-    `name` is a short one for a composition. An R name that differs from ours only in its letter
-    case need not be given.
+    `name` is a short one for a composition. A gamlss name promises gamlss's density, order of
+    parameters and links, so it must be given even if it differs from ours only in letter case.
     """
     if name is not None:
         SHORT_NAMES[family.name] = name

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxgamlss._errors import InputError, unknown
+from jaxgamlss._errors import InputError, warn
 from jaxgamlss.families._base import Family
+from jaxgamlss.families._names import unknown_parameter
 from jaxgamlss.families._numerics import Floats, NumpyParams, log_complement, log_pdf
 from jaxgamlss.families._parts import Parameter
 from jaxgamlss.families._registry import get
+from jaxgamlss.families._snapshots import as_given, kept, require_unchanged, snapshot
 
 _CHUNK = 1 << 16
 
@@ -21,7 +23,7 @@ def distribution(family: str | Family, /, **params: ArrayLike) -> "Distribution"
     >>> float(distribution("nb", mu=2.0, alpha=0.5).pmf(0).round(6))
     0.25
     """
-    return Distribution(get(family), params)
+    return Distribution(snapshot(get(family)), params)
 
 
 class Distribution:
@@ -34,12 +36,16 @@ class Distribution:
         names = [parameter.name for parameter in family.parameters]
         for name in params:
             if name not in names:
-                raise unknown(f"{family.name} parameter", name, names)
+                raise unknown_parameter(family, f"{family.name} parameter", name, names)
         if missing := [name for name in names if name not in params]:
             raise InputError(f"The family {family.name!r} needs a value for {', '.join(missing)}.")
         values = {one.name: _checked(one, params[one.name]) for one in family.parameters}
-        self.family = family
+        self._family = kept(family)
         self.params = dict(zip(names, _broadcast(values), strict=True))
+
+    @property
+    def family(self) -> Family:
+        return as_given(self._family)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -47,7 +53,7 @@ class Distribution:
 
     def logpdf(self, y: ArrayLike) -> Floats:
         """The log density or, at a point that has mass, the log probability."""
-        return self._map(lambda y, p: log_pdf(self.family, y, p), y)
+        return self._map(lambda y, p: log_pdf(self._family, y, p), y)
 
     def pdf(self, y: ArrayLike) -> Floats:
         """The density or, at a point that has mass, the probability."""
@@ -58,7 +64,7 @@ class Distribution:
 
     def logcdf(self, y: ArrayLike) -> Floats:
         """log P(Y <= y)."""
-        return self._map(lambda y, p: self.family.log_tails(y, p)[0], y)
+        return self._map(lambda y, p: self._family.log_tails(y, p)[0], y)
 
     def cdf(self, y: ArrayLike) -> Floats:
         """P(Y <= y)."""
@@ -66,7 +72,7 @@ class Distribution:
 
     def logsf(self, y: ArrayLike) -> Floats:
         """log P(Y > y)."""
-        return self._map(lambda y, p: self.family.log_tails(y, p)[1], y)
+        return self._map(lambda y, p: self._family.log_tails(y, p)[1], y)
 
     def sf(self, y: ArrayLike) -> Floats:
         """P(Y > y)."""
@@ -85,7 +91,7 @@ class Distribution:
 
         def invert(q: Floats, p: NumpyParams) -> Floats:
             below = np.log(q) - np.where(q < 1, self._slack(q), 0.0)
-            return self.family.quantile(below, log_complement(below), p)
+            return self._family.quantile(below, log_complement(below), p)
 
         return self._map(invert, _probability(q))
 
@@ -94,7 +100,7 @@ class Distribution:
 
         def invert(q: Floats, p: NumpyParams) -> Floats:
             above = np.minimum(np.log(q) + np.where(q > 0, self._slack(q), 0.0), 0.0)
-            return self.family.quantile(log_complement(above), above, p)
+            return self._family.quantile(log_complement(above), above, p)
 
         return self._map(invert, _probability(q))
 
@@ -111,12 +117,12 @@ class Distribution:
         return self.ppf(tail), self.isf(tail)
 
     def mean(self) -> Floats:
-        """The mean, or inf where the tail is too heavy for one."""
-        return self._map(lambda _, p: self.family.moments(p)[0], 0.0)
+        """The mean, or inf with a warning where the tail is too heavy for one."""
+        return moment(self, 1, "Use the median: distribution.median(), or fit.centiles(new, 50).")
 
     def var(self) -> Floats:
-        """The variance, or inf where the tail is too heavy for one."""
-        return self._map(lambda _, p: self.family.moments(p)[1], 0.0)
+        """The variance, or inf with a warning where the tail is too heavy for one."""
+        return moment(self, 2, "Use quantiles: distribution.median() and .interval(0.5).")
 
     def std(self) -> Floats:
         return np.sqrt(self.var())
@@ -134,29 +140,30 @@ class Distribution:
                 f"size={size!r} must be a shape that ends in the parameters' shape {self.shape}."
             ) from None
         rng = np.random.default_rng(random_state)
-        draws = self._map(lambda rows, p: self.family.sample(rng, rows.size, p), blank)
-        whole = self.family.support.discrete and np.all(abs(draws) < 2.0**62)
+        draws = self._map(lambda rows, p: self._family.sample(rng, rows.size, p), blank)
+        whole = self._family.support.discrete and np.all(abs(draws) < 2.0**62)
         return draws.astype(np.int64) if whole else draws
 
     def __repr__(self) -> str:
-        return f"<Distribution {self.family.name}, shape {self.shape}>"
+        return f"<Distribution {self._family.name}, shape {self.shape}>"
 
     def _just_below(self, y: ArrayLike) -> Floats:
         y = _numbers("y", y)
-        if self.family.support.discrete:
+        if self._family.support.discrete:
             return np.ceil(y) - 1
         # Not the neighbour of 0, which is subnormal and which XLA reads as 0.
         before = np.where(y == 0, -1e-300, np.nextafter(y, -np.inf))
-        return np.where(np.isin(y, self.family.atoms), before, y)
+        return np.where(np.isin(y, self._family.atoms), before, y)
 
     def _slack(self, q: Floats) -> Floats | float:
         """The rounding error in log(q), which must not carry a count's quantile a step on."""
-        return 1.2e-16 - 1e-13 * np.log(q) if self.family.support.discrete else 0.0
+        return 1.2e-16 - 1e-13 * np.log(q) if self._family.support.discrete else 0.0
 
     def _map(
         self, function: Callable[[Floats, NumpyParams], Floats], argument: ArrayLike
     ) -> Floats:
         """Apply a function of vectors to the complete elements, a chunk at a time."""
+        require_unchanged(self._family, "quantile", "sample", "moments", "log_tails")
         arrays = _broadcast({"the argument": _numbers("The argument", argument), **self.params})
         chunks = np.nditer(
             [*arrays, None],
@@ -172,6 +179,19 @@ class Distribution:
                     x, *values = (column[complete] for column in columns)
                     out[complete] = function(x, dict(zip(self.params, values, strict=True)))
             return chunks.operands[-1][()]
+
+
+def moment(distribution: Distribution, order: int, remedy: str | None) -> Floats:
+    """The mean (1) or the variance (2). Given a `remedy`, an infinite one draws a warning."""
+    family = distribution._family
+    values = distribution._map(lambda _, p: family.moments(p)[order - 1], 0.0)
+    if remedy and (count := np.isinf(values).sum()):
+        rows = f" in {count:,} of {values.size:,} rows" if values.size > 1 else ""
+        warn(
+            f"The {('mean', 'variance')[order - 1]} of {family.name} is infinite{rows}, because "
+            f"{family._heavy_tail(order)}. {remedy}"
+        )
+    return values
 
 
 def _numbers(what: str, values: ArrayLike) -> Floats:

@@ -2,10 +2,13 @@
 
 from jaxgamlss.families._combinators import Composed, Extended, OneInflated, ZeroInflated
 from jaxgamlss.families._declarations import FAMILIES
+from jaxgamlss.families._distribution import moment
 from jaxgamlss.families._links import Link, get_link
+from jaxgamlss.families._names import unknown_parameter
 from jaxgamlss.families._numerics import log_complement
 from jaxgamlss.families._parts import Params
 from jaxgamlss.families._registry import from_state, to_state
+from jaxgamlss.families._snapshots import as_given, identity, require_unchanged, snapshot
 
 __all__ = [
     "FAMILIES",
@@ -15,8 +18,14 @@ __all__ = [
     "OneInflated",
     "Params",
     "ZeroInflated",
+    "as_given",
     "from_state",
     "get_link",
+    "identity",
     "log_complement",
+    "moment",
+    "require_unchanged",
+    "snapshot",
     "to_state",
+    "unknown_parameter",
 ]

@@ -17,18 +17,20 @@ from jaxgamlss.families._combinators import (
     Truncated,
     ZeroInflated,
 )
-from jaxgamlss.families._declarations import FAMILIES, R_NAMES, declare_all
+from jaxgamlss.families._declarations import FAMILIES, declare_all
+from jaxgamlss.families._names import named
 
 declare_all(_catalogue, _combinators)
 
-_FOLDED_R_NAMES = {alias.lower(): name for alias, name in R_NAMES.items()}
 _MAX_DEPTH = 8
 
 
 def get(family: str | Family) -> Family:
-    """The family of that name or R name, in any letter case. A family is returned as it is.
+    """The family of that name or gamlss name. A family is returned as it is.
 
-    A composition may be spelled out, as in `"truncated(nb, lower=2)"`.
+    Letter case matters only where it tells two apart: `"SHASH"` and `"BCT"` are gamlss's, and
+    `"shash"` and `"bct"` are ours. A composition may be spelled out, as in
+    `"truncated(nb, lower=2)"`.
     """
     if isinstance(family, Family):
         return family
@@ -38,11 +40,7 @@ def get(family: str | Family) -> Family:
         raise InputError(f"A family must be a name or a Family, not {family!r:.60}.")
     if "(" in family:
         return from_state(_parse(family))
-    name = family.strip().lower()
-    name = _FOLDED_R_NAMES.get(name, name)
-    if name not in FAMILIES:
-        raise unknown("family", family, [*sorted(FAMILIES), *sorted(R_NAMES)])
-    return FAMILIES[name]
+    return named(family)
 
 
 def zero_inflated(family: str | Family) -> Family:

@@ -90,7 +90,8 @@ class Observations:
         return {name: own[self.kept] for name, own in self.fit.distribution().params.items()}
 
     def distribution(self, rows: np.ndarray | slice = slice(None)) -> Distribution:
-        return Distribution(self.fit.family, {k: v[rows] for k, v in self.parameters.items()})
+        family = self.fit._record.model.spec.family
+        return Distribution(family, {k: v[rows] for k, v in self.parameters.items()})
 
     def residuals(self, seed: Any) -> Residuals:
         """A row of weight 3 is randomized three times, as three rows would be."""

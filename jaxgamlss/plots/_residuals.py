@@ -11,6 +11,7 @@ from jaxgamlss import _checks
 from jaxgamlss._data import for_fitted_rows
 from jaxgamlss._errors import InputError, unknown
 from jaxgamlss._results import Fit
+from jaxgamlss.families._internal import moment
 from jaxgamlss.plots import _canvas as canvas
 from jaxgamlss.plots._observations import Observations, Residuals, quantile
 
@@ -92,7 +93,7 @@ def abscissa(observed: Observations, x: Any) -> pd.Series:
     if x != "mean":
         error = unknown("x", x, [*observed.parameters, "mean", *table])
         raise InputError(f"{error} For a column outside the model, pass its values.")
-    if not np.isfinite(mean := observed.distribution().mean()).all():
+    if not np.isfinite(mean := moment(observed.distribution(), 1, None)).all():
         raise InputError("The fitted mean is infinite in some rows. Give x= a parameter instead.")
     return pd.Series(mean, name="Fitted mean")
 

@@ -96,6 +96,17 @@ def shash(y, mu, sigma, nu, tau):
     return normal(mp.sinh(angle), 0, 1) + log(mp.cosh(angle) / (sigma * sqrt(1 + x**2)))
 
 
+def _shash_original(y, mu, sigma, nu, tau):
+    return shash(y, mu, sigma / tau, nu, tau)
+
+
+def _shash_two_tailed(y, mu, sigma, nu, tau):
+    x = (y - mu) / sigma
+    right, left = exp(tau * asinh(x)), exp(-nu * asinh(x))
+    slope = (tau * right + nu * left) / (2 * sigma * sqrt(1 + x**2))
+    return normal((right - left) / 2, 0, 1) + log(slope)
+
+
 def jsu(y, mu, sigma, nu, tau):
     w = exp(tau**-2)
     scale = sigma / sqrt((w - 1) * (w * mp.cosh(2 * nu / tau) + 1) / 2)
@@ -167,3 +178,6 @@ zidegpd = _inflated(degpd)
 hurdle_poisson = _hurdle(poisson)
 hurdle_nb = _hurdle(nb)
 hurdle_gamma = _hurdle(gamma)
+
+
+SHASH, SHASHo, BCCG, BCPE, BCT = _shash_two_tailed, _shash_original, bccg, bcpe, bct

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from jaxgamlss._errors import InputError
+from jaxgamlss._errors import InputError, ModelWarning
 from jaxgamlss.families import distribution
 from jaxgamlss.families._base import Family
 from jaxgamlss.families._numerics.evaluate import _run
@@ -94,8 +94,10 @@ def test_extremes_are_continuous_through_zero_and_end_at_their_endpoint(name, pa
 )
 def test_infinite_moments_are_infinite(name, params):
     ours = distribution(name, **params)
-    assert np.isposinf(ours.mean()).tolist() == [False, False, True]
-    assert np.isposinf(ours.var()).tolist() == [False, True, True]
+    with pytest.warns(ModelWarning, match="is infinite"):
+        assert np.isposinf(ours.mean()).tolist() == [False, False, True]
+    with pytest.warns(ModelWarning, match="is infinite"):
+        assert np.isposinf(ours.var()).tolist() == [False, True, True]
 
 
 def test_broadcasting_and_numpy_results():

@@ -14,7 +14,7 @@ from tests.families.cases import ALL, CASES, COMPOSED, distributions, names, typ
 from tests.families.exact import assert_derivatives, autodiff
 
 every_family = names(CASES | COMPOSED)
-SLOW_TO_COMPILE = {"bcpe", "bct", "tweedie", "pig", "betabinomial"}
+SLOW_TO_COMPILE = {"bcpe", "bct", "BCPE", "BCT", "tweedie", "pig", "betabinomial"}
 
 
 def pieces(distribution, function=lambda y: 1.0):
@@ -24,7 +24,7 @@ def pieces(distribution, function=lambda y: 1.0):
         y = np.arange(distribution.ppf(1e-15), distribution.isf(1e-15) + 1)
         return y, distribution.pmf(y) * function(y)
     tails = 10.0 ** -np.array([12, 9, 6, 4, 3, 2, 1, 0.5])
-    centre = [distribution.params["mu"]] if family.name == "bcpe" else []  # a cusp
+    centre = [distribution.params["mu"]] if family.name.lower() == "bcpe" else []  # a cusp
     y = np.unique([*distribution.ppf(tails), *centre, *distribution.isf(tails), *family.atoms])
 
     def density(y):

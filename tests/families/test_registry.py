@@ -26,7 +26,8 @@ def test_names_in_any_case_and_r_names():
     for alias, name in zip(words[::2], words[1::2], strict=True):
         assert families.get(alias).name == name
     for name, family in FAMILIES.items():
-        assert families.get(name.upper()) is getattr(families, name) is family
+        assert families.get(name) is getattr(families, name) is family
+        assert families.get(name.upper()) is FAMILIES.get(name.upper(), family)
 
 
 def test_a_declared_family_is_public():

@@ -64,7 +64,8 @@ def test_an_infinite_mean_is_reported_as_infinite():
         quantiles = stats.genpareto.ppf((np.arange(100) + 0.5) / 100, gamma)
         return jg.fit("y ~ 1", {"y": quantiles}, "gpd").confidence(of="mean").iloc[0]
 
-    assert fitted(1.5).estimate == fitted(1.5).upper == np.inf
+    with pytest.warns(jg.ModelWarning, match="gamma >= 1"):
+        assert fitted(1.5).estimate == fitted(1.5).upper == np.inf
     doubtful = fitted(0.85)
     assert 0 < doubtful.lower < doubtful.estimate < doubtful.upper == np.inf
 

@@ -22,7 +22,7 @@ from jaxgamlss._engine.problem import RowModel
 from jaxgamlss._engine.runtime import kernel_cache, tuning
 from jaxgamlss._engine.runtime.workers import host_device, own_jax_settings
 from jaxgamlss.families import Family, Moments
-from jaxgamlss.families._internal import FAMILIES, Composed, to_state
+from jaxgamlss.families._internal import FAMILIES, Composed, require_unchanged, to_state
 
 KernelName = Literal["derivatives", "third", "starts", "stretch"]
 
@@ -32,6 +32,7 @@ _RUN = 256  # rows computed at a time, which keeps the nodes of a quadrature in 
 
 def executable(model: RowModel, name: KernelName, censored: bool) -> Any:
     """On disk, the library's families are known by their names, and others by their programs."""
+    require_unchanged(model.family)
     device, lowered = host_device(), None
     is_tuned = tuning.is_tried() and device.platform == "cpu"
     kernels = tuning.RowLoopKernels(model) if is_tuned else Kernels(model)

@@ -14,6 +14,7 @@ from jaxgamlss._engine.runtime import tuning
 from jaxgamlss._engine.runtime.traced import Stack, solve_in_lockstep, solve_in_turn
 from jaxgamlss._engine.runtime.workers import own_jax_settings
 from jaxgamlss._engine.solver import Maximum
+from jaxgamlss.families._internal import require_unchanged
 
 StackSolver = Callable[[Stack], Maximum]
 
@@ -46,6 +47,7 @@ def solve_only_stack(spec: Spec, tuned: bool, stacks: Stack) -> Maximum:
 
 
 def _build(spec: Spec, devices: tuple[Any, ...], stacks: Stack) -> StackSolver:
+    require_unchanged(spec.family)
     if stacks.spans is not None and tuning.is_tried():
         with suppress(jax.errors.JaxRuntimeError):  # XLA may want a library inside a small call
             return _compile(partial(solve_only_stack, spec, True), devices, stacks)

@@ -2,13 +2,13 @@
 
 from jaxgamlss._results.inference.basis_size import basis_size_notes
 from jaxgamlss._results.inference.bootstrap import Bootstrap, bootstrap
+from jaxgamlss._results.inference.comparability import difference
 from jaxgamlss._results.inference.confidence import confidence
 from jaxgamlss._results.inference.cross_validation import cross_validate
 from jaxgamlss._results.inference.failures import warn_about_failures
 from jaxgamlss._results.inference.likelihood_ratio import (
     LikelihoodRatio,
     likelihood_ratio,
-    same_responses,
 )
 from jaxgamlss._results.inference.profile import profile
 from jaxgamlss._results.inference.sandwich import sandwich
@@ -22,9 +22,9 @@ __all__ = [
     "bootstrap",
     "confidence",
     "cross_validate",
+    "difference",
     "likelihood_ratio",
     "profile",
-    "same_responses",
     "sandwich",
     "smooth_rows",
     "smooth_table",

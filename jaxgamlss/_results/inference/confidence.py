@@ -18,6 +18,7 @@ from jaxgamlss._model import Model, inverse_link
 from jaxgamlss._results import edges, options
 from jaxgamlss._results.prediction import Prediction
 from jaxgamlss.families import Distribution
+from jaxgamlss.families._internal import moment
 
 Etas = dict[str, np.ndarray]
 Limits = tuple[np.ndarray, np.ndarray, np.ndarray]  # the standard error and the two ends
@@ -38,7 +39,10 @@ def quantity(rows: Prediction, of: Any, link: bool) -> Callable[[Etas], np.ndarr
         raise InputError(f"Only a parameter has a link scale, and of={of!r:.60} is not one.")
     rows.require_known()
     if isinstance(of, str):
-        return lambda etas: _distribution(model, etas).mean()
+        remedy = "Ask for the median instead, with of=0.5."  # said once, of the estimate itself
+        return lambda etas: moment(
+            _distribution(model, etas), 1, remedy if etas is rows.etas else None
+        )
     below = _checks.probability("of=, for a quantile,", of)
     return lambda etas: _distribution(model, etas).ppf(below)
 

@@ -9,14 +9,23 @@ from jaxgamlss import _checks
 from jaxgamlss._engine import Status
 from jaxgamlss._errors import InputError, warn
 from jaxgamlss._results.inference import refitting
+from jaxgamlss._results.inference.comparability import difference
 from jaxgamlss._results.inference.failures import warn_about_failures
 from jaxgamlss._results.record import Record, weights_of
 from jaxgamlss.families import Family
-from jaxgamlss.families._internal import FAMILIES, Composed, Extended, OneInflated, ZeroInflated
+from jaxgamlss.families._internal import (
+    FAMILIES,
+    Composed,
+    Extended,
+    OneInflated,
+    ZeroInflated,
+    identity,
+)
 
 _NO_GAIN = 1e-5  # a smaller statistic is the limit model, found twice
 
-# A family, a special case of it, and how many parameters that case puts on an edge.
+# A family, a special case of it, and how many parameters that case puts on an edge. In lower
+# case, since what holds of shash and bct holds of SHASH and BCT.
 _SPECIAL_CASES = {
     ("nb", "poisson"): 1,
     ("pig", "poisson"): 1,
@@ -24,6 +33,8 @@ _SPECIAL_CASES = {
     ("student_t", "normal"): 1,
     ("jsu", "normal"): 1,
     ("shash", "normal"): 0,
+    ("shasho", "normal"): 0,
+    **{(name, name): 0 for name in ("bccg", "bcpe", "bct")},  # they differ in a default link
     ("bct", "bccg"): 1,
     ("bcpe", "bccg"): 0,
     ("bccg", "lognormal"): 0,
@@ -44,12 +55,8 @@ def likelihood_ratio(
 ) -> LikelihoodRatio:
     if restricted is None:
         raise InputError("compare_lr_test takes the Fit of the restricted model.")
-    if not same_responses(full, restricted):
-        raise InputError(
-            "The two models were fitted to different responses or rows "
-            f"({full.estimates.nobs:g} and {restricted.estimates.nobs:g} observations). "
-            "Drop the rows with missing values before fitting."
-        )
+    if cause := difference(full, restricted):
+        raise InputError(f"The two likelihoods cannot be compared, because the models {cause}")
     if not full.estimates.status == restricted.estimates.status == Status.CONVERGED:
         raise InputError("A likelihood-ratio test needs two fits that converged.")
     statistic = 2 * float(full.estimates.llf - restricted.estimates.llf)
@@ -69,21 +76,6 @@ def likelihood_ratio(
         warn("The restricted model fits better, so it is not a special case of the other.")
     statistic = max(statistic, 0.0)
     return LikelihoodRatio(statistic, _mixture_sf(statistic, df, on_edge), df)
-
-
-def same_responses(first: Record, second: Record) -> bool:
-    """As far as can be told. Rows may come in another order, or be merged into weights."""
-    if not math.isclose(first.estimates.nobs, second.estimates.nobs):
-        return False
-    if first.sample is None or second.sample is None:
-        return True
-    sums = []
-    for sample in (first.sample, second.sample):
-        y = np.where(np.isfinite(sample.y), sample.y, 0.0)
-        sums.append(
-            [weights_of(sample) @ part for part in (abs(y), np.maximum(y, 0), abs(y) ** 0.5)]
-        )
-    return np.allclose(sums[0], sums[1], rtol=1e-9, atol=0)
 
 
 def _sizes(record: Record) -> np.ndarray:
@@ -124,7 +116,7 @@ def _edges(full: Record, restricted: Record) -> int:
 
 def _nested(larger: Family, smaller: Family) -> int | None:
     """The number of edges between a family and its special case. None if it is not one."""
-    if larger == smaller:
+    if identity(larger) == identity(smaller):
         return 0
     if isinstance(larger, Composed):
         if isinstance(smaller, type(larger)) and larger.options == smaller.options:
@@ -136,7 +128,7 @@ def _nested(larger: Family, smaller: Family) -> int | None:
             return count + (larger.carrier == "normal")
         return None
     if larger in FAMILIES.values():
-        return _SPECIAL_CASES.get((larger.name, smaller.name))
+        return _SPECIAL_CASES.get((larger.name.lower(), smaller.name.lower()))
     names = {parameter.name for parameter in smaller.parameters}  # a user's family: trust them
     return sum(p.closed for p in larger.parameters if p.name not in names)
 

@@ -11,6 +11,7 @@ from jaxgamlss._data import Sample
 from jaxgamlss._engine import Estimates, Source, Status, fit_many
 from jaxgamlss._errors import InputError, unknown
 from jaxgamlss._results.record import Record
+from jaxgamlss.families._internal import require_unchanged
 
 Draw = Callable[[int], np.ndarray]
 """The responses or the weights of a replicate."""
@@ -92,6 +93,7 @@ def one_row_each(sample: Sample) -> Sample:
 def simulator(record: Record, sample: Sample, seed: Any) -> Draw:
     model, stream = record.model, streams(seed)
     parameters = model.parameters(model.design.arrays(sample.table), record.estimates.coef)
+    require_unchanged(model.spec.family, "quantile", "sample")
 
     def draw(replicate: int) -> np.ndarray:
         with np.errstate(all="ignore"):

@@ -38,6 +38,7 @@ class BoxCox(Family):
     label: str
     core: Family
     tau_start: float | None = None
+    mu_link: str = "log"
     support = POSITIVE
 
     @property
@@ -46,7 +47,8 @@ class BoxCox(Family):
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        return (Parameter("mu"), Parameter("sigma"), *SKEW_TAIL)[: len(self.core.parameters) + 1]
+        every = (Parameter("mu", self.mu_link), Parameter("sigma"), *SKEW_TAIL)
+        return every[: len(self.core.parameters) + 1]
 
     def starts(self, y: Moments) -> list[Start]:
         start: Start = {"mu": jnp.exp(y.log_mean), "sigma": jnp.sqrt(y.log_var), "nu": 0.0}
@@ -111,6 +113,10 @@ class BoxCox(Family):
         index = np.where(p["nu"] < 0, -p["nu"], np.inf)
         return np.where(index > 1, mean, np.inf), np.where(index > 2, variance, np.inf)
 
+    def _heavy_tail(self, order: int) -> str:
+        of_t = f" or 0 <= nu * tau <= {order}" * isinstance(self.core, StudentT)
+        return f"-{order} <= nu < 0{of_t}, however little mass the upper tail holds"
+
 
 def _standard(p: Mapping[str, Any], zero: Any) -> dict[str, Any]:
     return {"mu": zero, "sigma": zero + 1} | ({"nu": p["tau"]} if "tau" in p else {})
@@ -128,3 +134,6 @@ def _transform(y: Array, p: Params) -> tuple[Array, Array, Array]:
 declare(BoxCox("bccg", Normal()), r_names=["BCCGo"])
 declare(BoxCox("bcpe", PowerExponential(), tau_start=2.0), r_names=["BCPEo"])
 declare(BoxCox("bct", StudentT(), tau_start=10.0), r_names=["BCTo"])
+declare(BoxCox("BCCG", Normal(), mu_link="identity"))
+declare(BoxCox("BCPE", PowerExponential(), tau_start=2.0, mu_link="identity"))
+declare(BoxCox("BCT", StudentT(), tau_start=10.0, mu_link="identity"))

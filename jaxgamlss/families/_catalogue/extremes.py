@@ -67,6 +67,9 @@ class GeneralizedPareto(Family):
     def cautions(self, params: NumpyParams) -> list[str]:
         return _irregular(params["gamma"])
 
+    def _heavy_tail(self, order: int) -> str:
+        return f"gamma >= {1 / order:g}"
+
 
 class GeneralizedExtremeValue(Family):
     """CDF `exp(-(1 + gamma (y - mu) / sigma)^(-1 / gamma))`."""
@@ -120,6 +123,9 @@ class GeneralizedExtremeValue(Family):
 
     def cautions(self, params: NumpyParams) -> list[str]:
         return _irregular(params["gamma"])
+
+    def _heavy_tail(self, order: int) -> str:
+        return f"gamma >= {1 / order:g}"
 
 
 def _irregular(gamma: Floats) -> list[str]:

@@ -144,4 +144,4 @@ def _sinh_moments(xp: Any, nu: Any, tau: Any) -> tuple[Any, Any]:
 declare(Normal(), r_names=["NO", "gaussian"])
 declare(LogNormal(), r_names=["LOGNO"])
 declare(SinhArcsinh(), r_names=["SHASHo2"])
-declare(JohnsonSU())
+declare(JohnsonSU(), r_names=["JSU"])

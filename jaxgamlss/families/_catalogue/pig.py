@@ -106,4 +106,4 @@ def _tables() -> tuple[np.ndarray, np.ndarray]:
     return exact, debye
 
 
-declare(PoissonInverseGaussian())
+declare(PoissonInverseGaussian(), r_names=["PIG"])

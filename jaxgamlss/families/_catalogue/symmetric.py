@@ -89,6 +89,9 @@ class StudentT(Family):
         variance = np.where(nu > 2, p["sigma"] ** 2 * nu / (nu - 2), np.inf)
         return np.where(nu > 1, p["mu"], np.inf), variance
 
+    def _heavy_tail(self, order: int) -> str:
+        return f"nu <= {order}"
+
 
 class PowerExponential(Family):
     """Density proportional to `exp(-|z / c|^nu)`, where c gives `z` variance 1."""

@@ -46,6 +46,9 @@ class Composed(Family):
     def cautions(self, params: NumpyParams) -> list[str]:
         return self.base.cautions(params)
 
+    def _heavy_tail(self, order: int) -> str:
+        return self.base._heavy_tail(order)
+
     def unsuitable(self, reason: str) -> InputError:
         return InputError(f"{self.combinator}() cannot take {self.base.name!r}: {reason}.")
 

@@ -7,7 +7,7 @@ from jaxgamlss.families._combinators.inflated import ZeroInflated
 from jaxgamlss.families._combinators.truncated import Truncated
 from jaxgamlss.families._declarations import declare
 
-declare(ZeroInflated(Poisson()), name="zip")
+declare(ZeroInflated(Poisson()), name="zip", r_names=["ZIP"])
 declare(ZeroInflated(NegativeBinomial()), name="zinb", r_names=["ZINBI"])
 declare(ZeroInflated(Truncated(Poisson(), 0.0)), name="hurdle_poisson", r_names=["ZAP"])
 declare(ZeroInflated(Truncated(NegativeBinomial(), 0.0)), name="hurdle_nb", r_names=["ZANBI"])

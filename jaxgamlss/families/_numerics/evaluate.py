@@ -1,5 +1,7 @@
 """Run a family's JAX methods on NumPy vectors of any length, with one compilation."""
 
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -10,8 +12,15 @@ from jax import lax
 from numpy.typing import ArrayLike
 
 from jaxgamlss.families._numerics.protocol import FamilyLike, Floats, NumpyParams
+from jaxgamlss.families._snapshots import identity, require_unchanged
 
 _RUN, _RUNS = 128, 32  # the one shape that is compiled
+
+
+@dataclass(frozen=True)
+class _Keyed:
+    identity: Hashable
+    family: FamilyLike = field(compare=False)
 
 
 def log_pdf(family: FamilyLike, y: ArrayLike, p: NumpyParams) -> Floats:
@@ -36,9 +45,10 @@ def evaluate(family: FamilyLike, method: str, y: ArrayLike, p: NumpyParams) -> F
     table = np.ones((len(arrays), max(step, -(-size // step) * step)))
     for row, values in zip(table, arrays, strict=True):
         row[:size].reshape(shape)[...] = values
+    keyed = _Keyed(identity(family), family)
     with jax.enable_x64(True):
         parts = [
-            _run(family, method, table[:, start : start + step], min(step, size - start))
+            _run(keyed, method, table[:, start : start + step], min(step, size - start))
             for start in range(0, table.shape[1], step)
         ]
         result = np.concatenate([np.asarray(part) for part in parts], axis=-1)
@@ -46,8 +56,10 @@ def evaluate(family: FamilyLike, method: str, y: ArrayLike, p: NumpyParams) -> F
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def _run(family: FamilyLike, method: str, table: jax.Array, size: int) -> jax.Array:
+def _run(keyed: _Keyed, method: str, table: jax.Array, size: int) -> jax.Array:
     """Only the runs that hold the first `size` columns are computed, so padding is free."""
+    family = keyed.family
+    require_unchanged(family)
     names = [parameter.name for parameter in family.parameters]
 
     @jax.jit

@@ -1,0 +1,114 @@
+"""A name from R means what it means there, or is refused with a hint that is right."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, stats
+
+import jaxgamlss as jg
+from jaxgamlss import families
+from jaxgamlss.families._declarations import FAMILIES, R_NAMES
+
+GAMLSS = pd.read_csv(Path(__file__).with_name("gamlss_dist.csv"), comment="#")
+ACCEPTED = [name for name in GAMLSS.family.unique() if name in FAMILIES or name in R_NAMES]
+
+
+@pytest.mark.parametrize("name", ACCEPTED)
+def test_a_gamlss_name_has_its_density_order_and_links(name):
+    rows, family = GAMLSS[GAMLSS.family == name], families.get(name)
+    free = [p for p in family.parameters if not p.known]
+    assert [p.link for p in free] == rows.links.iloc[0].split()
+    values = {p.name: rows[x] for p, x in zip(free, ["mu", "sigma", "nu", "tau"], strict=False)}
+    known = {p.name: rows.trials for p in family.parameters if p.known}
+    ours, has_cdf = jg.distribution(name, **values, **known), rows.cdf.notna()
+    np.testing.assert_allclose(ours.logpdf(rows.y), rows.logpdf, rtol=0, atol=1e-5)
+    np.testing.assert_allclose(ours.cdf(rows.y)[has_cdf], rows.cdf[has_cdf], rtol=0, atol=1e-5)
+
+
+def test_every_other_gamlss_name_is_refused_as_such():
+    assert set(R_NAMES) - set(ACCEPTED) == {"gaussian"}
+    for name in {*GAMLSS.family, "LNO", "NET", "MN3"} - set(ACCEPTED):
+        for spelling in (name, name.lower()):
+            with pytest.raises(jg.InputError, match=f"gamlss's family '{name}' is not av") as error:
+                families.get(spelling)
+            if "Did you mean" in (message := str(error.value)):
+                family, row = (
+                    families.get(message.split("'")[-2]),
+                    GAMLSS.set_index("family").loc[name],
+                )
+                free = [p.name for p in family.parameters if not p.known]
+                values = dict(zip(free, row[["mu", "sigma", "nu", "tau"]], strict=False))
+                values |= {p.name: row.trials for p in family.parameters if p.known}
+                found = jg.distribution(family, **values).logpdf(row.y)
+                assert found == pytest.approx(row.logpdf, abs=1e-5)
+
+
+def test_exact_spelling_wins_over_letter_case():
+    for name in ("SHASH", "BCT", "BCPE", "BCCG"):
+        assert families.get(name) != families.get(name.lower())
+        assert families.get(name.title()) is families.get(name.lower())
+    assert families.get("truncated(BCT, upper=9)").parameters[0].link == "identity"
+
+
+@pytest.mark.parametrize(
+    ("name", "meant"),
+    [
+        ("gaulss", "normal"),
+        ("scat()", "student_t"),
+        ("tw", "tweedie"),
+        ("nbinom2", "nb"),
+        ("negative.binomial", "nb"),
+        ("NegativeBinomial", "nb"),
+        ("ziplss", "hurdle_poisson"),
+        ("betar", "beta"),
+        ("weibul", "weibull"),
+        *((name, None) for name in ("nbinom1", "quasipoisson", "loglogistic", "gumbel", "ziP")),
+    ],
+)
+def test_other_packages_names_get_the_right_hint_or_none(name, meant):
+    with pytest.raises(jg.InputError) as error:
+        families.get(name)
+    assert re.findall(r"Did you mean '(.*?)'", str(error.value)) == [meant] * bool(meant)
+
+
+def test_gamlss_parameter_names_get_the_right_hint():
+    data = {"y": [0, 1, 5, 0, 9, 2]}
+    with pytest.raises(jg.InputError, match="Did you mean 'alpha'"):
+        jg.fit("y ~ 1", data, "ZINBI", sigma="~ 1")
+    with pytest.raises(jg.InputError, match="Did you mean 'omega'"):
+        jg.fit("y ~ 1", data, "ZINBI", fixed={"nu": 0.1})
+    assert jg.fit("y ~ 1", data, "NBI", alpha="~ 1").converged
+
+
+def test_shash_reaches_the_maximum_and_is_saved_as_itself(tmp_path):
+    def logpdf(y, mu, sigma, nu, tau):
+        x = (y - mu) / sigma
+        right, left = np.exp(tau * np.arcsinh(x)), np.exp(-nu * np.arcsinh(x))
+        slope = (tau * right + nu * left) / (2 * sigma * np.hypot(1, x))
+        return stats.norm.logpdf((right - left) / 2) + np.log(slope)
+
+    y = jg.distribution("SHASH", mu=5, sigma=2, nu=0.5, tau=1.4).rvs(400, random_state=0)
+    best = optimize.minimize(
+        lambda b: -logpdf(y, b[0], *np.exp(b[1:])).sum(), [5, *np.log([2, 0.5, 1.4])]
+    )
+    fit = jg.fit("y ~ 1", {"y": y}, "SHASH")
+    assert fit.llf == pytest.approx(-best.fun, abs=1e-5)
+    assert jg.fit_batch("y ~ 1", {"y": y}, "SHASH", responses=[y]).llf.iloc[0] == pytest.approx(
+        fit.llf
+    )
+    fit.save(tmp_path / "model")
+    assert jg.load(tmp_path / "model").family is families.SHASH
+
+
+def test_a_box_cox_model_is_linear_in_mu_and_keeps_its_link(tmp_path):
+    x = np.linspace(0, 1, 400)
+    y = jg.distribution("bccg", mu=10 + 40 * x, sigma=0.05, nu=0.5).rvs(random_state=0)
+    fits = {name: jg.fit("y ~ x", {"x": x, "y": y}, name) for name in ("BCCG", "bccg")}
+    np.testing.assert_allclose(fits["BCCG"].params["mu"], [10, 40], rtol=0.03)
+    for name, link in (("BCCG", "identity"), ("bccg", "log")):
+        fits[name].save(tmp_path / "model")
+        loaded = jg.load(tmp_path / "model")
+        assert (loaded.family.name, loaded.links["mu"]) == (name, link)
