@@ -16,6 +16,7 @@ SHARES = (0.2, 0.35, 0.25, 0.15, 0.05)
 # standard deviation of the covariate. A family's own entry comes before its parameter's.
 BY_LINK = {"log": (0.3, 3, 0.4), "logit": (0.1, 0.6, 0.8), "identity": (-1, 1, 0.3)}
 FIRST = {"log": (0.5, 200, 1.5), "logit": (0.1, 0.9, 1.2), "identity": (-3, 3, 1.5)}
+BOX_COX = ("bccg", "bcpe", "bct", "BCCG", "BCPE", "BCT")
 RANGES = {
     "alpha": (0.1, 3, 0.4),
     "gamma": (0.05, 0.7, 0.3),
@@ -34,12 +35,13 @@ RANGES = {
     "pig sigma": (0.1, 3, 0.4),
     "betabinomial sigma": (0.03, 1, 0.4),
     "student_t nu": (2, 20, 0.3),
-    "shash tau": (0.5, 1.5, 0.15),
     "jsu tau": (1, 3, 0.15),
-    "bcpe tau": (1.3, 3, 0.15),
-    "bct tau": (3, 20, 0.3),
-    **{f"{name} sigma": (0.04, 0.35, 0.3) for name in ("bccg", "bcpe", "bct")},
-    **{f"{name} mu": (5, 100, 1.0) for name in ("bccg", "bcpe", "bct")},
+    **dict.fromkeys(["shash tau", "SHASHo tau", "SHASH tau", "SHASH nu"], (0.5, 1.5, 0.15)),
+    **dict.fromkeys(["bcpe tau", "BCPE tau"], (1.3, 3, 0.15)),
+    **dict.fromkeys(["bct tau", "BCT tau"], (3, 20, 0.3)),
+    **{f"{name} sigma": (0.04, 0.35, 0.3) for name in BOX_COX},
+    **{f"{name} mu": (5, 100, 1.0) for name in BOX_COX[:3]},
+    **{f"{name} mu": (60, 100, 12.0) for name in BOX_COX[3:]},
     **{f"{name} mu": (1.5, 50, 1.0) for name in ("zip", "zinb", "hurdle_poisson", "hurdle_nb")},
     **{f"{name} sigma": (2, 50, 1.0) for name in ("dgpd", "degpd", "zidegpd")},
     "tweedie mu": (0.5, 20, 1.0),

@@ -47,7 +47,7 @@ def _(spec: Spec, selects: bool, primals: Any, tangents: Any) -> tuple[Maximum, 
     selected = jnp.log(selection.smoothing)
 
     def problem_of(likelihood: DenseLikelihood) -> Coefficients:
-        return Coefficients.of(spec, likelihood, setup, bearings, penalized)
+        return Coefficients.of(spec, likelihood, setup, bearings)
 
     def conditions(point: Array, rows: Rows, parts: Array) -> tuple[Array, tuple[Array, ...]]:
         """What is 0 at the maximum, and the results that depend on it."""

@@ -48,6 +48,11 @@ class RowModel:
         ]
 
     @property
+    def restrained(self) -> list[int]:
+        """The estimated parameters that are held near a regular range. Cusps are then rounded."""
+        return [k for k in self.estimated if self.family.parameters[k].regular]
+
+    @property
     def can_leave_range(self) -> bool:
         """Whether a step can take an estimated parameter across a bound."""
         return any(bound.position in self.estimated for bound in self.bounds)

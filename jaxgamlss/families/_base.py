@@ -166,6 +166,10 @@ class Family:
         """The method, unless it is the one that every family inherits."""
         return getattr(self, name) if self._overrides(name) or name in vars(self) else None
 
+    def _rounded_logpdf(self, y: Array, p: Params) -> Array:
+        """`logpdf` with any cusp rounded off, as Newton's method needs it."""
+        return self.logpdf(y, p)
+
     def _heavy_tail(self, order: int) -> str:
         """Where the moment of that order is infinite, in words."""
         return "its tail is too heavy"

@@ -21,6 +21,9 @@ class Parameter:
 
     A `known` parameter (binomial trials) comes from the data and is never estimated. The
     finite ends of a `closed` range are valid values too.
+
+    A fit holds a positive parameter near its `regular` range, and reports an edge if that binds.
+    It is for a shape that could otherwise raise the likelihood without end, by a spike on one row.
     """
 
     name: str
@@ -29,6 +32,7 @@ class Parameter:
     upper: float = math.inf
     known: bool = False
     closed: bool = False
+    regular: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)

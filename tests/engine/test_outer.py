@@ -14,6 +14,7 @@ from jaxgamlss._engine.modes import Host
 from jaxgamlss._engine.runtime.host_kernels import HostKernels
 from jaxgamlss._engine.solver import Coefficients, Solver, assess, condition, take_bearings
 from jaxgamlss._engine.solver.penalties import Penalty, Precision
+from jaxgamlss._engine.solver.search import Search
 
 TIMES, REPEATS = 40, 3
 DESIGN = np.tile(np.eye(TIMES), REPEATS)
@@ -109,12 +110,12 @@ def test_an_autocorrelation_maximises_the_marginal_likelihood():
 def test_the_criterions_derivatives_are_those_of_its_value(criterion):
     own = solver(criterion)
     bearings = take_bearings(own.likelihood, own.setup, True)
-    problem = Coefficients.of(own.spec, own.likelihood, own.setup, bearings, True)
+    problem = Coefficients.of(own.spec, own.likelihood, own.setup, bearings)
 
     def expansion(outer):
         precision = own.penalty.at(outer)
         with np.errstate(all="ignore"):
-            fit = problem.maximize(precision, bearings.warm, np.True_, "final")
+            fit = Search(problem, precision, "final").maximum(bearings.warm, np.True_)
         return assess(problem, precision, fit.x, fit.extra).criterion
 
     outer = np.array([0.3, 0.6])

@@ -80,6 +80,10 @@ class Likelihood(ABC):
         It is -X_kᵀ Σ_ij diag(X_i M_ij X_jᵀ) d³l/dη_i dη_j dη_k.
         """
 
+    def audit(self, coef: AnyArray) -> AnyArray:
+        """The sums of `Kernels.audit`. Only a likelihood that reads rows has them."""
+        raise NotImplementedError
+
     def to_point(self, coef: AnyArray) -> AnyArray:
         return coef
 
@@ -93,8 +97,8 @@ class Likelihood(ABC):
         """Small changes of the point, one in each row, as changes of the coefficients."""
         return moves
 
-    def limits(self) -> AnyArray | None:
-        """The size near which each coordinate is held in a penalized fit, if any is."""
+    def limits(self, sizes: AnyArray) -> AnyArray | None:
+        """The value near which each coordinate is held, if any is, for columns of those sizes."""
         return None
 
 

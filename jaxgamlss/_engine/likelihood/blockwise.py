@@ -92,6 +92,14 @@ class BlockLikelihood(Likelihood):
 
         return self._gradient(self.passes(add, self.vectors))
 
+    def audit(self, coef: np.ndarray) -> np.ndarray:
+        predictors = self._predictors(coef)
+
+        def add(run: RunOfRows, sums: Sums) -> None:
+            sums["all"] += np.sum(self.kernels.audit(run.observed, predictors(run)), axis=1)
+
+        return self.passes(add, {"all": (1 + len(self.kernels.model.restrained),)})["all"]
+
     def _predictors(self, point: np.ndarray) -> Callable[[RunOfRows], list[Any]]:
         coefs = {k: self.transforms[k] @ point[own] for k, own in self.slices.items()}
 

@@ -75,6 +75,13 @@ class DenseLikelihood(Likelihood):
 
         return self._sum(of_run, self.size)
 
+    def audit(self, coef: AnyArray) -> AnyArray:
+        def of_run(run: Rows) -> AnyArray:
+            found = self.kernels.audit(run.observed, self._predictors(run, coef))
+            return self.mode.xp.stack([values.sum() for values in found])
+
+        return self._sum(of_run, 1 + len(self.kernels.model.restrained))
+
     def _predictors(self, run: Rows, coef: AnyArray) -> list[AnyArray]:
         etas = []
         for design, offset, own in zip(run.designs, run.offsets, self.all_slices, strict=True):

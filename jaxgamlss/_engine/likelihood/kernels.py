@@ -46,6 +46,14 @@ class Kernels:
         """For each k, the sum of `factors[i, j]` d³l/dη_i dη_j dη_k over the pairs."""
         return self._by_rows(partial(_third_derivatives, self.model), observed, etas, factors)
 
+    def audit(self, observed: Observed, etas: Sequence[AnyArray]) -> Sequence[AnyArray]:
+        """Each row's exact log-likelihood, and the excess of each restrained parameter."""
+        model = self.model
+        exact = rows.log_likelihood(model, observed.y, observed.upper, etas, exact=True)
+        return _weighted(
+            observed.weights, [exact, *rows.excesses(model, rows.parameters(model, etas))]
+        )
+
     def starts(self, moments: Moments) -> AnyArray:
         """The family's starts on the link scale: (starts, parameters), 0 where not estimated."""
         return _starts(self.model, moments)

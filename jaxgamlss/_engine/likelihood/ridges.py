@@ -10,9 +10,10 @@ import numpy as np
 from jaxgamlss._engine.likelihood.base import Likelihood, Quadratic
 from jaxgamlss._engine.problem import AnyArray
 
-# Far along the ridge, a smooth in one of those parameters moves the scale at almost no penalty,
-# so the climb would never end. It is held near this level, where the limit is all but reached.
-_FARTHEST = 40.0
+# Far along the ridge, a term in one of those parameters bends the scale at almost no cost, so the
+# climb would never end. The last is held near this level, where the limit is all but reached, and
+# near this slope, which keeps the ends of a covariate short of overflow.
+_FARTHEST, _STEEPEST = 40.0, 15.0
 
 
 def straightened(likelihood: Likelihood, ones: AnyArray, mean_offsets: AnyArray) -> Likelihood:
@@ -40,6 +41,7 @@ class Sheared(Likelihood):
         for own, k in zip(owns, (0, *stretching), strict=True):
             own[self.slices[k]] = 1
         self.plain, self.is_flat = plain, owns[1:].sum() == len(stretching)
+        self.last = owns[-1]
         self.unit, self.means = ones * owns[0], ones[None] * owns[1:]
         self.shifts = self.mode.xp.stack([mean_offsets[self.slices[k].start] for k in stretching])
 
@@ -55,8 +57,11 @@ class Sheared(Likelihood):
     def moves_in_coef(self, point: AnyArray, moves: AnyArray) -> AnyArray:
         return moves - (moves @ self._stretch(point)[1])[:, None] * self.unit[None]
 
-    def limits(self) -> AnyArray | None:
-        return None if self.is_flat else _FARTHEST / abs(self.means[-1])
+    def limits(self, sizes: AnyArray) -> AnyArray | None:
+        if self.is_flat:
+            return None
+        levels, slopes = abs(self.means[-1]) / _FARTHEST, self.last * sizes / _STEEPEST
+        return 1 / self.mode.xp.where(levels > 1e-6, levels, slopes)
 
     def expand(self, point: AnyArray, barrier: AnyArray | None = None) -> Quadratic:
         """The gradient is Jᵀg, and the information JᵀHJ + (eᵀg) Aᵀs″A."""

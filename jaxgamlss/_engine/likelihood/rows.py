@@ -5,6 +5,7 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxgamlss._engine.likelihood import taylor
@@ -12,6 +13,10 @@ from jaxgamlss._engine.likelihood.taylor import Expansion
 from jaxgamlss._engine.problem import AnyArray, RowModel
 from jaxgamlss.families import Support
 from jaxgamlss.families._internal import Params
+
+# A row's pull of 10 takes a parameter 10% beyond its regular range. The cube keeps the Hessian
+# continuous.
+_RESTRAINT = 300.0
 
 RowFunction = Callable[[Sequence[Array]], Array]
 """The rows' log-likelihoods as a function of some of their predictors."""
@@ -23,14 +28,18 @@ def log_likelihood(
     upper: Array | None,
     etas: Sequence[Array],
     barrier: Array | None = None,
+    exact: bool = False,
 ) -> Array:
     """Each row's log-likelihood, given a predictor for every parameter.
 
     `barrier` is the weight of a term that repels the estimated parameters from their bounds.
+    Unless it is to be `exact`, a model with restrained parameters gets what a fit climbs.
     """
-    pairs = zip(model.family.parameters, model.links, etas, strict=True)
-    params = {parameter.name: link.inverse(eta) for parameter, link, eta in pairs}
-    result = model.family.logpdf(y, params) if upper is None else _censored(model, y, upper, params)
+    params, tamed = parameters(model, etas), model.restrained and not exact
+    logpdf = model.family._rounded_logpdf if tamed else model.family.logpdf
+    result = logpdf(y, params) if upper is None else _censored(model, logpdf, y, upper, params)
+    if tamed:
+        result -= _RESTRAINT * sum(excess**3 for excess in excesses(model, params))
     for position, limit, side in model.bounds:
         room = side * (params[model.family.parameters[position].name] - limit)
         if barrier is not None and position in model.estimated:
@@ -39,7 +48,27 @@ def log_likelihood(
     return result
 
 
-def _censored(model: RowModel, lower: Array, upper: Array, params: Params) -> Array:
+def parameters(model: RowModel, etas: Sequence[Array]) -> Params:
+    pairs = zip(model.family.parameters, model.links, etas, strict=True)
+    return {parameter.name: link.inverse(eta) for parameter, link, eta in pairs}
+
+
+def excesses(model: RowModel, params: Params) -> list[Array]:
+    """How far each restrained parameter lies outside its regular range, on the log scale."""
+    found = []
+    for parameter in (model.family.parameters[k] for k in model.restrained):
+        (low, high), own = np.log(parameter.regular or ()), jnp.log(params[parameter.name])
+        found.append(jnp.where(own < low, low - own, jnp.where(own > high, own - high, 0.0)))
+    return found
+
+
+def _censored(
+    model: RowModel,
+    logpdf: Callable[[Array, Params], Array],
+    lower: Array,
+    upper: Array,
+    params: Params,
+) -> Array:
     family = model.family
     exact, no_lower, no_upper = censoring(family.support, lower, upper)
 
@@ -50,7 +79,7 @@ def _censored(model: RowModel, lower: Array, upper: Array, params: Params) -> Ar
 
     # Rows of another kind get a harmless argument.
     end = jnp.where(no_lower, jnp.where(no_upper, family.support.interior, upper), lower)
-    total = only(exact, lambda p: family.logpdf(end, p))
+    total = only(exact, lambda p: logpdf(end, p))
     total += only(
         no_lower ^ no_upper, lambda p: jnp.where(no_lower, *family.tails_anywhere(end, p))
     )

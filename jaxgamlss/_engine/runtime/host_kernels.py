@@ -31,6 +31,7 @@ class HostKernels(Kernels):
     def prepare(self, third_derivatives: bool) -> None:
         """Compile what a fit will need, side by side."""
         futures = [self._request("derivatives"), self._request("starts")]
+        futures += [self._request("audit")] if self.model.restrained else []
         for future in futures + ([self._request("third")] if third_derivatives else []):
             future.result()
 
@@ -48,6 +49,9 @@ class HostKernels(Kernels):
         columns = [*etas, *(factors.get(pair, 0.0) for pair in self._pairs)]
         found = self._over_rows("third", observed, columns, 0.0)
         return dict(zip(self.model.estimated, found, strict=True))
+
+    def audit(self, observed: Observed, etas: Sequence[AnyArray]) -> Sequence[AnyArray]:
+        return list(self._over_rows("audit", observed, etas, 0.0))
 
     def starts(self, moments: Moments) -> AnyArray:
         return self._call("starts", np.array(moments))
@@ -79,7 +83,7 @@ class HostKernels(Kernels):
 
     def _request(self, name: KernelName) -> Future[Any]:
         """A thread of its own compiles the kernel, so that the wait for it can be interrupted."""
-        key = self.model, name, self._censored and name in ("derivatives", "third")
+        key = self.model, name, self._censored and name in ("derivatives", "third", "audit")
         with _lock:
             future = _kernels.get(key)
             if future is None or (future.done() and future.exception()):

@@ -8,7 +8,7 @@ take a factor for each pair of estimated parameters.
 
 import re
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Literal
 
@@ -24,7 +24,7 @@ from jaxgamlss._engine.runtime.workers import host_device, own_jax_settings
 from jaxgamlss.families import Family, Moments
 from jaxgamlss.families._internal import FAMILIES, Composed, require_unchanged, to_state
 
-KernelName = Literal["derivatives", "third", "starts", "stretch"]
+KernelName = Literal["derivatives", "third", "audit", "starts", "stretch"]
 
 TABLE_ROWS = 4096
 _RUN = 256  # rows computed at a time, which keeps the nodes of a quadrature in the cache
@@ -80,6 +80,12 @@ def _lower(kernels: Kernels, name: KernelName, censored: bool) -> Any:
         found = kernels.third_derivatives(*read(columns), factors)
         return [found[k] for k in own]
 
+    def audit(columns: list[Array], _: Array) -> Sequence[Array]:
+        return kernels.audit(*read(columns))
+
+    if name == "audit":
+        over_table = partial(_over_runs, audit, 1 + len(model.restrained))
+        return _anonymous(over_table, (predictors.stop, TABLE_ROWS), 2)
     if name == "starts":
         return _anonymous(starts, len(Moments._fields))
     if name == "stretch":
@@ -102,7 +108,7 @@ def _anonymous(function: Callable[..., Array], *shapes: Any) -> Any:
 
 
 def _over_runs(
-    of_run: Callable[..., list[Array]], outputs: int, table: Array, options: Array
+    of_run: Callable[..., Sequence[Array]], outputs: int, table: Array, options: Array
 ) -> Array:
     """`options` holds the number of rows in use, and the barrier's weight."""
 

@@ -101,7 +101,8 @@ def blank_maxima(stack: Stack) -> Maximum:
     sets, outer, size = stack.penalties.diagonals.shape
     vector, count = np.zeros(size), np.int32(0)
     selection = Selection.none(np.float64(0), size, outer)
-    one = Maximum(vector, np.float64(0), np.zeros((size, size)), selection, vector, count, count)
+    numbers = vector, np.float64(0), np.zeros((size, size)), selection, vector
+    one = Maximum(*numbers, vector > 0, count, count)
     return jax.tree.map(lambda x: jnp.zeros((sets, *x.shape), x.dtype), one)
 
 

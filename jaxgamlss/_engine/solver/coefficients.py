@@ -94,10 +94,10 @@ class Coefficients:
 
     @classmethod
     def of(
-        cls, spec: Spec, likelihood: Likelihood, setup: Setup, bearings: Bearings, penalized: bool
+        cls, spec: Spec, likelihood: Likelihood, setup: Setup, bearings: Bearings
     ) -> "Coefficients":
         likelihood = straightened(likelihood, setup.ones, setup.mean_offsets)
-        return cls(spec, likelihood, setup, bearings, likelihood.limits() if penalized else None)
+        return cls(spec, likelihood, setup, bearings, likelihood.limits(setup.sizes))
 
     @property
     def mode(self) -> Mode:

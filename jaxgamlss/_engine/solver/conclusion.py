@@ -60,7 +60,7 @@ def conclude(
         nobs=setup.nobs,
         smoothing=selection.smoothing,
         aliased=setup.aliased,
-        unbounded=unbounded,
+        unbounded=unbounded | (maximum.pinned & ~setup.aliased),
         status=maximum.status,
         iterations=maximum.iterations,
         criterion=selection.criterion,

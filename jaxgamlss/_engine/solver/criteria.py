@@ -126,6 +126,19 @@ def forecast(
     return llf + _price(problem) * precision.times(cov).trace()
 
 
+def is_fragile(
+    problem: Coefficients, precision: Precision, coef: AnyArray, at: Quadratic
+) -> AnyArray:
+    """Whether H + S / 2 is indefinite: the maximum is about to vanish as the penalty falls.
+
+    The determinant of H + S then tends to 0, which the criteria mistake for a gain.
+    """
+    mode, identity = problem.mode, np.eye(len(coef))
+    _, least, matrix, kept = _integrand(problem, precision, coef, at, 0.0)
+    less = precision.times(identity) / 2 + 0.99 * least[None] * identity  # enough for an edge
+    return ~mode.xp.isfinite(mode.factor(matrix - kept * less)[-1, -1])
+
+
 def _integrand(
     problem: Coefficients, precision: Precision, coef: AnyArray, at: Quadratic, floor: AnyArray
 ) -> _Integrand:

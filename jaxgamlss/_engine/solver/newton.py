@@ -42,7 +42,7 @@ class Tolerance(NamedTuple):
     decrement: AnyArray  # converged when below this twice in a row, ...
     exact: AnyArray  # ... or below this once, ...
     negligible: AnyArray  # ... or below this for a long time, as when rounding hides the rest, ...
-    resolution: AnyArray  # ... or within a trust region that failures have shrunk to this
+    resolution: AnyArray  # ... or over a step this long, if failures allow no longer one
     noise: AnyArray  # a step may lose this much and still count as an ascent
     curvature: AnyArray  # the ordinary curvature of a coordinate of size 1
     enough: AnyArray = 0.0  # a climb that only prepares another ends below this, even if convex
@@ -152,7 +152,8 @@ class Newton:
         close = concave & (decrement < tolerance.decrement)
         quiet = mode.select(decrement < tolerance.negligible, climb.quiet + 1, np.int32(0))
         expected = newton @ (at.gradient - 0.5 * (at.information @ newton))
-        is_cornered = (radius < tolerance.resolution) & (expected < tolerance.negligible / 2)
+        is_gentle = expected * tolerance.resolution < radius * tolerance.negligible / 2
+        is_cornered = (radius < tolerance.resolution) & is_gentle
         status = _RUNNING
         for ended, cause in (
             (old.evaluations + 1 >= self.max_iter, Status.ITERATION_LIMIT),

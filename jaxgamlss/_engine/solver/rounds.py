@@ -6,7 +6,8 @@ can change with the smoothness; and where a probe finds another hill. The highes
 
 With few rows, a maximum of the coefficients can vanish as a smooth grows rough. Its information
 turns singular there, and Laplace's approximation diverges. So a round that fails is repeated from
-stiffer penalties, and then with a floor under the information.
+stiffer penalties, and then with a floor under the information. One that ends near such a point
+goes straight to the floor.
 """
 
 from dataclasses import replace
@@ -18,6 +19,7 @@ from jaxgamlss._engine.likelihood import Approximation
 from jaxgamlss._engine.problem import AnyArray
 from jaxgamlss._engine.solver import newton
 from jaxgamlss._engine.solver.coefficients import Coefficients
+from jaxgamlss._engine.solver.criteria import is_fragile
 from jaxgamlss._engine.solver.newton import Ascent, Climb, Newton, Tolerance
 from jaxgamlss._engine.solver.outer import OuterProblem, Selection, Trial
 from jaxgamlss._engine.solver.probes import another_hill
@@ -43,6 +45,8 @@ _LEAST_TYPICAL = 10.0  # information. A parameter on an edge has none, which is 
 _REHEARSAL_STEPS = 40
 _FAILED = np.float64(-1e300)  # the criterion where the coefficients found no maximum
 _FLOOR_SHARES = np.array([0.0, 0.0, 0.01, 0.1, 1.0])  # by the number of rounds that failed
+_FIRST_FLOORED = 2
+_LONGEST_STREAK = 4  # a climb may start at a fragile maximum, and leave it
 
 
 class Rounds(NamedTuple):
@@ -51,7 +55,9 @@ class Rounds(NamedTuple):
     typical: AnyArray  # a diagonal of the information
     is_corrected: AnyArray  # whether `typical` comes from a fitted model
     exploring: AnyArray  # whether the next evaluation searches all coefficients from all starts
+    was_explored: AnyArray  # whether this round began so
     searches: AnyArray  # sound rounds that began so
+    streak: AnyArray  # evaluations in a row that left this round at a fragile maximum
     done: AnyArray
     failures: AnyArray
     evaluations: AnyArray  # of the likelihood
@@ -66,7 +72,7 @@ class OuterSearch:
         typical, zero = self.inner.bearings.typical, np.int32(0)
         climb = self._climb_from(self._guess(typical), warm)
         best = newton.unevaluated(climb.best.x, climb.best.extra)
-        return Rounds(climb, best, typical, np.False_, np.True_, zero, zero, zero, zero, np.True_)
+        return Rounds(climb, best, typical, np.False_, np.True_, np.True_, *(zero,) * 5, np.True_)
 
     def begin_near_maximum(self, pilot: Coefficients) -> Rounds:
         """Where each pass over the rows is dear: start from searches that need few.
@@ -93,7 +99,7 @@ class OuterSearch:
         )
         cold = self.begin(inner.bearings.warm)._replace(evaluations=rough.evaluations)
         warm = cold._replace(
-            climb=self._climb_from(rounds.best.x, rounds.best.extra.fit.x),
+            climb=self._climb_from(own + stiffening * (failures - 1), rounds.best.extra.fit.x),
             typical=rounds.typical,
             is_corrected=np.True_,
             exploring=np.False_,
@@ -123,11 +129,18 @@ class OuterSearch:
         method = Newton(mode, problem.scale, _TOLERANCE, most)
         climb = method.advance(climb, mode.select(usable, criterion, failed), trial)
 
-        own = x[: problem.count]
-        near = mode.xp.clip(own, guess - _ROUGHER, guess + _STIFFER)
-        restarts = is_fitted & (rounds.failures == 0) & (near != own).any()
+        best, precision = climb.best.extra.fit, problem.penalty.at(climb.best.x[: problem.count])
+        fragile = problem.selected.any() & is_fragile(self.inner, precision, best.x, best.extra)
+        streak = mode.select(fragile & best.converged, rounds.streak + 1, np.int32(0))
+        is_lost = (streak >= _LONGEST_STREAK) | ((streak > 0) & ~climb.running)
+        status = mode.select(is_lost, np.int32(Status.STALLED), climb.best.status)
+        climb = climb._replace(best=climb.best._replace(status=status))
+
+        near = self._first_point(typical)
+        restarts = is_fitted & (rounds.failures == 0) & (near != x[: problem.count]).any()
         rounds = rounds._replace(
             climb=mode.select(restarts, self._climb_from(near, trial.fit.x), climb),
+            streak=streak,
             typical=typical,
             is_corrected=rounds.is_corrected | is_fitted,
             exploring=np.False_,
@@ -147,18 +160,19 @@ class OuterSearch:
 
     def _next_round(self, rounds: Rounds) -> Rounds:
         mode, last, old = self.mode, rounds.climb.best, rounds.best
-        is_higher = _is_sound(last) & (last.at.value > old.at.value + _CLEAR_GAIN)
-        wins = is_higher | ~_is_sound(old) | (~self._is_on_target(old) & _is_sound(last))
-        best = mode.select(wins, last, old)
-        rounds = rounds._replace(best=best, done=rounds.done + 1)
-        stays = ~wins & ~self._is_on_target(old)
-        rounds = mode.branch(
-            _is_sound(best), lambda: self._onward(rounds), lambda: self._retry(rounds)
+        is_better = (last.at.value > old.at.value + _CLEAR_GAIN) | ~self._is_on_target(old)
+        wins = ~_is_sound(old) | (_is_sound(last) & is_better)
+        rounds = rounds._replace(best=mode.select(wins, last, old), done=rounds.done + 1)
+        # Only the search from all starts may lose and still be followed by a probe.
+        goes_on = (wins | rounds.was_explored) & (rounds.done < _MOST_ROUNDS)
+        onward: Rounds = mode.branch(
+            _is_sound(rounds.best),
+            lambda: mode.branch(
+                goes_on, lambda: self._onward(rounds), lambda: rounds._replace(running=np.False_)
+            ),
+            lambda: self._retry(rounds),
         )
-        repeats = ~wins & (rounds.done > 2)
-        return rounds._replace(
-            running=rounds.running & ~stays & ~repeats & (rounds.done < _MOST_ROUNDS)
-        )
+        return onward._replace(streak=np.int32(0))
 
     def _onward(self, rounds: Rounds) -> Rounds:
         """After a sound round: towards the targets, from all starts, or up another hill."""
@@ -176,17 +190,23 @@ class OuterSearch:
         )
         warm = problem.foreseen(trial, problem.joined(start, trial.fit.x) - best.x)
         climb = self._climb_from(start, warm)
-        return rounds._replace(climb=climb, exploring=exploring, running=running)
+        return rounds._replace(
+            climb=climb, exploring=exploring, was_explored=exploring, running=running
+        )
 
     def _retry(self, rounds: Rounds) -> Rounds:
-        penalty, running = self.problem.penalty, rounds.failures + 1 < len(_FLOOR_SHARES)
-        failures = rounds.failures + running.astype(np.int32)
-        stiffening = self.mode.xp.where(penalty.is_fixed, 0.0, penalty.stiffening)
-        stiffer = self._guess(rounds.typical) + _LONGEST_MOVE * failures * stiffening
+        xp, penalty, fragile = self.mode.xp, self.problem.penalty, rounds.streak > 0
+        running = rounds.failures + 1 < len(_FLOOR_SHARES)
+        failures = xp.maximum(rounds.failures + running, fragile * np.int32(_FIRST_FLOORED))
+        stiffening = xp.where(penalty.is_fixed, 0.0, penalty.stiffening)
+        stiffer = self._first_point(rounds.typical) + _LONGEST_MOVE * failures * stiffening
+        afresh = self._climb_from(stiffer, self.inner.bearings.warm)
+        own = rounds.best.x[: self.problem.count]
+        again = self._climb_from(own + stiffening * (failures - 1), rounds.best.extra.fit.x)
         return rounds._replace(
-            climb=self._climb_from(stiffer, self.inner.bearings.warm),
-            exploring=np.True_,
-            searches=np.int32(0),
+            climb=self.mode.select(fragile, again, afresh),
+            exploring=~fragile,
+            searches=fragile.astype(np.int32),
             done=np.int32(0),
             failures=failures,
             running=running,
@@ -198,6 +218,11 @@ class OuterSearch:
     def _guess(self, typical: AnyArray) -> AnyArray:
         share = self.mode.xp.minimum(1.0, _ROWS_FOR_GUESS / self.inner.setup.nobs)
         return self.problem.penalty.first_guess(typical * share)
+
+    def _first_point(self, typical: AnyArray) -> AnyArray:
+        """The guess from the flat start, brought near that from the `typical` information."""
+        flat, guess = self._guess(self.inner.bearings.typical), self._guess(typical)
+        return self.mode.xp.clip(flat, guess - _ROUGHER, guess + _STIFFER)
 
     def _typical_at(self, trial: Trial) -> AnyArray:
         xp, bearings = self.mode.xp, self.inner.bearings

@@ -18,6 +18,9 @@ _BARRIER_FADE = 0.03
 
 # A stage only prepares the next: it ends within a standard error of its maximum.
 _STAGE_DECREMENT, _STAGE_STEPS = 1.0, 30
+# A climb that needs more than this share of `max_iter` after a step of the outer parameters has
+# lost its maximum, and a shorter step is cheaper.
+_WARM_SHARE = 3
 
 # A later start must win clearly, so that rounding never chooses between twins, and a climb that
 # did not converge counts for less than one that did.
@@ -59,7 +62,7 @@ class Search:
     def begin(self, warm: AnyArray, exploring: AnyArray) -> Progress:
         """A search from `warm`, unless that is NaN, and then from the family's starts.
 
-        Unless it is `exploring`, any maximum ends it, and the dispersion stays as in `warm`.
+        Unless it is `exploring`, it climbs only from `warm`, and leaves the dispersion as it is.
         """
         select, first = self.mode.select, self.bearings.starts[0]
         is_cold, blank = self.mode.xp.isnan(warm[0]), newton.nothing(len(first))
@@ -88,7 +91,7 @@ class Search:
         objective = problem.penalize(at, climb.trial, self.precision, progress.exploring)
         best = progress.best
         rival = mode.select(best.converged & is_last, best.at.value, np.float64(-np.inf))
-        climb = self._method(progress.stage < STAGES).advance(climb, objective, at, rival, free)
+        climb = self._method(progress).advance(climb, objective, at, rival, free)
         progress = progress._replace(climb=climb)
         return mode.branch(climb.running, lambda: progress, lambda: self._after_climb(progress))
 
@@ -102,7 +105,7 @@ class Search:
 
     def _next_attempt(self, progress: Progress) -> Progress:
         mode, xp, attempts = self.mode, self.mode.xp, self.attempts
-        best = self._winner(progress.climb.best, progress.best)
+        best = self._winner(progress.climb.best, progress.best, progress.attempt)
         numbers = np.arange(len(attempts.source), dtype=np.int32)
         later = self._wanted(best, progress.exploring) & (numbers > progress.attempt)
         attempt = -xp.where(later, -numbers, -numbers[-1]).max()
@@ -112,17 +115,20 @@ class Search:
         x = xp.where(reset, source, best.x)
         lift = mode.take(attempts.lift, attempt) * self.problem.setup.ones
         x += (mode.take(attempts.tilt, attempt) + lift) / self.bearings.scale
-        if self.spec.dispersion:
-            x = xp.where(progress.exploring | ~self.problem.is_dispersion, x, best.x)
         stage = mode.take(attempts.first_stage, attempt)
         return Progress(self._climb_from(x), attempt, stage, best, progress.exploring, later.any())
 
-    def _winner(self, found: Ascent, best: Ascent) -> Ascent:
+    def _winner(self, found: Ascent, best: Ascent, attempt: AnyArray) -> Ascent:
         select, number = self.mode.select, np.float64
         margin = select(best.converged, number(_TWIN_MARGIN), number(-_UNCONVERGED_MARGIN))
         margin = select(found.converged, margin, number(_UNCONVERGED_MARGIN))
-        wins = (found.at.value > best.at.value + margin) | self._is_spike(best, found)
-        winner: Ascent = select(wins & ~self._is_spike(found, best), found, best)
+        is_higher = found.at.value > best.at.value + margin
+        plainly = (is_higher | self._is_spike(best, found)) & ~self._is_spike(found, best)
+        # An extra attempt starts far out. It must find a maximum to replace one, and that must be
+        # higher: a lower one is only a foothill of a spike.
+        is_extra = self.mode.take(self.attempts.is_extra, self.mode.xp.maximum(attempt, 0))
+        wins = select(is_extra, is_higher & (found.converged | ~best.converged), plainly)
+        winner: Ascent = select(wins, found, best)
         return winner._replace(evaluations=best.evaluations)
 
     def _is_spike(self, climb: Ascent, regular: Ascent) -> AnyArray:
@@ -137,9 +143,11 @@ class Search:
         is_plain = ~setup.aliased & (self.precision.diagonal() == 0)
         is_weak = is_plain & (self._information(best) < _DOUBTFUL * evidence(setup.nobs))
         in_doubt = attempts.has_slopes & (attempts.about & is_weak[None]).any(1)
+        in_doubt &= not self.spec.restrained  # there the other maxima are spikes on single rows
         is_possible = ~((attempts.tilt != 0) & ~is_plain[None]).any(1)
-        extra = is_possible & (in_doubt | self.spec.thorough | ~best.converged)
-        return self.mode.xp.where(attempts.is_extra, exploring & extra, exploring | ~best.converged)
+        # With penalties, stiffer ones are the better cure for a failure.
+        extra = self.mode.xp.where(best.converged, in_doubt, self.accuracy == "final")
+        return exploring & (~attempts.is_extra | (is_possible & (extra | self.spec.thorough)))
 
     def _information(self, climb: Ascent) -> AnyArray:
         """Each coefficient's own, for a moderate change."""
@@ -160,12 +168,12 @@ class Search:
     def _climb_from(self, x: AnyArray) -> Climb:
         return newton.begin(x, newton.nothing(len(x)))
 
-    def _method(self, is_early: AnyArray) -> Newton:
+    def _method(self, progress: Progress) -> Newton:
         """A decrement of 1e-7 leaves a coefficient 0.0003 standard errors from its maximum.
 
         The terms in `nobs` are the rounding error of a sum over so many rows.
         """
-        xp, nobs = self.mode.xp, self.problem.setup.nobs
+        xp, nobs, is_early = self.mode.xp, self.problem.setup.nobs, progress.stage < STAGES
         # One separated row among many moves the objective little, so more rows need more digits.
         decrement = evidence(nobs) * xp.minimum(1e-7, 1e-4 / nobs) + 1e-17 * nobs
         exact = {"final": 1e-7 * decrement, "inner": 0.1 * decrement, "rough": 10.0}[self.accuracy]
@@ -178,8 +186,9 @@ class Search:
             curvature=nobs,
             enough=is_early * _STAGE_DECREMENT * evidence(nobs),
         )
-        most = self.spec.max_iter
-        steps = self.mode.select(is_early, np.int32(min(_STAGE_STEPS, most)), np.int32(most))
+        most = np.int32(self.spec.max_iter)
+        steps = self.mode.select(progress.exploring, most, most // _WARM_SHARE + 1)
+        steps = self.mode.select(is_early, min(np.int32(_STAGE_STEPS), most), steps)
         return Newton(self.mode, self.bearings.scale, tolerance, steps)
 
     def _approach(self, progress: Progress, free: AnyArray | None) -> AnyArray:

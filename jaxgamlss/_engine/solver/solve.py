@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxgamlss._engine.likelihood import Likelihood
+from jaxgamlss._engine.likelihood import Likelihood, owned_by
 from jaxgamlss._engine.problem import AnyArray, Spec
 from jaxgamlss._engine.solver.coefficients import Bearings, Coefficients, Setup, take_bearings
 from jaxgamlss._engine.solver.outer import OuterProblem, Selection
@@ -22,6 +22,7 @@ class Maximum(NamedTuple):
     information: AnyArray  # unpenalized
     selection: Selection
     scale: AnyArray
+    pinned: AnyArray  # bool: its parameter is held back from where the likelihood has no maximum
     status: AnyArray
     iterations: AnyArray
 
@@ -77,12 +78,21 @@ class Solver:
         else:
             fit = state.progress.best
             selection = Selection.none(fit.extra.value, len(fit.x))
+        coef = inner.likelihood.to_coef(fit.x)
+        llf, pinned = fit.extra.value, np.zeros(len(coef), bool)
+        if inner.limits is not None:
+            pinned = (abs(fit.x) > inner.limits).any() & (inner.limits < np.inf)
+        if self.spec.restrained:
+            llf, *excesses = self.likelihood.audit(coef)
+            for k, excess in zip(self.spec.restrained, excesses, strict=True):
+                pinned = pinned | (owned_by([k], self.likelihood.all_slices) & (excess > 0))
         return Maximum(
-            inner.likelihood.to_coef(fit.x),
-            fit.extra.value,
+            coef,
+            llf,
             inner.likelihood.information_in_coef(fit.x, fit.extra.information),
             selection,
             state.bearings.scale,
+            pinned,
             fit.status,
             fit.evaluations,
         )
@@ -98,4 +108,4 @@ class Solver:
         return len(self.penalty.is_fixed) > 0
 
     def _inner(self, bearings: Bearings) -> Coefficients:
-        return Coefficients.of(self.spec, self.likelihood, self.setup, bearings, self._has_outer)
+        return Coefficients.of(self.spec, self.likelihood, self.setup, bearings)

@@ -1,8 +1,8 @@
 """Box-Cox families, the usual ones for centile curves."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax.numpy as jnp
@@ -47,8 +47,8 @@ class BoxCox(Family):
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        every = (Parameter("mu", self.mu_link), Parameter("sigma"), *SKEW_TAIL)
-        return every[: len(self.core.parameters) + 1]
+        tail = (replace(shape, name="tau") for shape in self.core.parameters[2:])
+        return Parameter("mu", self.mu_link), Parameter("sigma"), SKEW_TAIL[0], *tail
 
     def starts(self, y: Moments) -> list[Start]:
         start: Start = {"mu": jnp.exp(y.log_mean), "sigma": jnp.sqrt(y.log_var), "nu": 0.0}
@@ -60,10 +60,16 @@ class BoxCox(Family):
         return [start, {**start, "sigma": jnp.sqrt(y.log_var) / 4}]
 
     def logpdf(self, y: Array, p: Params) -> Array:
+        return self._transformed(self.core.logpdf, y, p)
+
+    def _rounded_logpdf(self, y: Array, p: Params) -> Array:
+        return self._transformed(self.core._rounded_logpdf, y, p)
+
+    def _transformed(self, logpdf: Callable[[Array, Params], Array], y: Array, p: Params) -> Array:
         log_ratio, z, end = _transform(y, p)
         core = _standard(p, jnp.zeros(()))
         log_slope = p["nu"] * log_ratio - jnp.log(y) - jnp.log(p["sigma"])
-        return self.core.logpdf(z, core) + log_slope - self._log_kept(end, p)
+        return logpdf(z, core) + log_slope - self._log_kept(end, p)
 
     def _log_kept(self, end: Array, p: Params) -> Array:
         if "tau" not in p:

@@ -112,7 +112,8 @@ class JohnsonSU(Transformed):
     """Johnson's SU with mean `mu`, standard deviation `sigma`, skewness `nu` and tail `tau`."""
 
     name = "jsu"
-    parameters = LOCATION_SCALE + SKEW_TAIL
+    # At a fixed sigma, the peak grows as exp(1 / tau²).
+    parameters = (*LOCATION_SCALE, SKEW_TAIL[0], Parameter("tau", regular=(0.5, inf)))
     support = REAL
 
     def starts(self, y: Moments) -> list[Start]:

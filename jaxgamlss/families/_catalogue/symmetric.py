@@ -24,6 +24,7 @@ from jaxgamlss.families._numerics import (
 from jaxgamlss.families._parts import REAL, Moments, Parameter, Params, Start
 
 _LOG_2 = math.log(2)
+_CUSP = 3e-3  # the width, in standard deviations, over which a fit rounds it off
 
 
 class Logistic(Family):
@@ -97,12 +98,17 @@ class PowerExponential(Family):
     """Density proportional to `exp(-|z / c|^nu)`, where c gives `z` variance 1."""
 
     name = "power_exponential"
-    parameters = (*LOCATION_SCALE, Parameter("nu"))
+    # Towards 0 the peak grows without limit. Towards infinity the support closes on the data.
+    parameters = (*LOCATION_SCALE, Parameter("nu", regular=(0.5, 50.0)))
     support = REAL
 
     def logpdf(self, y: Array, p: Params) -> Array:
         z, log_power, log_peak = self._parts(y, p)
         return log_peak - jnp.log(p["sigma"]) - jnp.where(z == 0, 0.0, jnp.exp(log_power))
+
+    def _rounded_logpdf(self, y: Array, p: Params) -> Array:
+        distance = jnp.sqrt((y - p["mu"]) ** 2 + (_CUSP * p["sigma"]) ** 2)
+        return self.logpdf(distance, {**p, "mu": jnp.zeros(())})
 
     def tails(self, y: Array, p: Params) -> Tails:
         z, log_power, log_peak = self._parts(y, p)
