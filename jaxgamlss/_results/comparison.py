@@ -132,7 +132,7 @@ def _cells(fit: Fit) -> dict[tuple[str, str], tuple[str, str]]:
     record, cells = fit._record, {}
     params, bse, pvalues = record.params, record.bse, record.pvalues
     for i in parametric(record.model):
-        reason = "aliased" if record.estimates.aliased[i] else "edge" * int(record.withheld[i])
+        reason = "aliased" if record.inestimable[i] else "edge" * int(record.withheld[i])
         top = number(params[i], 3) + stars(pvalues[i]).ljust(3)
         cells[record.model.index[i]] = (top, f"({number(bse[i], 3) or reason})  ")
     for key, row in fit.smooths.iterrows():

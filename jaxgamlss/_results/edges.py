@@ -28,24 +28,74 @@ def drift(record: Record) -> np.ndarray:
     return _projector(record) @ estimates.coef if estimates.unbounded.any() else 0 * estimates.coef
 
 
-def separated(record: Record) -> dict[str, list[str]]:
-    """By parameter, the terms that take it to an edge for some rows and not for others."""
-    model, estimates = record.model, record.estimates
-    if not estimates.unbounded.any():
+def _dimensions(record: Record) -> np.ndarray:
+    """The diagonal of the projector, for a fit or a batch: each coefficient's share of the edges."""
+    estimates = record.estimates
+    inner = np.einsum("...ij,...ji->...i", estimates.cov, estimates.information)
+    inner += estimates.cov.diagonal(axis1=-2, axis2=-1) * record.penalty
+    return np.where(estimates.unbounded, 1 - inner, 0.0)
+
+
+def held_back(record: Record) -> dict[str, np.ndarray]:
+    """By parameter, whether a fit held it at an end of its regular range.
+
+    Such a parameter is unbounded, and yet it has lost no direction from the covariance.
+    """
+    family, unbounded = record.model.spec.family, record.estimates.unbounded
+    names = [p.name for p in family.parameters if p.regular or p.name in family.stretching[-1:]]
+    slices = {name: own for name, own in record.model.slices.items() if name in names}
+    if not any(unbounded[..., own].any() for own in slices.values()):
         return {}
-    found: dict[str, list[str]] = {}
-    for term in terms_of(model):
-        if term.label != "Intercept" and estimates.unbounded[term.columns].any():
-            found.setdefault(term.parameter, []).append(term.label)
-    dimensions = _projector(record).diagonal()
+    dimensions, dropped = _dimensions(record), record.estimates.aliased
+    return {
+        name: (unbounded | dropped)[..., own].all(-1)
+        & unbounded[..., own].any(-1)
+        & (abs(dimensions[..., own]).sum(-1) < 1e-6)
+        for name, own in slices.items()
+    }
+
+
+def separating(record: Record) -> dict[tuple[str, str], np.ndarray]:
+    """By parameter and term, whether it takes a fit to an edge for some rows and not for others."""
+    model, estimates = record.model, record.estimates
+    terms = [term for term in terms_of(model) if term.label != "Intercept"]
+    found = {term[:2]: estimates.unbounded[..., term.columns].any(-1) for term in terms}
+    if not any(is_unbounded.any() for is_unbounded in found.values()):
+        return {}
+    dimensions, held = _dimensions(record), held_back(record)
     free = ~estimates.aliased & (record.penalty == 0)
 
-    def reduces_the_family(name: str) -> bool:
+    def is_partial(name: str) -> np.ndarray:
         own = model.slices[name]
+        reduces_the_family = dimensions[..., own].sum(-1) > free[..., own].sum(-1) - 0.5
         is_first = name == model.spec.family.parameters[0].name
-        return not is_first and dimensions[own].sum() > free[own].sum() - 0.5
+        return (is_first | ~reduces_the_family) & ~held.get(name, np.False_)
 
-    return {name: labels for name, labels in found.items() if not reduces_the_family(name)}
+    return {key: is_unbounded & is_partial(key[0]) for key, is_unbounded in found.items()}
+
+
+def separated(record: Record) -> dict[str, list[str]]:
+    """By parameter, the separating terms of one fit."""
+    found: dict[str, list[str]] = {}
+    if record.estimates.unbounded.any():
+        for (parameter, label), separates in separating(record).items():
+            if separates:
+                found.setdefault(parameter, []).append(label)
+    return found
+
+
+def holding_note(parameter: str) -> str:
+    return (
+        f"{parameter} is held at the edge of its regular range for some rows: beyond it the "
+        "likelihood keeps rising, and has no smooth maximum. This is the best fit within the range, "
+        f"and the Wald statistics of {parameter} are withheld. Give it fewer terms, or fix it."
+    )
+
+
+def warnings_about(record: Record) -> list[str]:
+    """The edges of a converged fit that are no ordinary limit model."""
+    notes = [separation_note(*item) for item in separated(record).items()]
+    return notes + [holding_note(name) for name, is_held in held_back(record).items() if is_held]
 
 
 def separation_note(parameter: str, labels: list[str]) -> str:
@@ -62,12 +112,12 @@ def edge_notes(record: Record) -> list[str]:
     if record.estimates.status != Status.CONVERGED:  # no limit was reached, so nothing is valid
         names = ", ".join(boundary(record))
         return [f"Where it stopped, the data do not determine {names}."] if names else []
-    partial, moved = separated(record), drift(record)
-    notes = [separation_note(name, labels) for name, labels in partial.items()]
+    partial, held, moved = separated(record), held_back(record), drift(record)
+    notes = warnings_about(record)
     model, limits = record.model, []
     for parameter, link in zip(model.spec.family.parameters, model.spec.links, strict=True):
         name = parameter.name
-        if name not in boundary(record) or name in partial:
+        if name not in boundary(record) or name in partial or held.get(name, False):
             continue
         own = model.slices[name]
         if record.estimates.unbounded[own].sum() > 1 or link.name in ("inverse", "sqrt"):

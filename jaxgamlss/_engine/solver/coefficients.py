@@ -12,10 +12,6 @@ from jaxgamlss._engine.problem import AnyArray, Spec
 from jaxgamlss._engine.solver.penalties import Precision
 from jaxgamlss.families import Moments
 
-# While the dispersion only seeks a start for the outer climb, a prior standard deviation of 10 on
-# the link scale keeps it off the edges, where that climb would find no slope to come back by.
-_DISPERSION_ANCHOR = 0.01
-
 
 class Setup(NamedTuple):
     """What conditioning tells the solver about one data set."""
@@ -109,22 +105,22 @@ class Coefficients:
         return owned_by(self.spec.dispersion, self.likelihood.all_slices)
 
     def penalize(
-        self, at: Quadratic, point: AnyArray, precision: Precision, exploring: AnyArray = False
+        self, at: Quadratic, point: AnyArray, precision: Precision, leash: AnyArray = 0.0
     ) -> Quadratic:
-        """From the log-likelihood to the objective."""
-        value, gradient, curvature = self.penalty(point, precision, exploring)
+        """From the log-likelihood to the objective. `leash` strengthens the dispersion's anchor."""
+        value, gradient, curvature = self.penalty(point, precision, leash)
         information = precision.added_to(at.information, curvature)
         return Quadratic(at.value + value, at.gradient + gradient, information)
 
     def penalty(
-        self, point: AnyArray, precision: Precision, exploring: AnyArray
+        self, point: AnyArray, precision: Precision, leash: AnyArray
     ) -> tuple[AnyArray, ...]:
         """The value and gradient of all penalties, and the curvatures beside those of S."""
         xp, nobs, bearings = self.mode.xp, self.setup.nobs, self.bearings
         # The term in `nobs` is above the rounding of the information.
         strength = 1e-10 * evidence(nobs) * (precision.diagonal() == 0) + 1e-15 * nobs
         if self.spec.dispersion:
-            strength += _DISPERSION_ANCHOR * evidence(nobs) * (exploring & self.is_dispersion)
+            strength += leash * evidence(nobs) * self.is_dispersion
         anchor = xp.where(self.setup.aliased, nobs, strength) * bearings.scale**2
         distance, pull = point - bearings.starts[0], precision.times(point)
         value = -0.5 * (pull * point + anchor * distance**2).sum()

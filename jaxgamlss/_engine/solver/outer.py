@@ -83,14 +83,14 @@ class OuterProblem:
         return trial.fit.x + xp.concatenate([reach, move[self.count :]]) @ trial.assessment.drift
 
     def evaluate(
-        self, outer: AnyArray, warm: AnyArray, exploring: AnyArray, floor: AnyArray
+        self, outer: AnyArray, warm: AnyArray, exploring: AnyArray, leash: AnyArray, floor: AnyArray
     ) -> Trial:
-        """The trial at the dispersion of `warm` or, if `exploring`, at a joint maximum's."""
+        """The trial at the dispersion of `warm` or, if `exploring`, at a leashed joint maximum's."""
         mode, xp, size = self.mode, self.mode.xp, len(self.positions)
         precision = self.penalty.at(outer[: self.count])
 
         def at(warm: AnyArray, exploring: AnyArray) -> Trial:
-            fit = Search(self.inner, precision, "inner").maximum(warm, exploring)
+            fit = Search(self.inner, precision, "inner", leash * exploring).maximum(warm, exploring)
             assessment = assess(self.inner, precision, fit.x, fit.extra, floor)
             return Trial(fit, assessment, np.zeros((size, size)))
 

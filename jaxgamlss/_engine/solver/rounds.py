@@ -43,6 +43,10 @@ _ROUGHER, _STIFFER = 5.0, 1.0
 _LEAST_TYPICAL = 10.0  # information. A parameter on an edge has none, which is no guide
 # A concave quadratic takes a few steps. One that takes more is not concave, and is of no use.
 _REHEARSAL_STEPS = 40
+# A joint maximum gives the dispersion its start. It overfits, and is often on an edge, from which
+# the climb would find no slope to come back by. So a prior holds it near the family's first start:
+# with a standard deviation of 1 in the first search, and of 10 in the second.
+_SHORT_LEASH, _LONG_LEASH = np.float64(1), np.float64(0.01)
 _FAILED = np.float64(-1e300)  # the criterion where the coefficients found no maximum
 _FLOOR_SHARES = np.array([0.0, 0.0, 0.01, 0.1, 1.0])  # by the number of rounds that failed
 _FIRST_FLOORED = 2
@@ -84,7 +88,9 @@ class OuterSearch:
         inner, select, penalty = self.inner, self.mode.select, self.problem.penalty
         precision = penalty.at(self._guess(inner.bearings.typical))
         jointly = replace(inner.spec, dispersion=())
-        first = Search(pilot, precision, "rough").maximum(inner.bearings.warm, np.True_)
+        first = Search(pilot, precision, "rough", _LONG_LEASH).maximum(
+            inner.bearings.warm, np.True_
+        )
         rough = Search(replace(inner, spec=jointly), precision, "rough").maximum(first.x, np.False_)
         rehearsal = replace(
             inner,
@@ -112,7 +118,8 @@ class OuterSearch:
         """One evaluation of the criterion."""
         mode, problem, climb = self.mode, self.problem, rounds.climb
         warm = problem.foreseen(climb.best.extra, climb.step)
-        trial = problem.evaluate(climb.trial, warm, rounds.exploring, self._floor(rounds))
+        leash = mode.select(rounds.searches == 0, _SHORT_LEASH, _LONG_LEASH)
+        trial = problem.evaluate(climb.trial, warm, rounds.exploring, leash, self._floor(rounds))
         # A climb's first point takes its dispersion from the fit.
         first = problem.joined(climb.best.x, trial.fit.x)
         x = mode.select(climb.best.evaluations == 0, first, climb.best.x)

@@ -22,10 +22,9 @@ _STAGE_DECREMENT, _STAGE_STEPS = 1.0, 30
 # lost its maximum, and a shorter step is cheaper.
 _WARM_SHARE = 3
 
-# A later start must win clearly, so that rounding never chooses between twins, and a climb that
-# did not converge counts for less than one that did.
-_TWIN_MARGIN = 1e-7
-_UNCONVERGED_MARGIN = 1e-4
+# Likelihoods within this margin tie, as two limits do that both give a level only zeros. A converged
+# climb then wins, and otherwise the earlier one, which moved the location first: the simpler limit.
+_TIE = 1e-4
 # A likelihood can grow without limit as a spike closes on one row. The estimate is then the highest
 # regular maximum. A climb is on a spike if its information is this many times that maximum's.
 _SPIKE = 1e4
@@ -47,7 +46,11 @@ class Progress(NamedTuple):
 
 
 class Search:
-    def __init__(self, problem: Coefficients, precision: Precision, accuracy: Accuracy) -> None:
+    def __init__(
+        self, problem: Coefficients, precision: Precision, accuracy: Accuracy, leash: AnyArray = 0.0
+    ) -> None:
+        """`leash` is the information of a prior that holds the dispersion near its first start."""
+        self.leash = leash
         self.problem, self.precision, self.accuracy = problem, precision, accuracy
         self.mode, self.spec, self.bearings = problem.mode, problem.spec, problem.bearings
         self.attempts = attempts_for(
@@ -88,7 +91,7 @@ class Search:
             climb = climb._replace(best=climb.best._replace(x=self._approach(progress, free)))
 
         at = problem.likelihood.expand(climb.trial, barrier)
-        objective = problem.penalize(at, climb.trial, self.precision, progress.exploring)
+        objective = problem.penalize(at, climb.trial, self.precision, self.leash)
         best = progress.best
         rival = mode.select(best.converged & is_last, best.at.value, np.float64(-np.inf))
         climb = self._method(progress).advance(climb, objective, at, rival, free)
@@ -119,9 +122,8 @@ class Search:
         return Progress(self._climb_from(x), attempt, stage, best, progress.exploring, later.any())
 
     def _winner(self, found: Ascent, best: Ascent, attempt: AnyArray) -> Ascent:
-        select, number = self.mode.select, np.float64
-        margin = select(best.converged, number(_TWIN_MARGIN), number(-_UNCONVERGED_MARGIN))
-        margin = select(found.converged, margin, number(_UNCONVERGED_MARGIN))
+        select = self.mode.select
+        margin = select(found.converged & ~best.converged, np.float64(-_TIE), np.float64(_TIE))
         is_higher = found.at.value > best.at.value + margin
         plainly = (is_higher | self._is_spike(best, found)) & ~self._is_spike(found, best)
         # An extra attempt starts far out. It must find a maximum to replace one, and that must be
@@ -177,6 +179,8 @@ class Search:
         # One separated row among many moves the objective little, so more rows need more digits.
         decrement = evidence(nobs) * xp.minimum(1e-7, 1e-4 / nobs) + 1e-17 * nobs
         exact = {"final": 1e-7 * decrement, "inner": 0.1 * decrement, "rough": 10.0}[self.accuracy]
+        # A level of only zeros must reach a mean of 0 before a shape can explain those zeros.
+        is_whole = self.spec.family.support.discrete & (progress.attempt == 0)
         tolerance = Tolerance(
             decrement=decrement,
             exact=exact,
@@ -184,7 +188,7 @@ class Search:
             resolution=0.0,
             noise=1e-14 * nobs,
             curvature=nobs,
-            enough=is_early * _STAGE_DECREMENT * evidence(nobs),
+            enough=(is_early & ~is_whole) * _STAGE_DECREMENT * evidence(nobs),
         )
         most = np.int32(self.spec.max_iter)
         steps = self.mode.select(progress.exploring, most, most // _WARM_SHARE + 1)
@@ -197,7 +201,7 @@ class Search:
 
         def per_row(point: AnyArray) -> tuple[AnyArray, AnyArray]:
             value, gradient, _ = problem.likelihood.scores(point)
-            loss, pull, _ = problem.penalty(point, self.precision, progress.exploring)
+            loss, pull, _ = problem.penalty(point, self.precision, self.leash)
             return (value + loss) / nobs, (gradient + pull) * (1 if free is None else free) / nobs
 
         scale = self.mode.xp.sqrt(self.bearings.scale**2 + self.precision.diagonal() / nobs)

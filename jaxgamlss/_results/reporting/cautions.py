@@ -12,27 +12,45 @@ from jaxgamlss._results.inference import basis_size_notes, warn_about_failures
 from jaxgamlss._results.record import Record
 
 _MOST_ROWS = 4000
+_FLOOR_NOTE = (
+    "The smoothness criterion was floored: with so few rows for the coefficients it had no regular "
+    "maximum, so a floor was put under the information. That gives smoother curves than the plain "
+    "criterion would. Lower k, or give the shape parameters fewer smooths."
+)
 
 
 def warn_about(record: Record) -> None:
     status = Status(int(record.estimates.status))
-    separations = []
+    of_edges = []
     if status == Status.CONVERGED:
-        separations = [edges.separation_note(*item) for item in edges.separated(record).items()]
+        of_edges = edges.warnings_about(record)
     else:
         warn(" ".join([convergence_note(status), *edges.edge_notes(record)]), ConvergenceWarning)
-    for note in (*aliasing_notes(record), *separations, *model_notes(record)):
+    for note in (*aliasing_notes(record), *of_edges, *model_notes(record)):
         warn(note)
 
 
 def warn_about_batch(record: Record) -> None:
-    warn_about_failures(record.estimates.status, "data sets", "See `status` for each.")
-    aliased = record.estimates.aliased
-    if aliased.any():
+    estimates, unknown = record.estimates, record.inestimable
+    warn_about_failures(estimates.status, "data sets", "See `status` for each.")
+    converged = estimates.status == Status.CONVERGED
+
+    def warn_if(found: np.ndarray, note: str) -> None:
+        if found.any():
+            warn(f"In {found.sum():,} of {len(found):,} data sets: {note}")
+
+    if unknown.any():
         warn(
-            f"In {aliased.any(1).sum():,} of {len(aliased):,} data sets, coefficients are aliased "
-            f"with others and show as NaN: {_listed(record, aliased.any(0))}."
+            f"In {unknown.any(1).sum():,} of {len(unknown):,} data sets, coefficients are aliased "
+            f"with others and show as NaN: {_listed(record, unknown.any(0))}."
         )
+    separating = {key: found & converged for key, found in edges.separating(record).items()}
+    for name in record.model.slices:
+        own = {key[1]: found for key, found in separating.items() if key[0] == name and found.any()}
+        warn_if(np.any([*own.values()], axis=0), edges.separation_note(name, [*own]))
+    for name, is_held in edges.held_back(record).items():
+        warn_if(is_held & converged, edges.holding_note(name))
+    warn_if(estimates.floored & converged, _FLOOR_NOTE)
 
 
 def convergence_note(status: Status) -> str:
@@ -40,20 +58,22 @@ def convergence_note(status: Status) -> str:
 
 
 def aliasing_notes(record: Record) -> list[str]:
-    if not record.estimates.aliased.any():
+    if not record.inestimable.any():
         return []
     return [
         "These coefficients are aliased (collinear with earlier ones), so they were dropped and "
-        f"show as NaN: {_listed(record, record.estimates.aliased)}."
+        f"show as NaN: {_listed(record, record.inestimable)}."
     ]
 
 
 def model_notes(record: Record) -> list[str]:
-    """The family's own cautions, and the smooths whose k looks too small."""
+    """A floored criterion, the family's own cautions, and the smooths whose k looks too small."""
+    converged = record.estimates.status == Status.CONVERGED
+    notes = [_FLOOR_NOTE] if converged and record.estimates.floored else []
     if record.sample is None or np.isnan(record.estimates.llf):
-        return []
-    notes = record.model.spec.family.cautions(_ParametersOnDemand(record))
-    if record.estimates.status == Status.CONVERGED and len(record.estimates.smoothing):
+        return notes
+    notes += record.model.spec.family.cautions(_ParametersOnDemand(record))
+    if converged and len(record.estimates.smoothing):
         notes = [*notes, *basis_size_notes(record, _some_rows(record))]
     return notes
 
