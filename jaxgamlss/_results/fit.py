@@ -99,10 +99,12 @@ class Fit(Result):
 
     @property
     def aic(self) -> float:
+        """`2 df - 2 llf`, where `df` is `edf` plus an allowance for smoothness selected by REML."""
         return float(self._record.aic)
 
     @property
     def bic(self) -> float:
+        """`log(nobs) df - 2 llf`, with the degrees of freedom of `aic`."""
         return float(self._record.bic)
 
     @property
@@ -169,19 +171,25 @@ class Fit(Result):
         link: bool = False,
         *,
         exclude: Any = None,
+        unconditional: bool = False,
     ) -> pd.DataFrame:
         """`estimate`, `se`, `lower` and `upper` in each row.
 
         `of` is a parameter (by default the first), `"mean"`, or a probability for a quantile.
+        `unconditional` allows for the uncertainty of the selected smoothness.
         """
-        return confidence(Prediction.of(self._record, new, exclude), of, level, link)
+        record = self._record.for_bands(unconditional)
+        return confidence(Prediction.of(record, new, exclude), of, level, link)
 
-    def contributions(self, new: TableLike | None = None, terms: Any = None) -> pd.DataFrame:
+    def contributions(
+        self, new: TableLike | None = None, terms: Any = None, *, unconditional: bool = False
+    ) -> pd.DataFrame:
         """Each term's part of its predictor. Columns are ("estimate" or "se", parameter, term).
 
-        `new` needs only the columns that the chosen `terms` use.
+        `new` needs only the columns that the chosen `terms` use. `unconditional` is as in
+        `confidence`.
         """
-        return prediction.contributions(self._record, new, terms)
+        return prediction.contributions(self._record.for_bands(unconditional), new, terms)
 
     def centiles(
         self,

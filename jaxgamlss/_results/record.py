@@ -1,18 +1,21 @@
 """All that is known of a fit. The other modules of this package are functions of it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from jaxgamlss import _checks
 from jaxgamlss._data import Sample
 from jaxgamlss._design import SmoothTerm
 from jaxgamlss._engine import Estimates
 from jaxgamlss._errors import InputError
 from jaxgamlss._model import Model
 from jaxgamlss._null_space import NullSpace
+from jaxgamlss._results import selection
 
 
 class Term(NamedTuple):
@@ -47,6 +50,7 @@ class Record:
     cov_type: str = "nonrobust"
     sandwich: np.ndarray | None = None
     null_space: NullSpace | None = None  # None if nothing is aliased
+    widened: np.ndarray | None = None  # the covariance that allows for selected smoothness
 
     def rows(self, purpose: str) -> Sample:
         if self.sample is None:
@@ -55,7 +59,30 @@ class Record:
 
     @property
     def cov(self) -> np.ndarray:
-        return self.estimates.cov if self.sandwich is None else self.sandwich
+        return next(x for x in (self.widened, self.sandwich, self.estimates.cov) if x is not None)
+
+    def for_bands(self, unconditional: bool) -> "Record":
+        """If `unconditional`, its `cov` allows for the uncertainty of the selected smoothness."""
+        if not (_checks.flag("unconditional", unconditional) and selection.is_selected(self.model)):
+            return self
+        if self.sandwich is not None:
+            cause = "has a robust covariance. Use the fit that it came from"
+        elif self.model.spec.criterion != "reml":
+            cause = f'has criterion="{self.model.spec.criterion}". Fit it with criterion="reml"'
+        elif not np.isfinite(self.estimates.llf):
+            return self  # it has no estimates either
+        elif np.isnan(self.estimates.criterion):
+            cause = "was saved in format 1, which does not hold that. Fit it again"
+        else:
+            return replace(self, widened=self._unconditional_cov)
+        raise InputError(
+            "unconditional=True needs the curvature of the marginal likelihood, and this model "
+            f"{cause}."
+        )
+
+    @cached_property
+    def _unconditional_cov(self) -> np.ndarray:
+        return selection.unconditional_cov(self.model, self.estimates)
 
     @property
     def penalty(self) -> np.ndarray:
@@ -96,14 +123,19 @@ class Record:
     def edf(self) -> np.ndarray:
         return self.estimates.edf.sum(-1)
 
+    @cached_property
+    def charged_df(self) -> np.ndarray:
+        """What AIC and BIC count: `edf`, and more for selecting the smoothness."""
+        return self.edf + selection.extra_df(self.model, self.estimates)
+
     @property
     def aic(self) -> np.ndarray:
-        return 2 * (self.edf - self.estimates.llf)
+        return 2 * (self.charged_df - self.estimates.llf)
 
     @property
     def bic(self) -> np.ndarray:
         nobs = self.estimates.nobs
-        return np.log(np.where(nobs > 0, nobs, np.nan)) * self.edf - 2 * self.estimates.llf
+        return np.log(np.where(nobs > 0, nobs, np.nan)) * self.charged_df - 2 * self.estimates.llf
 
     @property
     def index(self) -> pd.MultiIndex:

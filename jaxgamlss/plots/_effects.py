@@ -19,24 +19,33 @@ _MOST_NAMES = 30
 _MOST_PANELS = 60
 
 
-def effect(fit: Fit, term: Any = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+def effect(
+    fit: Fit,
+    term: Any = None,
+    *,
+    level: float = 0.95,
+    unconditional: bool = False,
+    ax: Axes | None = None,
+) -> Axes:
     """One smooth: a curve with its pointwise band, contours, or sorted random effects.
 
     `term` is a label like `"s(x)"`, a parameter, or a pair like `("sigma", "s(x)")`. It may be
-    left out if there is only one.
+    left out if there is only one. `unconditional` is as in `Fit.confidence`.
     """
     critical = _critical_value(level)
-    panel, *others = panels_of(fit, term)
+    panel, *others = panels_of(fit, term, unconditional)
     if others:
         choices = ", ".join(repr(own[0].term[:2]) for own in [panel, *others][:20])
         raise InputError(f"effect draws one term. Name one of {choices}, or call effects.")
     return _draw(canvas.axes(ax), fit, panel, critical)
 
 
-def effects(fit: Fit, terms: Any = None, *, level: float = 0.95, ax: Any = None) -> np.ndarray:
+def effects(
+    fit: Fit, terms: Any = None, *, level: float = 0.95, unconditional: bool = False, ax: Any = None
+) -> np.ndarray:
     """A panel of `effect` for each smooth, or each of `terms`. It returns a vector of axes."""
     critical = _critical_value(level)
-    panels = panels_of(fit, terms)
+    panels = panels_of(fit, terms, unconditional)
     if ax is None and len(panels) > _MOST_PANELS:
         raise InputError(f"{len(panels)} panels are too many for a figure. Choose with terms=.")
     axes = canvas.panels(ax, len(panels))

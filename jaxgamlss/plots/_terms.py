@@ -67,9 +67,9 @@ class Effect:
         return rows.contribution(self.term)
 
 
-def panels_of(fit: Any, wanted: Any) -> list[list[Effect]]:
+def panels_of(fit: Any, wanted: Any, unconditional: bool) -> list[list[Effect]]:
     """The chosen smooths. The curves of one `by` factor share a panel."""
-    record = single(fit)._record
+    record = single(fit)._record.for_bands(unconditional)
     panels: dict[tuple[str, str], list[Effect]] = {}
     for term in choose_terms(record, wanted):
         if term.smooth is not None:

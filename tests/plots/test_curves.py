@@ -132,3 +132,20 @@ def test_names_stay_text(name, fit, table):
         texts = [text for text in ax.findobj(Text) if name in text.get_text()]
         assert texts
         assert not any(text.get_parse_math() for text in texts)
+
+
+def test_unconditional_bands_are_those_of_the_contributions(fit):
+    (ax,) = plots.effects(fit, "s(u):w", unconditional=True)
+    x, y = ax.collections[0].get_paths()[0].vertices.T
+    found = fit.contributions({"u": x, "w": np.ones(len(x))}, "s(u):w", unconditional=True)
+    np.testing.assert_allclose(
+        abs(y - found["estimate"].squeeze()), 1.959964 * found["se"].squeeze(), rtol=1e-6
+    )
+    wide, narrow = (
+        np.ptp(
+            plots.effect(fit, "s(factor(h))", unconditional=flag).collections[0].get_segments(),
+            axis=1,
+        )[:, 1]
+        for flag in (True, False)
+    )
+    assert (wide > narrow).all()

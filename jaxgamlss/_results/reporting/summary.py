@@ -37,6 +37,8 @@ def summarize(record: Record, alpha: float) -> Report:
         f"Log-likelihood: {estimates.llf:.3f}, edf: {record.edf.round(2):g}, "
         f"AIC: {record.aic:.2f}, BIC: {record.bic:.2f}"
     )
+    if record.charged_df > record.edf + 0.005:
+        criteria += f" (both on {record.charged_df:.2f} df)"
     head = [*_model_lines(record.model), rows, criteria, f"Status: {status!s}"]
     if record.sandwich is not None:
         head.append(f"Covariance: robust ({record.cov_type})")

@@ -1,0 +1,111 @@
+"""What selecting the smoothness adds to the covariance and to the degrees of freedom.
+
+With the log smoothing parameters ρ, their covariance Vρ, and J = dβ/dρ, Wood, Pya and Säfken
+(2016) give
+
+    Vc = cov + J Vρ Jᵀ + V″,    V″ = ¼ Σₖₗ Vρₖₗ C Sₖ C Sₗ C.
+
+C is the covariance at a known dispersion. V″ is the variance of its square root R, for which
+dR/dρₖ = -C Sₖ R / 2. Unlike that of Cholesky's factor, it is the same in any parametrisation.
+"""
+
+import numpy as np
+
+from jaxgamlss._engine import Estimates
+from jaxgamlss._model import Model
+
+# On a plateau the criterion has no curvature. This is a prior standard deviation of 7 for each ρ,
+# which spans everything from no penalty to a term that has vanished.
+_LEAST_INFORMATION = 0.02
+_ROUNDING = 1e-12
+_ENTRIES_AT_A_TIME = 2**20
+
+
+def is_selected(model: Model) -> bool:
+    """Whether a criterion chooses any smoothing parameter."""
+    penalties = model.design.penalties
+    return bool((np.isnan(penalties.smoothing) & np.isnan(penalties.target_edf)).any())
+
+
+def dispersion_columns(model: Model) -> np.ndarray:
+    """Whether each coefficient maximises the marginal likelihood, and not the penalized one."""
+    found = np.zeros(len(model.index), bool)
+    for position in model.spec.dispersion:
+        found[model.slices[model.spec.family.parameters[position].name]] = True
+    return found
+
+
+def unconditional_cov(model: Model, estimates: Estimates) -> np.ndarray:
+    """Vc."""
+    known = at_known_dispersion(model, estimates)
+    return estimates.cov + _added(model, estimates, known, slice(None))
+
+
+def extra_df(model: Model, estimates: Estimates) -> np.ndarray:
+    """tr(Vc H) less edf, kept between 0 and tr(F - F²), where F = C H."""
+    extra = np.zeros(estimates.llf.shape)
+    if model.spec.criterion != "reml":
+        return extra
+    usable = estimates.smoothing_information.any((-2, -1)) & np.isfinite(estimates.edf.sum(-1))
+    sets = np.flatnonzero(usable & np.isfinite(estimates.cov).all((-2, -1)))
+    stacked = estimates if extra.ndim else Estimates(*(np.asarray(x)[None] for x in estimates))
+    step = max(_ENTRIES_AT_A_TIME // max(len(model.index), 1) ** 2, 1)
+    for start in range(0, len(sets), step):
+        some = sets[start : start + step]
+        with np.errstate(all="ignore"):  # a fit that failed may hold anything
+            extra.flat[some] = _extra_df(model, Estimates(*(field[some] for field in stacked)))
+    return extra
+
+
+def _extra_df(model: Model, estimates: Estimates) -> np.ndarray:
+    """The unpenalized coefficients follow the others, whose information is then C⁻¹ - S.
+
+    So the trace needs only the penalized block, and no badly scaled column can spoil it.
+    """
+    diagonals = model.design.penalties.diagonals
+    own = np.flatnonzero(diagonals.any(0))
+    known = at_known_dispersion(model, estimates)[:, own[:, None], own]
+    change = estimates.cov[:, own[:, None], own] - known + _added(model, estimates, known, own)
+    penalty = estimates.smoothing @ diagonals[:, own]
+    inverse = _inverse(known * (penalty[:, None] > 0) * (penalty[..., None] > 0))
+    extra = (change * inverse).sum((1, 2)) - (_diagonal(change) * penalty).sum(1)
+    shrunk = known * penalty[:, None]  # I - F
+    most = _diagonal(shrunk).sum(1) - (shrunk * shrunk.mT).sum((1, 2))
+    return np.fmax(np.fmin(extra, most), 0.0)
+
+
+def _added(
+    model: Model, estimates: Estimates, known: np.ndarray, own: slice | np.ndarray
+) -> np.ndarray:
+    """J Vρ Jᵀ + V″ for the `own` coefficients, which include all penalized ones."""
+    information = np.nan_to_num(estimates.smoothing_information, posinf=0.0, neginf=0.0)
+    curvatures, axes = np.linalg.eigh(information)
+    root = axes.mT / np.sqrt(np.maximum(curvatures, 0.0) + _LEAST_INFORMATION)[..., None]
+    root = root * information.any(-1)[..., None, :]  # Vρ = rootᵀ root, over those selected
+    moves = root @ estimates.drift[..., own]
+    parts = (root * estimates.smoothing[..., None, :]) @ model.design.penalties.diagonals[:, own]
+    return moves.mT @ moves + known @ (known * (parts.mT @ parts)) @ known / 4
+
+
+def at_known_dispersion(model: Model, estimates: Estimates) -> np.ndarray:
+    """C, as in `edf`: a Schur complement, with the dispersion's own block beside it."""
+    cov, is_dispersion = estimates.cov, dispersion_columns(model)
+    if not is_dispersion.any():
+        return cov
+    # What is on an edge is held already, and its tiny covariances are a trace of other directions.
+    cross = (cov * ~estimates.unbounded[..., None, :])[..., is_dispersion]
+    own = (cross * ~estimates.unbounded[..., None])[..., is_dispersion, :]
+    rest = cov - cross @ _inverse(own) @ cross.mT
+    return np.where(is_dispersion, cov, rest) * (is_dispersion == is_dispersion[:, None])
+
+
+def _inverse(cov: np.ndarray) -> np.ndarray:
+    """Of covariances of any scale. What has no variance, being aliased or on an edge, gets 0."""
+    variances = _diagonal(cov)
+    units = np.where(variances > 0, variances, np.inf)[..., None] ** -0.5
+    scale = units * units.mT
+    return np.linalg.inv(cov * scale + _ROUNDING * np.eye(cov.shape[-1])) * scale
+
+
+def _diagonal(matrices: np.ndarray) -> np.ndarray:
+    return matrices.diagonal(axis1=-2, axis2=-1)
