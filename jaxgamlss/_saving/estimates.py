@@ -18,6 +18,10 @@ _ARRAYS: dict[str, tuple[str, tuple[str, ...]]] = {
     "unbounded": ("bool", ("coefficients",)),
     "status": ("int32", ()),  # the public numbers of Status
     "iterations": ("int32", ()),
+    "criterion": ("float64", ()),  # NaN if the model came from format 1
+    "floored": ("bool", ()),
+    "smoothing_information": ("float64", ("penalties", "penalties")),
+    "drift": ("float64", ("penalties", "coefficients")),
 }
 
 
@@ -34,6 +38,10 @@ def pack_estimates(estimates: Estimates) -> NamedArrays:
         "unbounded": estimates.unbounded,
         "status": estimates.status,
         "iterations": estimates.iterations,
+        "criterion": estimates.criterion,
+        "floored": estimates.floored,
+        "smoothing_information": estimates.smoothing_information,
+        "drift": estimates.drift,
     }
     return {name: np.asarray(values[name], dtype) for name, (dtype, _) in _ARRAYS.items()}
 
@@ -50,7 +58,8 @@ def unpack_estimates(
     }
     if not np.isin(values["status"], list(Status)).all():
         raise ValueError("a status is unknown")
-    check_finite(values, values["status"])
+    known = np.where(np.isnan(values["criterion"]), 0.0, values["criterion"])
+    check_finite(values | {"criterion": known}, values["status"])
     return Estimates(
         coef=values["coef"],
         cov=values["cov"],
@@ -63,10 +72,10 @@ def unpack_estimates(
         unbounded=values["unbounded"],
         status=values["status"],
         iterations=values["iterations"],
-        criterion=values["llf"],
-        floored=values["status"] < 0,
-        smoothing_information=values["smoothing"][..., None] * np.zeros(penalties),
-        drift=values["smoothing"][..., None] * np.zeros(coefficients),
+        criterion=values["criterion"],
+        floored=values["floored"],
+        smoothing_information=values["smoothing_information"],
+        drift=values["drift"],
     )
 
 

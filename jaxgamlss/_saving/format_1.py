@@ -3,11 +3,16 @@
 There `%in%` bound as Python's `in` does, and `:` as `*` does. The coefficients belong to that
 reading, so where it matters the expressions are respelled to keep it. Such a file has no null
 space either, and so predicts a number for every row, as it did when it was saved.
+
+Its dispersion is a joint maximum, and it holds nothing of how its smoothness was selected. Zeros
+stand for that, which leaves its AIC as it was, and the criterion is NaN.
 """
 
 import ast
 from collections.abc import Iterator
 from typing import Any
+
+import numpy as np
 
 from jaxgamlss._formula import INFIX, Parser, span
 from jaxgamlss._saving.values import NamedArrays, State
@@ -20,7 +25,19 @@ def from_format_1(state: State, arrays: NamedArrays) -> tuple[State, NamedArrays
     if any(_is_read_otherwise(owner[key]) for owner, key in places):
         for owner, key in places:  # all of them, since what a call has learnt is kept by its text
             owner[key] = _respelled(owner[key])
-    return state, arrays
+    return state | {"dispersion": []}, arrays | _unknown_selection(arrays)
+
+
+def _unknown_selection(arrays: NamedArrays) -> NamedArrays:
+    llf, coef, smoothing = (arrays[f"estimates/{name}"] for name in ("llf", "coef", "smoothing"))
+    *sets, penalties = smoothing.shape
+    return {
+        "estimates/criterion": np.full(llf.shape, np.nan) if penalties else llf,
+        "estimates/floored": np.zeros(llf.shape, bool),
+        # Views, since nothing is allocated for shapes that have not been checked.
+        "estimates/smoothing_information": np.broadcast_to(0.0, (*sets, penalties, penalties)),
+        "estimates/drift": np.broadcast_to(0.0, (*sets, penalties, coef.shape[-1])),
+    }
 
 
 def _places(design: State) -> Iterator[tuple[Any, Any]]:

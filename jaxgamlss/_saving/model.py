@@ -1,6 +1,7 @@
 """A fitted model as a file, and back."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from jaxgamlss._saving.design import pack_design, unpack_design
 from jaxgamlss._saving.estimates import check_finite, pack_estimates, unpack_estimates
 from jaxgamlss._saving.keys import pack_keys, unpack_keys
 from jaxgamlss._saving.null_space import pack_null_space, unpack_null_space
-from jaxgamlss._saving.values import NamedArrays, State, prefixed, shaped, under
+from jaxgamlss._saving.values import NamedArrays, State, prefixed, shaped, typed, under
 from jaxgamlss._typing import FilePath
 from jaxgamlss.families._internal import from_state, to_state
 
@@ -57,6 +58,7 @@ def _pack(saved: Saved) -> tuple[State, NamedArrays]:
         "fixed": model.fixed,
         "method": spec.method,
         "criterion": spec.criterion,
+        "dispersion": [spec.family.parameters[k].name for k in spec.dispersion],
         "max_iter": spec.max_iter,
         "missing": saved.missing,
         "cov_type": saved.cov_type,
@@ -102,4 +104,7 @@ def _unpack_model(
     estimated = [p.name for p in family.parameters if not p.known and p.name not in fixed]
     if list(design.predictors) != estimated or set(links) < set(estimated):
         raise ValueError("its formulas do not belong to its family")
-    return Model(spec, design, fixed)
+    if not set(marginal := typed(state["dispersion"], tuple[str, ...])) <= set(estimated):
+        raise ValueError("its dispersion does not belong to its family")
+    dispersion = tuple(k for k, p in enumerate(family.parameters) if p.name in marginal)
+    return Model(replace(spec, dispersion=dispersion), design, fixed)

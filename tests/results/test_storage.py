@@ -22,9 +22,11 @@ from pandas.testing import assert_frame_equal
 import jaxgamlss as jg
 from jaxgamlss._files import atomic_write
 from jaxgamlss._saving import archive, migrations
-from tests.results.tables import additive, articles, chemists, curves, line, lines
+from jaxgamlss._saving.format_1 import from_format_1
+from tests.results.tables import additive, articles, chemists, curves, line, lines, sleep
 
 SAVED = Path(__file__).parent / "format_1"
+PRESENT = Path(__file__).parent / "format_2"
 MANIFEST = "jaxgamlss.json"
 
 
@@ -210,9 +212,12 @@ ODD = [None, True, -1, 0, 10**30, 0.5, float("nan"), "", "x", "mu", [], [[]], ["
 
 
 @settings(max_examples=400)
-@given(st.sampled_from(["fit", "batch"]), st.randoms(use_true_random=True))
-def test_an_edited_file_gives_a_result_or_an_input_error(path, name, random):
-    content = members(SAVED / f"{name}.jgm")
+@given(
+    st.sampled_from([SAVED / "fit.jgm", SAVED / "batch.jgm", PRESENT / "random.jgm"]),
+    st.randoms(use_true_random=True),
+)
+def test_an_edited_file_gives_a_result_or_an_input_error(path, stored, random):
+    content = members(stored)
     manifest = json.loads(content[MANIFEST])
     node, key = random.choice(list(places(manifest)))
     if random.random() < 0.15:
@@ -228,9 +233,9 @@ def test_an_edited_file_gives_a_result_or_an_input_error(path, name, random):
 
 @pytest.mark.parametrize("value", [np.nan, np.inf])
 def test_estimates_that_are_not_finite_are_refused(path, value):
-    content = members(SAVED / "fit.jgm")
+    content = members(PRESENT / "smooth.jgm")
     names = json.loads(content[MANIFEST])["arrays"]
-    for name in ("coef", "cov", "information", "llf", "edf", "nobs", "smoothing"):
+    for name in ("coef", "cov", "information", "llf", "edf", "nobs", "smoothing", "drift"):
         member, planted = f"{names.index(f'estimates/{name}')}.npy", io.BytesIO()
         np.save(planted, np.full_like(np.load(io.BytesIO(content[member])), value))
         with pytest.raises(jg.InputError, match=f"{name} is not finite"):
@@ -272,18 +277,66 @@ def contents(path):
 
 
 @pytest.mark.parametrize("stored", sorted(SAVED.rglob("*.jgm")), ids=lambda stored: stored.stem)
+def test_a_file_of_format_1_keeps_its_numbers_in_the_present_format(stored, path):
+    old = jg.load(stored)
+    new = reloaded(old, path)
+    assert new.summary() == old.summary() and np.array_equal(new.aic, old.aic)
+    assert set(contents(stored)[1]) < set(contents(path)[1])
+
+
+def test_format_1_has_no_unconditional_bands_even_if_saved_again(path):
+    old, new = jg.load(SAVED / "fit.jgm"), pd.read_csv(SAVED / "new.csv")
+    for fit in (old, reloaded(old, path)):
+        with pytest.raises(jg.InputError, match="saved in format 1"):
+            fit.confidence(new, unconditional=True)
+
+
+def test_format_1_keeps_the_p_values_of_its_smooths():
+    """Their reference was the chi-square, whatever the family."""
+    found = jg.load(SAVED / "models" / "ti.jgm").smooths.pvalue
+    np.testing.assert_allclose(
+        found, [3.045425767774264e-65, 1.5086543376927365e-188, 3.709564830476919e-28], rtol=1e-6
+    )
+
+
+@pytest.mark.filterwarnings("ignore:mu cannot be estimated")
+@pytest.mark.parametrize("name", ["smooth", "random", "batch", "aliased"])
+def test_files_of_format_2_predict_as_when_they_were_saved(name):
+    """They come from format_2/write.py, and must never be written again."""
+    new, expected = (pd.read_csv(PRESENT / f"{own}.csv") for own in ("new", "expected"))
+    loaded = jg.load(PRESENT / f"{name}.jgm")
+    for key, fit in (loaded if name == "batch" else {name: loaded}).items():
+        found = fit.confidence(new).assign(
+            unconditional=fit.confidence(new, unconditional=True).se,
+            loglike=fit.loglikeobs(new),
+            aic=fit.aic,
+            bic=fit.bic,
+        )
+        own = expected[expected.model == key].drop(columns="model")
+        np.testing.assert_allclose(found, own[found.columns], rtol=1e-9)
+
+
+def test_all_that_selection_reports_is_saved(path):
+    record, loaded = sleep()._record, reloaded(sleep(), path)._record
+    assert loaded.model.spec.dispersion == record.model.spec.dispersion == (1,)
+    np.testing.assert_equal(loaded.estimates._asdict(), record.estimates._asdict())
+    floored = jg.Fit(record.model, record.estimates._replace(floored=np.True_), None)
+    assert reloaded(floored, path)._record.estimates.floored
+
+
+@pytest.mark.parametrize("stored", sorted(PRESENT.glob("*.jgm")), ids=lambda stored: stored.stem)
 def test_a_stored_file_is_saved_again_as_it_was(stored, path):
     jg.load(stored).save(path)
     assert contents(path) == contents(stored)
 
 
 def test_the_engines_own_tuple_does_not_shape_the_file(path):
-    record = jg.load(SAVED / "fit.jgm")._record
+    record = jg.load(PRESENT / "smooth.jgm")._record
     fields = {"added": np.ones(3), **record.estimates._asdict()}
     fields["iterations"] = np.int64(fields["iterations"])
     changed = namedtuple("Changed", sorted(fields))(**fields)
     jg.Fit(record.model, changed, None).save(path)
-    assert contents(path) == contents(SAVED / "fit.jgm")
+    assert contents(path) == contents(PRESENT / "smooth.jgm")
 
 
 def test_statuses_keep_the_numbers_that_files_hold():
@@ -298,6 +351,7 @@ def test_every_earlier_format_has_a_migration():
 
 def test_a_file_passes_through_the_migrations_from_its_own_format_on(path, monkeypatch):
     def add_one(state, arrays):
+        state, arrays = from_format_1(state, arrays)
         return state | {"missing": state["missing"] + 1}, arrays
 
     def double(state, arrays):
