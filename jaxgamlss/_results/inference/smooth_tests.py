@@ -5,12 +5,14 @@ model" for a term with an unpenalized part, and "A simple test for random effect
 models" for a term without one.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from jaxgamlss._results.record import Record, sorted_as_given, terms_of
+from jaxgamlss._results import selection
+from jaxgamlss._results.record import Record, Term, sorted_as_given, terms_of
 
 COLUMNS = ["edf", "max_edf", "smoothing", "ref_df", "statistic", "pvalue"]
 
@@ -21,16 +23,26 @@ class Test(NamedTuple):
     pvalue: float = np.nan
 
 
+class _Scale(NamedTuple):
+    """The estimated variance over the true one is `bias` χ²(`df`) / `df`."""
+
+    df: float = np.inf
+    bias: float = 1.0
+
+    def sf(self, statistic: float, weights: np.ndarray) -> float:
+        return chi_square_sum_sf(self.bias * statistic, weights, self.df)
+
+
 def smooth_rows(record: Record) -> dict[tuple[str, str], tuple]:
     estimates, diagonals = record.estimates, record.model.design.penalties.diagonals
-    rows = {}
+    rows, known = {}, _given_dispersion(record)
     for term in terms_of(record.model):
         if term.smooth is None:
             continue
         own = np.arange(len(estimates.coef))[term.columns]
         smoothing = tuple(estimates.smoothing[diagonals[:, own].any(1)].tolist())
         edf, own = estimates.edf[own].sum(), own[~estimates.aliased[own]]
-        rows[term[:2]] = (edf, len(own), smoothing, *_test(record, own))
+        rows[term[:2]] = (edf, len(own), smoothing, *_test(known, own, _scale(record, term)))
     return rows
 
 
@@ -40,7 +52,34 @@ def smooth_table(record: Record) -> pd.DataFrame:
     return pd.DataFrame(list(rows.values()), index=index, columns=COLUMNS)
 
 
-def _test(record: Record, own: np.ndarray) -> Test:
+def _given_dispersion(record: Record) -> Record:
+    """The statistics take the dispersion as known. Their reference allows for the scale's error."""
+    model, estimates = record.model, record.estimates
+    if not model.spec.dispersion or not np.isfinite(estimates.cov).all():
+        return record
+    apart = selection.dispersion_columns(model)
+    known = estimates._replace(
+        cov=selection.at_known_dispersion(model, estimates),
+        information=np.where(apart == apart[:, None], estimates.information, 0.0),
+    )
+    return replace(record, estimates=known)
+
+
+def _scale(record: Record, term: Term) -> _Scale:
+    """The second parameter of a continuous family scales the covariance of the first."""
+    spec, estimates = record.model.spec, record.estimates
+    is_format_1 = np.isnan(estimates.criterion)  # it keeps the p-values that it was saved with
+    if 1 not in spec.estimated or spec.family.support.discrete or is_format_1:
+        return _Scale()
+    df, bias = np.inf, 1.0
+    if term.parameter == spec.family.parameters[0].name:
+        df = max(estimates.nobs - estimates.edf[record.model.slices[term.parameter]].sum(), 1.0)
+    if 1 not in spec.dispersion:  # a joint maximum counts the rows that the fit has used up
+        bias = max(estimates.nobs - record.edf + 1, 1.0) / max(estimates.nobs, 1.0)
+    return _Scale(df, bias)
+
+
+def _test(record: Record, own: np.ndarray, scale: _Scale) -> Test:
     estimates = record.estimates
     parts = (estimates.coef, estimates.cov, estimates.information, estimates.smoothing)
     is_finite = all((abs(part) < 1e150).all() for part in parts)
@@ -50,18 +89,24 @@ def _test(record: Record, own: np.ndarray) -> Test:
     shrinkage = estimates.cov[own] @ estimates.information
     try:
         if (record.penalty[own] > 0).all():
-            return _penalized_test(estimates.coef[own], estimates.cov[block], shrinkage[:, own])
+            return _penalized_test(
+                estimates.coef[own], estimates.cov[block], shrinkage[:, own], scale
+            )
         # Smoothing bias makes the trace of 2F - F^2 a better rank than that of F.
         squared = np.einsum("ij,ji->", shrinkage, estimates.cov @ estimates.information[:, own])
         rank = 2 * shrinkage[:, own].trace() - squared
+        if record.sandwich is not None:  # it has small-sample factors of its own
+            scale = _Scale()
         return _wald_test(
-            estimates.coef[own], record.cov[block], estimates.information[block], rank
+            estimates.coef[own], record.cov[block], estimates.information[block], rank, scale
         )
     except np.linalg.LinAlgError:  # not at a maximum
         return Test()
 
 
-def _wald_test(coef: np.ndarray, cov: np.ndarray, information: np.ndarray, rank: float) -> Test:
+def _wald_test(
+    coef: np.ndarray, cov: np.ndarray, information: np.ndarray, rank: float, scale: _Scale
+) -> Test:
     """A Wald test of the fitted curve, with a pseudo-inverse of fractional rank."""
     sizes = np.sqrt(np.maximum(abs(information.diagonal()), 1e-300))
     curvatures, axes = np.linalg.eigh(information / np.outer(sizes, sizes))
@@ -75,17 +120,19 @@ def _wald_test(coef: np.ndarray, cov: np.ndarray, information: np.ndarray, rank:
     whole, part = int(rank), rank % 1
     statistic = z[:whole] @ z[:whole]
     if part == 0:
-        return Test(rank, statistic, chi_square_sum_sf(statistic, np.ones(whole)))
+        return Test(rank, statistic, scale.sf(statistic, np.ones(whole)))
     statistic += part * z[whole] ** 2
     # The sign of the cross term follows that of the eigenvectors, which is arbitrary.
     cross = np.sqrt(2 * part * (1 - part)) * z[whole - 1] * z[whole]
     pair = (1 + part + np.array([1, -1]) * np.sqrt(1 - part**2)) / 2
     weights = np.r_[np.ones(whole - 1), pair]
-    pvalues = [chi_square_sum_sf(statistic + side * cross, weights) for side in (1, -1)]
+    pvalues = [scale.sf(statistic + side * cross, weights) for side in (1, -1)]
     return Test(rank, statistic, sum(pvalues) / 2)
 
 
-def _penalized_test(coef: np.ndarray, cov: np.ndarray, shrinkage: np.ndarray) -> Test:
+def _penalized_test(
+    coef: np.ndarray, cov: np.ndarray, shrinkage: np.ndarray, scale: _Scale
+) -> Test:
     """The Wald statistic, against its distribution when the term is zero."""
     sizes = np.sqrt(np.maximum(cov.diagonal(), 1e-300))
     root = np.linalg.cholesky(cov / np.outer(sizes, sizes))
@@ -95,28 +142,38 @@ def _penalized_test(coef: np.ndarray, cov: np.ndarray, shrinkage: np.ndarray) ->
         return Test()
     usable = shares > 1e-7 * shares[-1]
     z = np.linalg.solve(root, coef / sizes) @ vectors[:, usable]
-    return Test(float(len(z)), z @ z, chi_square_sum_sf(z @ z, shares[usable]))
+    return Test(float(len(z)), z @ z, scale.sf(z @ z, shares[usable]))
 
 
-def chi_square_sum_sf(x: float, weights: np.ndarray) -> float:
-    """P(sum of weights[i] * Z[i]^2 > x) for independent standard normal Z and positive weights.
+def chi_square_sum_sf(x: float, weights: np.ndarray, df: float = np.inf) -> float:
+    """P(sum of weights[i] * Z[i]^2 > x χ²(df) / df), for independent standard normal Z.
 
+    The weights are positive. With equal ones this is the F distribution, or the chi-square.
     The moment generating function is inverted along a hyperbola through its saddle point. Nothing
     cancels there, so the result has a small relative error far into the tail.
     """
+    from scipy.special import log1p  # NumPy's loses digits for complex numbers
+
     x, weights = x / weights.max(), weights / weights.max()
+
+    def log_mgf(s: np.ndarray) -> np.ndarray:
+        """Of the left side less the right."""
+        right = s * x if df == np.inf else df / 2 * log1p(2 * s * x / df)
+        return -np.log(1 - 2 * np.outer(s, weights)).sum(1) / 2 - right
+
     t = np.geomspace(1e-2, 1e12, 40)
-    if x < 1e-16 or (t * x - np.log1p(2 * np.outer(t, weights)).sum(1) / 2).min() < -25:
+    if x < 1e-16 or log_mgf(-t[2 * t * x < df]).min(initial=0.0) < -25:
         return 1.0  # by Chernoff's bound on the other tail
     low, high = 0.0, 0.5
     for _ in range(30):
         saddle = (low + high) / 2
         slopes = weights / (1 - 2 * weights * saddle)
-        low, high = (saddle, high) if slopes.sum() - x - 1 / saddle < 0 else (low, saddle)
-    width = 1 / np.sqrt(2 * slopes @ slopes + saddle**-2)
+        pull = x / (1 + 2 * saddle * x / df)
+        low, high = (saddle, high) if slopes.sum() - pull - 1 / saddle < 0 else (low, saddle)
+    width = 1 / np.sqrt(2 * slopes @ slopes + 2 * pull**2 / df + saddle**-2)
     step = 1 / 32
     u = np.arange(step / 2, 36, step)
-    s = saddle + width * (1j * np.sinh(u) + (np.cosh(u) - 1) / 2)
-    along = width * (1j * np.cosh(u) + np.sinh(u) / 2)
-    exponent = -np.log(1 - 2 * np.outer(s, weights)).sum(1) / 2 - s * x
-    return float(np.clip((np.exp(exponent) * along / s).imag.sum() * step / np.pi, 0.0, 1.0))
+    bend = 0.5 * (df > weights.sum())  # it helps only where the right side decays the faster
+    s = saddle + width * (1j * np.sinh(u) + bend * (np.cosh(u) - 1))
+    along = width * (1j * np.cosh(u) + bend * np.sinh(u))
+    return float(np.clip((np.exp(log_mgf(s)) * along / s).imag.sum() * step / np.pi, 0.0, 1.0))
