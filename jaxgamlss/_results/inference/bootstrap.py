@@ -13,7 +13,7 @@ from jaxgamlss._design import Arrays
 from jaxgamlss._engine import Status
 from jaxgamlss._errors import InputError, warn
 from jaxgamlss._null_space import sees
-from jaxgamlss._results import options
+from jaxgamlss._results import options, selection
 from jaxgamlss._results.inference import refitting
 from jaxgamlss._results.inference.confidence import quantity
 from jaxgamlss._results.inference.failures import warn_about_failures
@@ -132,7 +132,23 @@ def bootstrap(
         raise InputError(f"Fewer than two of the bootstrap's refits converged. {cause}")
     warn_about_failures(status, "bootstrap refits", "They are left out.")
     _warn_about_lost(record, refits)
-    return Bootstrap(record, refits)
+    result = Bootstrap(record, refits)
+    if kind == "case":
+        _warn_about_shift(record, result)
+    return result
+
+
+def _warn_about_shift(original: Record, result: Bootstrap) -> None:
+    """Copies of a row agree perfectly, so a flexible model finds too little dispersion in them."""
+    own = selection.dispersion_columns(original.model) & (original.penalty == 0)
+    if own.any():
+        shifts = abs(result.params.loc[:, own].median() - original.params[own]) / original.bse[own]
+        if names := dict.fromkeys(name for name, _ in shifts.index[shifts > 1]):
+            warn(
+                f"The resamples' {', '.join(names)} is off the estimate by over a standard error, "
+                "as when a random effect has small groups. Intervals that depend on it are biased. "
+                'Use kind="parametric".'
+            )
 
 
 def _warn_about_lost(original: Record, refits: Record) -> None:

@@ -3,6 +3,10 @@
 An end lies where the root of twice the drop in the likelihood, which is nearly linear in the
 coefficient, reaches the normal critical value. Each round of the search refits all open ends in
 one batch. Smoothing parameters stay at their estimates, and the likelihood includes their penalty.
+
+Where the dispersion φ maximises the marginal likelihood, the penalized one is not level in φ. The
+profile is then of Cox and Reid's adjusted likelihood, l(β, φ) - log |H(φ) + S| / 2, where H(φ) is
+the information of the other coefficients at their maximum for that φ.
 """
 
 from collections.abc import Callable
@@ -12,9 +16,9 @@ import numpy as np
 import pandas as pd
 
 from jaxgamlss._blocks import Matrix, dense_runs
-from jaxgamlss._engine import Data, Source, Status, fit_many
+from jaxgamlss._engine import Data, Estimates, Source, Status, fit_many
 from jaxgamlss._errors import ConvergenceWarning, InputError, warn
-from jaxgamlss._results import edges, options
+from jaxgamlss._results import edges, options, selection
 from jaxgamlss._results.inference import refitting
 from jaxgamlss._results.prediction import Prediction
 from jaxgamlss._results.record import Record, parametric
@@ -93,6 +97,17 @@ def _largest(design: Matrix) -> np.ndarray:
     return np.max([abs(x).max(0) for _, (x,) in dense_runs(design)], axis=0)
 
 
+def _integrated_axes(record: Record, dispersion: np.ndarray) -> np.ndarray:
+    """Columns that make H + S the identity, for the bounded coefficients outside the dispersion."""
+    estimates = record.estimates
+    total = estimates.information + np.diag(record.penalty)
+    counts = ~(dispersion | estimates.aliased | estimates.unbounded) & (total.diagonal() > 0)
+    units = np.where(counts, total.diagonal(), np.inf)[:, None] ** -0.5
+    curvatures, axes = np.linalg.eigh(total * units * units.T)
+    is_clear = curvatures > 1e-10  # of rounding
+    return units * axes[:, is_clear] / np.sqrt(curvatures[is_clear])
+
+
 class _Profiles:
     """Refits with one coefficient held: its column moves into the offset."""
 
@@ -100,15 +115,20 @@ class _Profiles:
         self.record, model = record, record.model
         self.rows = Prediction.of(record, None)
         self.data = model.data(record.rows(""), self.rows.arrays)
-        owners = model.index[chosen].get_level_values("parameter")
+        self.dispersion = selection.dispersion_columns(model)
+        owners = model.index[np.r_[chosen, *self.dispersion.nonzero()]].get_level_values(
+            "parameter"
+        )
         self.designs = {**self.data.designs, **{name: self.rows.design(name) for name in owners}}
         penalties = model.design.penalties
         self.penalties = penalties._replace(
             smoothing=record.estimates.smoothing, target_edf=np.nan * penalties.target_edf
         )
         self.free = record.penalty == 0
-        self.top = record.estimates.llf - record.penalty @ record.estimates.coef**2 / 2
         self.gain, self.unsettled = 0.0, 0
+        self.top = record.estimates.llf - record.penalty @ record.estimates.coef**2 / 2
+        if self.dispersion.any():
+            self.axes = _integrated_axes(record, self.dispersion)
 
     def bearings(self, z: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each coefficient's first and farthest distance to try, and its side that is an edge."""
@@ -125,15 +145,17 @@ class _Profiles:
         return first, limit, np.sign(drift) * (abs(drift) > _FARTHEST / 8 * unit)
 
     def root_deviance(self, columns: np.ndarray, changes: np.ndarray) -> np.ndarray:
-        record = self.record
-        source = Source(
-            np.full(len(columns), len(self.data.y)), lambda i: self._held(columns[i], changes[i])
-        )
-        start = None if record.warm_start is None else np.where(self.free, 0.0, record.warm_start)
-        refits = fit_many(record.model.spec, source, self.penalties, start=start, progress=False)
-        drop = self.top - (refits.llf - refits.coef**2 @ record.penalty / 2)
+        """The offsets hold the whole Wald prediction of each refit, so that all start from 0."""
+        estimates = self.record.estimates
+        held = np.arange(len(self.free)) == columns[:, None]
+        variances = estimates.cov[columns, columns, None]
+        follows = ~estimates.unbounded[columns, None] & (variances > 0)
+        trace = np.where(follows, estimates.cov[columns] / np.where(follows, variances, 1.0), held)
+        refits = self._refit(held, estimates.coef + changes[:, None] * trace)
+        drop = self.top - (refits.llf - refits.coef**2 @ self.record.penalty / 2)
+        if self.dispersion.any() and (found := ~np.isnan(drop)).any():
+            drop[found] += self._log_determinant(refits.coef[found]) / 2
         self.gain = max(self.gain, np.max(-drop, initial=0.0, where=~np.isnan(drop)))
-        self.unsettled += (refits.status == Status.ITERATION_LIMIT).sum()
         return np.where(np.isnan(drop), np.inf, np.sqrt(2 * np.maximum(drop, 0.0)))
 
     def warn(self) -> None:
@@ -149,14 +171,28 @@ class _Profiles:
                 ConvergenceWarning,
             )
 
-    def _held(self, columns: np.ndarray, changes: np.ndarray) -> Data:
-        """The offsets hold the whole Wald prediction of each refit, so that all start from 0."""
-        estimates, data, count = self.record.estimates, self.data, len(columns)
-        held = np.arange(len(self.free)) == columns[:, None]
-        variances = estimates.cov[columns, columns, None]
-        follows = ~estimates.unbounded[columns, None] & (variances > 0)
-        trace = np.where(follows, estimates.cov[columns] / np.where(follows, variances, 1.0), held)
-        base = np.where(self.free, estimates.coef + changes[:, None] * trace, 0.0)
+    def _log_determinant(self, coef: np.ndarray) -> np.ndarray:
+        """log |H(φ) + S| less the fit's, for the dispersion in each row of `coef`."""
+        held = np.broadcast_to(self.dispersion, coef.shape)
+        refits = self._refit(held, np.where(held, coef, self.record.estimates.coef))
+        total = refits.information + np.diag(self.record.penalty)
+        with np.errstate(invalid="ignore"):  # a refit that failed is NaN
+            return np.linalg.slogdet(self.axes.T @ total @ self.axes).logabsdet
+
+    def _refit(self, held: np.ndarray, guess: np.ndarray) -> Estimates:
+        """For each row of `guess`, a fit with those coefficients `held` at it."""
+        record, base = self.record, np.where(self.free | held, guess, 0.0)
+        sizes = np.full(len(held), len(self.data.y))
+        source = Source(sizes, lambda i: self._held(held[i], base[i]))
+        start = record.warm_start
+        if start is not None:
+            start = np.where(self.free | held.any(0), 0.0, start)
+        refits = fit_many(record.model.spec, source, self.penalties, start=start, progress=False)
+        self.unsettled += (refits.status == Status.ITERATION_LIMIT).sum()
+        return refits._replace(coef=base + refits.coef)
+
+    def _held(self, held: np.ndarray, base: np.ndarray) -> Data:
+        estimates, data, count = self.record.estimates, self.data, len(held)
         etas = self.record.model.predictors(self.rows.arrays, base)
         offsets = {name: etas[name].ravel() for name in etas}
         kept = ~(held | estimates.aliased)

@@ -8,7 +8,7 @@ from jaxgamlss import _checks
 from jaxgamlss._blocks import dense_runs
 from jaxgamlss._engine import row_scores
 from jaxgamlss._errors import InputError
-from jaxgamlss._results import options
+from jaxgamlss._results import options, selection
 from jaxgamlss._results.prediction import Prediction
 from jaxgamlss._results.record import Record, weights_of
 
@@ -26,6 +26,7 @@ def sandwich(record: Record, cov_type: str | None, groups: Any) -> tuple[str, np
 
     model, rows = record.model, Prediction.of(record, None)
     scores = row_scores(model.spec, model.data(sample, rows.arrays), rows.etas)
+    scores = {name: _centred(rows, name, score, weights) for name, score in scores.items()}
     codes = None if groups is None else options.group_codes("groups", groups, sample)[0]
     meat = np.zeros_like(bread)
     totals = np.zeros((0 if codes is None else codes.max() + 1, len(bread)))
@@ -48,3 +49,21 @@ def sandwich(record: Record, cov_type: str | None, groups: Any) -> tuple[str, np
         meat = totals.T @ totals
     # The penalty's share stands for smoothing bias, as it does in the Bayesian covariance.
     return cov_type, factor * meat + (bread * record.penalty) @ bread
+
+
+def _centred(rows: Prediction, name: str, scores: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """A dispersion from the marginal likelihood leaves its rows' scores a mean, which is no noise.
+
+    It is removed by regression on the parameter's unpenalized columns.
+    """
+    record, own = rows.record, rows.record.model.slices[name]
+    free = (selection.dispersion_columns(record.model) & (record.penalty == 0))[own]
+    if not free.any():
+        return scores
+    x, scores = rows.design(name)[:, free], np.where(weights > 0, scores, 0.0)
+    triangle = np.empty((0, free.sum() + 1))
+    for part, (run,) in dense_runs(x):
+        weighted = np.c_[run, scores[part]] * np.sqrt(weights[part, None])
+        triangle = np.asarray(np.linalg.qr(np.r_[triangle, weighted], mode="r"))
+    sizes = np.maximum(np.linalg.norm(triangle[:, :-1], axis=0), 1e-300)
+    return scores - x @ (np.linalg.lstsq(triangle[:, :-1] / sizes, triangle[:, -1])[0] / sizes)
