@@ -75,7 +75,7 @@ def _scale(record: Record, term: Term) -> _Scale:
     if term.parameter == spec.family.parameters[0].name:
         df = max(estimates.nobs - estimates.edf[record.model.slices[term.parameter]].sum(), 1.0)
     if 1 not in spec.dispersion:  # a joint maximum counts the rows that the fit has used up
-        bias = max(estimates.nobs - record.edf + 1, 1.0) / max(estimates.nobs, 1.0)
+        bias = min(max(estimates.nobs - record.edf + 1, 1.0) / max(estimates.nobs, 1.0), 1.0)
     return _Scale(df, bias)
 
 
