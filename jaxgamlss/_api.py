@@ -72,7 +72,7 @@ def fit(
     table = as_table(data)
     with watching(progress, len(table)) as watch:
         design, sample = build(left, rights, table, spec.family, select=select, **options)
-        model = Model.of(spec, design, fixed)
+        model = Model.of(spec, design, fixed, sample)
         _check_enough_rows(model, sample)
         rows, coef = model.data(sample), read_start(model, start)
         found = fit_many(model.spec, rows, design.penalties, start=coef, device=device, watch=watch)
@@ -142,7 +142,7 @@ def fit_batch(
             None, rights, table, spec.family, select=select, exclude=(left,), **options
         )
         design, sets = design.labelled(left or "y"), SharedDesign.of(sample, responses)
-    model = Model.of(spec, design, fixed)
+    model = Model.of(spec, design, fixed, sample, 1 if by is None else len(sets.keys))
     source, coef = sets.source(model), read_start(model, start)
     where = {"device": device, "client": client, "progress": progress}
     estimates = fit_many(model.spec, source, design.penalties, start=coef, **where)

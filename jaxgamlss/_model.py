@@ -23,15 +23,28 @@ class Model:
     fixed: dict[str, float]
 
     @classmethod
-    def of(cls, spec: Spec, design: Design, fixed: Mapping[str, Any] | None) -> "Model":
-        """The model of a new fit, whose terms decide how the dispersion is estimated."""
+    def of(
+        cls,
+        spec: Spec,
+        design: Design,
+        fixed: Mapping[str, Any] | None,
+        sample: Sample,
+        sets: int = 1,
+    ) -> "Model":
+        """The model of a new fit, whose terms decide how the dispersion is estimated.
+
+        `sample` holds the rows of that many `sets`.
+        """
         terms = {
             k: [term for term in design.predictors[p.name].smooths if len(term.diagonals)]
             for k, p in enumerate(spec.family.parameters)
             if p.name in design.predictors
         }
         is_random = any(term.is_random for term in terms.get(0, ()))
-        spec = with_dispersion(spec, {k for k, own in terms.items() if own}, is_random)
+        # REML deducts the unpenalized coefficients from the rows. Normalised weights leave none.
+        weights, few = sample.weights, 3 * sets * (~design.penalties.diagonals.any(0)).sum()
+        if weights is None or weights.sum() >= min(few, np.count_nonzero(weights)):
+            spec = with_dispersion(spec, {k for k, own in terms.items() if own}, is_random)
         return cls(spec, design, fixed_values(spec.family, fixed))
 
     @cached_property

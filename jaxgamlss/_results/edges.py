@@ -29,7 +29,7 @@ def drift(record: Record) -> np.ndarray:
 
 
 def _dimensions(record: Record) -> np.ndarray:
-    """The diagonal of the projector, for a fit or a batch: each coefficient's share of the edges."""
+    """The projector's diagonal, for a fit or a batch: each coefficient's share of the edges."""
     estimates = record.estimates
     inner = np.einsum("...ij,...ji->...i", estimates.cov, estimates.information)
     inner += estimates.cov.diagonal(axis1=-2, axis2=-1) * record.penalty
@@ -87,7 +87,7 @@ def separated(record: Record) -> dict[str, list[str]]:
 def holding_note(parameter: str) -> str:
     return (
         f"{parameter} is held at the edge of its regular range for some rows: beyond it the "
-        "likelihood keeps rising, and has no smooth maximum. This is the best fit within the range, "
+        "likelihood keeps rising, and has no smooth maximum. This is the best fit in the range, "
         f"and the Wald statistics of {parameter} are withheld. Give it fewer terms, or fix it."
     )
 

@@ -15,6 +15,7 @@ dβ/dθⱼ = -C Sⱼ β and dβ/dφ = -C H_φ, and the row kernels give the chan
 hold H fixed, which leaves Newton's method converging quickly without fourth derivatives.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,7 @@ from jaxgamlss._engine.solver.penalties import Precision
 # deviation of 3 on the link scale. A direction that runs to an edge loses all its information, and
 # would otherwise drive the log determinant.
 _LEAST_INFORMATION = 0.1
-_SERIES_TERMS = 3  # each shrinks the floor's error by its share of the information
+_SERIES_TERMS, _SMALL_SHARE = 3, 0.05  # each term shrinks the error by the floor's share
 
 
 class Assessment(NamedTuple):
@@ -61,16 +62,8 @@ def assess(
     mode, xp, dispersion = problem.mode, problem.mode.xp, problem.is_dispersion
     objective, floor, matrix, kept = _integrand(problem, precision, coef, at, floor)
     cov, log_determinant = mode.invert(matrix)
-    cov = inner = cov * kept
-    if dispersion.any():
-        inner = cov * ~dispersion[None]
-
-    def solved(vectors: AnyArray) -> AnyArray:
-        """A Neumann series undoes the floor wherever the data inform, and leaves edges still."""
-        found = first = vectors @ inner
-        for _ in range(_SERIES_TERMS):
-            found = first + (found * floor[None]) @ inner
-        return found
+    cov = cov * kept
+    inner, solved = _inner_inverse(problem, matrix, cov, floor)
 
     pulls = precision.slopes(coef)
     drift = solved(-pulls)
@@ -152,6 +145,32 @@ def _integrand(
     integrated = penalized | ~dispersion
     kept = (dispersion[:, None] == dispersion[None]) & integrated[:, None] & integrated[None]
     return _Integrand(objective, floor, xp.where(kept, matrix, np.eye(len(coef))), 1.0 * kept)
+
+
+def _inner_inverse(
+    problem: Coefficients, matrix: AnyArray, cov: AnyArray, floor: AnyArray
+) -> tuple[AnyArray, Callable[[AnyArray], AnyArray]]:
+    """C without the dispersion, and a function that multiplies rows by it with the floor undone.
+
+    The floor is no part of the inner problem. A small one is undone by a Neumann series.
+    """
+    mode, xp, is_inner = problem.mode, problem.mode.xp, ~problem.is_dispersion
+    inner = cov * is_inner[None] if problem.spec.dispersion else cov
+
+    def afresh() -> tuple[AnyArray, AnyArray]:
+        exact = mode.invert(matrix - xp.diag(floor * is_inner))[0] * is_inner[None]
+        return mode.select(xp.isfinite(exact.sum()), (exact, 0 * floor), (inner, floor))
+
+    is_small = (inner.diagonal() * floor).max() < _SMALL_SHARE
+    inverse, rest = mode.branch(is_small, lambda: (inner, floor), afresh)
+
+    def solved(vectors: AnyArray) -> AnyArray:
+        found = first = vectors @ inverse
+        for _ in range(_SERIES_TERMS):
+            found = first + (found * rest[None]) @ inverse
+        return found
+
+    return inner, solved
 
 
 def _price(problem: Coefficients) -> AnyArray:

@@ -12,18 +12,25 @@ from jaxgamlss._engine.solver.outer import OuterProblem, Trial
 
 # From the first guess, in log smoothing parameter: from a free curve to a straight line.
 _GRID = np.array([-8.0, -6, -4, -2, 0, 2, 4, 6, 12])
+_ROUGH, _LINE_EDF = -2.0, 0.5
 _RISE = 0.01  # that makes another hill
 _SHORTFALL = 3.0  # of its forecast, which the other parameters and a finer grid may make up
 _SHARP_EDF = 25.0  # a term with more has a narrow peak, and its factorisations are dear
 
 
 def another_hill(
-    problem: OuterProblem, outer: AnyArray, trial: Trial, guess: AnyArray, floor: AnyArray
-) -> tuple[AnyArray, AnyArray]:
-    """Whether one is worth a climb, and the penalty's parameters from which to start it."""
+    problem: OuterProblem,
+    outer: AnyArray,
+    trial: Trial,
+    guess: AnyArray,
+    floor: AnyArray,
+    wanted: AnyArray,
+) -> AnyArray:
+    """The penalty's parameters, with a `wanted` one moved to any hill that is worth a climb."""
     mode, xp, penalty, fit = problem.mode, problem.mode.xp, problem.penalty, trial.fit
     own, count, steps = outer[: problem.count], problem.count, len(_GRID)
-    wanted = problem.selected & (penalty.stiffening > 0) & (trial.assessment.edf < _SHARP_EDF)
+    edf = trial.assessment.edf
+    wanted = wanted & problem.selected & (penalty.stiffening > 0) & (edf < _SHARP_EDF)
     grid = guess[:, None] + _GRID[None]
     cells = np.arange(count * steps).reshape(count, steps)
 
@@ -48,4 +55,8 @@ def another_hill(
     from_left = xp.concatenate([zeros, xp.where(is_rougher, 0.0, gains)[:, :-1]], axis=1)
     rises = gains > xp.where(is_rougher, from_right, from_left) + _RISE
     heights = xp.where(rises & (gains > -_SHORTFALL), gains, -np.inf)
-    return heights.max() > -np.inf, moved(heights.argmax())
+    # Where a line leaves much unexplained, its expansion has no maximum at a rough value.
+    is_line = wanted & (edf < _LINE_EDF)
+    is_unknown = is_line[:, None] & is_rougher & xp.isnan(gains) & (_GRID == _ROUGH)[None]
+    heights = xp.where(is_unknown, -_SHORTFALL, heights)
+    return xp.where(heights.max() > -np.inf, moved(heights.argmax()), own)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxgamlss._engine.likelihood import Approximation
+from jaxgamlss._engine.likelihood import Approximation, owned_by
 from jaxgamlss._engine.problem import AnyArray
 from jaxgamlss._engine.solver import newton
 from jaxgamlss._engine.solver.coefficients import Coefficients
@@ -40,7 +40,10 @@ _LONGEST_MOVE = 3.0  # towards a target edf, and to a stiffer start: a factor of
 _ROWS_FOR_GUESS = 5000
 # The first climb starts within these distances of the corrected guess. A rough start is the safer.
 _ROUGHER, _STIFFER = 5.0, 1.0
-_LEAST_TYPICAL = 10.0  # information. A parameter on an edge has none, which is no guide
+# The location should explain the data before a scale or a shape does, so their smooths start stiff.
+_LATER_STIFFNESS = 20.0
+# The information of a parameter on an edge is no guide, nor is that of a fit which interpolates.
+_LEAST_TYPICAL, _MOST_GROWTH = 10.0, 1000.0
 # A concave quadratic takes a few steps. One that takes more is not concave, and is of no use.
 _REHEARSAL_STEPS = 40
 # A joint maximum gives the dispersion its start. It overfits, and is often on an edge, from which
@@ -57,9 +60,9 @@ class Rounds(NamedTuple):
     climb: Climb  # its `extra` is a `Trial`, as is that of `best`
     best: Ascent
     typical: AnyArray  # a diagonal of the information
+    probed: AnyArray  # the terms from whose other hill a round has started
     is_corrected: AnyArray  # whether `typical` comes from a fitted model
     exploring: AnyArray  # whether the next evaluation searches all coefficients from all starts
-    was_explored: AnyArray  # whether this round began so
     searches: AnyArray  # sound rounds that began so
     streak: AnyArray  # evaluations in a row that left this round at a fragile maximum
     done: AnyArray
@@ -74,9 +77,10 @@ class OuterSearch:
 
     def begin(self, warm: AnyArray) -> Rounds:
         typical, zero = self.inner.bearings.typical, np.int32(0)
-        climb = self._climb_from(self._guess(typical), warm)
+        climb = self._climb_from(self._first_point(typical), warm)
         best = newton.unevaluated(climb.best.x, climb.best.extra)
-        return Rounds(climb, best, typical, np.False_, np.True_, np.True_, *(zero,) * 5, np.True_)
+        probed = np.zeros(self.problem.count, bool)
+        return Rounds(climb, best, typical, probed, np.False_, np.True_, *(zero,) * 5, np.True_)
 
     def begin_near_maximum(self, pilot: Coefficients) -> Rounds:
         """Where each pass over the rows is dear: start from searches that need few.
@@ -105,7 +109,7 @@ class OuterSearch:
         )
         cold = self.begin(inner.bearings.warm)._replace(evaluations=rough.evaluations)
         warm = cold._replace(
-            climb=self._climb_from(own + stiffening * (failures - 1), rounds.best.extra.fit.x),
+            climb=self._climb_from(rounds.best.x, rounds.best.extra.fit.x),
             typical=rounds.typical,
             is_corrected=np.True_,
             exploring=np.False_,
@@ -129,18 +133,25 @@ class OuterSearch:
         typical = mode.select(is_fitted, self._typical_at(trial), rounds.typical)
         guess = self._guess(typical)
         criterion = problem.restrict(trial.assessment.criterion, climb.trial, guess)
+        precision = problem.penalty.at(climb.trial[: problem.count])
+        fragile = is_fragile(self.inner, precision, trial.fit.x, trial.fit.extra)
+        fragile &= problem.selected.any() & trial.fit.converged
+        is_last_resort = rounds.failures + 1 == len(_FLOOR_SHARES)
         # A failed fit is no candidate, but as the first it is kept so as to report its status.
         failed = newton.nothing(len(x))._replace(value=_FAILED)
         usable = trial.fit.converged & mode.xp.isfinite(criterion.value)
-        most = min(self.inner.spec.max_iter, 40 + 3 * min(len(x), 20))
-        method = Newton(mode, problem.scale, _TOLERANCE, most)
-        climb = method.advance(climb, mode.select(usable, criterion, failed), trial)
+        criterion = mode.select(usable & ~(fragile & is_last_resort), criterion, failed)
+        most = min(self.inner.spec.max_iter, 60 + 3 * min(len(x), 20))
+        method, tried = Newton(mode, problem.scale, _TOLERANCE, most), climb.trial
+        climb = method.advance(climb, criterion, trial)
 
-        best, precision = climb.best.extra.fit, problem.penalty.at(climb.best.x[: problem.count])
-        fragile = problem.selected.any() & is_fragile(self.inner, precision, best.x, best.extra)
-        streak = mode.select(fragile & best.converged, rounds.streak + 1, np.int32(0))
-        is_lost = (streak >= _LONGEST_STREAK) | ((streak > 0) & ~climb.running)
-        status = mode.select(is_lost, np.int32(Status.STALLED), climb.best.status)
+        fragile = mode.select((climb.best.x == tried).all(), fragile, rounds.streak > 0)
+        streak = mode.select(fragile, rounds.streak + 1, np.int32(0))
+        is_lost = (streak >= _LONGEST_STREAK) | (fragile & ~climb.running)
+        # The last round keeps clear of fragile maxima, and may end against them.
+        is_blocked = is_last_resort & (climb.radius < _TOLERANCE.resolution)
+        status = mode.select(is_blocked, np.int32(Status.CONVERGED), climb.best.status)
+        status = mode.select(is_lost, np.int32(Status.STALLED), status)
         climb = climb._replace(best=climb.best._replace(status=status))
 
         near = self._first_point(typical)
@@ -170,8 +181,7 @@ class OuterSearch:
         is_better = (last.at.value > old.at.value + _CLEAR_GAIN) | ~self._is_on_target(old)
         wins = ~_is_sound(old) | (_is_sound(last) & is_better)
         rounds = rounds._replace(best=mode.select(wins, last, old), done=rounds.done + 1)
-        # Only the search from all starts may lose and still be followed by a probe.
-        goes_on = (wins | rounds.was_explored) & (rounds.done < _MOST_ROUNDS)
+        goes_on = (wins | self._is_on_target(old)) & (rounds.done < _MOST_ROUNDS)
         onward: Rounds = mode.branch(
             _is_sound(rounds.best),
             lambda: mode.branch(
@@ -190,15 +200,21 @@ class OuterSearch:
         towards_target = own + xp.clip(-self._miss(best) / slope, -_LONGEST_MOVE, _LONGEST_MOVE)
         has_shapes = len(self.inner.likelihood.slices) > 2 or len(self.inner.bearings.starts) > 1
         exploring = (rounds.searches < 2) & (has_shapes or self.inner.spec.thorough)
-        running, start = mode.branch(
+        floor, unprobed = self._floor(rounds), ~rounds.probed
+        start = mode.branch(
             exploring | problem.targeted.any(),
-            lambda: (exploring | ~self._is_on_target(best), towards_target),
-            lambda: another_hill(problem, best.x, trial, guess, self._floor(rounds)),
+            lambda: towards_target,
+            lambda: another_hill(problem, best.x, trial, guess, floor, unprobed),
         )
         warm = problem.foreseen(trial, problem.joined(start, trial.fit.x) - best.x)
-        climb = self._climb_from(start, warm)
+        is_due = mode.select(
+            problem.targeted.any(), ~self._is_on_target(best), (start != own).any()
+        )
         return rounds._replace(
-            climb=climb, exploring=exploring, was_explored=exploring, running=running
+            climb=self._climb_from(start, warm),
+            probed=rounds.probed | (start != own),
+            exploring=exploring,
+            running=exploring | is_due,
         )
 
     def _retry(self, rounds: Rounds) -> Rounds:
@@ -228,13 +244,16 @@ class OuterSearch:
 
     def _first_point(self, typical: AnyArray) -> AnyArray:
         """The guess from the flat start, brought near that from the `typical` information."""
-        flat, guess = self._guess(self.inner.bearings.typical), self._guess(typical)
+        likelihood = self.inner.likelihood
+        caution = np.where(owned_by([0], likelihood.all_slices), 1.0, _LATER_STIFFNESS)
+        flat, guess = (self._guess(x * caution) for x in (self.inner.bearings.typical, typical))
         return self.mode.xp.clip(flat, guess - _ROUGHER, guess + _STIFFER)
 
     def _typical_at(self, trial: Trial) -> AnyArray:
         xp, bearings = self.mode.xp, self.inner.bearings
         least = xp.minimum(bearings.typical, _LEAST_TYPICAL * bearings.scale**2)
-        return xp.maximum(trial.fit.extra.information.diagonal(), least)
+        most = _MOST_GROWTH * bearings.typical
+        return xp.clip(trial.fit.extra.information.diagonal(), least, most)
 
     def _floor(self, rounds: Rounds) -> AnyArray:
         return self.mode.take(_FLOOR_SHARES, rounds.failures) * rounds.typical

@@ -20,10 +20,10 @@ _BARRIER_FADE = 0.03
 _STAGE_DECREMENT, _STAGE_STEPS = 1.0, 30
 # A climb that needs more than this share of `max_iter` after a step of the outer parameters has
 # lost its maximum, and a shorter step is cheaper.
-_WARM_SHARE = 3
+_WARM_SHARE = 2
 
-# Likelihoods within this margin tie, as two limits do that both give a level only zeros. A converged
-# climb then wins, and otherwise the earlier one, which moved the location first: the simpler limit.
+# Likelihoods within this margin tie, as two limits do that give a level only zeros. A converged
+# climb then wins, or else the earlier one, which moved the location first: the simpler limit.
 _TIE = 1e-4
 # A likelihood can grow without limit as a spike closes on one row. The estimate is then the highest
 # regular maximum. A climb is on a spike if its information is this many times that maximum's.

@@ -39,7 +39,7 @@ class Attempts(NamedTuple):
     free: np.ndarray  # the coefficients that move, in STAGES + 1 rows for each attempt
 
     @property
-    def is_extra(self) -> np.ndarray:
+    def is_extra(self) -> AnyArray:
         return self.about.any(1)
 
     @property

@@ -42,7 +42,7 @@ def warn_about_batch(record: Record) -> None:
     if unknown.any():
         warn(
             f"In {unknown.any(1).sum():,} of {len(unknown):,} data sets, coefficients are aliased "
-            f"with others and show as NaN: {_listed(record, unknown.any(0))}."
+            f"with others and show as NaN: {_listed(record, unknown.max(0))}."
         )
     separating = {key: found & converged for key, found in edges.separating(record).items()}
     for name in record.model.slices:
