@@ -35,8 +35,8 @@ def conclude(
 
     scale = step_scale(_diagonal(frozen(total)), frozen(maximum.scale), frozen(nobs))[..., None]
     least = _EDGE_INFORMATION * evidence(nobs) + 1e-11 * nobs
-    # However weak a penalty is, it keeps its coefficients finite.
-    lift = identity * (2 * least * is_penalized)[..., None]
+    # However weak a penalty is, it keeps its coefficients finite. An edge lies among the others.
+    lift = identity * (nobs * is_penalized)[..., None]
     vectors, edge = _edges(frozen(total) / (scale * scale.mT) + lift, least)
     directions = vectors / scale
     inner = xp.where(edge, 0.0, directions)

@@ -85,7 +85,7 @@ class OuterProblem:
     def evaluate(
         self, outer: AnyArray, warm: AnyArray, exploring: AnyArray, leash: AnyArray, floor: AnyArray
     ) -> Trial:
-        """The trial at the dispersion of `warm` or, if `exploring`, at a leashed joint maximum's."""
+        """The trial at the dispersion of `warm` or, if `exploring`, of a leashed joint fit."""
         mode, xp, size = self.mode, self.mode.xp, len(self.positions)
         precision = self.penalty.at(outer[: self.count])
 

@@ -29,9 +29,6 @@ _TIE = 1e-4
 # regular maximum. A climb is on a spike if its information is this many times that maximum's.
 _SPIKE = 1e4
 
-# A parameter with slopes is in doubt if one of its columns has less information than this.
-_DOUBTFUL = 25.0
-
 Accuracy = Literal["final", "inner", "rough"]
 """For the result; for a step of the outer parameters; or within a few standard errors."""
 
@@ -118,6 +115,10 @@ class Search:
         x = xp.where(reset, source, best.x)
         lift = mode.take(attempts.lift, attempt) * self.problem.setup.ones
         x += (mode.take(attempts.tilt, attempt) + lift) / self.bearings.scale
+        if attempts.steepness.any():
+            about, steepness = (mode.take(a, attempt) for a in (attempts.about, attempts.steepness))
+            length = xp.sqrt((about * (x * self.bearings.scale) ** 2).sum()) + 1e-9
+            x = xp.where(about & (steepness > 0), x * steepness / length, x)
         stage = mode.take(attempts.first_stage, attempt)
         return Progress(self._climb_from(x), attempt, stage, best, progress.exploring, later.any())
 
@@ -143,8 +144,8 @@ class Search:
         """Which attempts are worth making."""
         attempts, setup = self.attempts, self.problem.setup
         is_plain = ~setup.aliased & (self.precision.diagonal() == 0)
-        is_weak = is_plain & (self._information(best) < _DOUBTFUL * evidence(setup.nobs))
-        in_doubt = attempts.has_slopes & (attempts.about & is_weak[None]).any(1)
+        is_weak = self._information(best)[None] < attempts.doubt[:, None] * evidence(setup.nobs)
+        in_doubt = (attempts.about & is_plain[None] & is_weak).any(1)
         in_doubt &= not self.spec.restrained  # there the other maxima are spikes on single rows
         is_possible = ~((attempts.tilt != 0) & ~is_plain[None]).any(1)
         # With penalties, stiffer ones are the better cure for a failure.

@@ -8,7 +8,8 @@ one parameter set back to its first start, and then lifted, or tilted along one 
 """
 
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -24,27 +25,30 @@ STAGES = 3  # before the last, in which all coefficients are free
 _LIFTS = (-2.0, 2.0)
 _TILTS = ((1.0, 0.0),)
 _STEPS = ((3.0, -3.0), (8.0, -10.0))
+_STEEPNESSES = (5.0, 15.0, 60.0)  # to which the best step is then softened or sharpened
 _MOST_TILTED = 12  # columns of one parameter
+
+# A parameter with slopes is in doubt if one of its columns has less information than this. A step
+# in a probability can beat even a clear slope.
+_DOUBT, _DOUBT_OF_CHANCE = 25.0, 100.0
 
 
 class Attempts(NamedTuple):
     """The arrays have a row for each attempt, and most a column for each coefficient."""
 
-    source: np.ndarray  # which of the family's starts it takes
-    reset: np.ndarray  # the coefficients that it takes from there, and not from the best maximum
-    tilt: np.ndarray
-    lift: np.ndarray
-    about: np.ndarray  # for an extra attempt, the coefficients of the parameter in doubt
-    first_stage: np.ndarray
-    free: np.ndarray  # the coefficients that move, in STAGES + 1 rows for each attempt
+    source: AnyArray  # which of the family's starts it takes
+    reset: AnyArray  # the coefficients that it takes from there, and not from the best maximum
+    tilt: AnyArray
+    lift: AnyArray
+    steepness: AnyArray  # the length to which it scales the coefficients in doubt, or 0
+    about: AnyArray  # for an extra attempt, the coefficients of the parameter in doubt
+    doubt: AnyArray  # it is made if one of those has less information than this
+    first_stage: AnyArray
+    free: AnyArray  # the coefficients that move, in STAGES + 1 rows for each attempt
 
     @property
     def is_extra(self) -> AnyArray:
         return self.about.any(1)
-
-    @property
-    def has_slopes(self) -> np.ndarray:
-        return self.about.sum(1) > 1
 
 
 def attempts_for(likelihood: Likelihood, starts: AnyArray, thorough: bool) -> Attempts:
@@ -65,27 +69,41 @@ def _attempts(
     is_level = np.diff(owner, prepend=-1) > 0
     every, none, zeros = owner >= 0, owner < 0, np.zeros(len(owner))
 
-    def attempt(stages: list[np.ndarray], *fields: int | np.ndarray) -> tuple[AnyArray, ...]:
+    def attempt(
+        stages: list[np.ndarray],
+        about: np.ndarray = none,
+        doubt: float = 0.0,
+        *,
+        source: int = 0,
+        reset: np.ndarray = every,
+        tilt: np.ndarray = zeros,
+        lift: np.ndarray = zeros,
+        steepness: float = 0.0,
+    ) -> Attempts:
         distinct = [a for a, b in zip(stages, [*stages, every][1:], strict=True) if (a != b).any()]
         first = STAGES - len(distinct)
-        return *fields, np.int32(first), [every] * first + distinct + [every]
+        free = [every] * first + distinct + [every]
+        return Attempts(source, reset, tilt, lift, steepness, about, doubt, np.int32(first), free)
 
-    def extras(k: int) -> Iterator[tuple[AnyArray, ...]]:
-        own = owner == k
+    def extras(k: int) -> Iterator[Attempts]:
+        own, is_chance = owner == k, are_chances[k]
+        doubt = 0.0 if widths[k] == 1 else _DOUBT_OF_CHANCE if is_chance else _DOUBT
         if widths[k] > 1:  # alone at first, it explains all that it can: omega, say, the zeros
-            yield attempt([own], 0, every, zeros, zeros, own)
+            yield attempt([own], own, np.inf if is_chance else doubt)
+        moved = partial(attempt, [~own], own, doubt)
         for lift in _LIFTS:
-            yield attempt([~own], 0, own, zeros, lift * own, own)
+            yield moved(reset=own, lift=lift * own)
         for column in np.flatnonzero(own)[1 : 1 + _MOST_TILTED]:
             unit = np.arange(len(owner)) == column
-            for tilt, lift in _STEPS if are_chances[k] else _TILTS:
-                for sign in (-1, 1):
-                    yield attempt([~own], 0, own, sign * tilt * unit, lift * own, own)
+            for (tilt, lift), sign in product(_STEPS if is_chance else _TILTS, (-1, 1)):
+                yield moved(reset=own, tilt=sign * tilt * unit, lift=lift * own)
+        for steepness in _STEEPNESSES if is_chance and widths[k] > 1 else ():
+            yield moved(reset=none, steepness=steepness)
 
     location = (owner == 0) | ((owner == 1) & is_level)
     in_turn = [] if is_plain else [location, owner <= 1, (owner <= 1) | is_level]
-    rows = [attempt(in_turn, source, every, zeros, zeros, none) for source in range(starts)]
+    rows = [attempt(in_turn, source=source) for source in range(starts)]
     if not is_plain:
         rows += (row for k in range(1, len(widths)) for row in extras(k))
-    source, reset, tilt, lift, about, first_stage, free = map(np.array, zip(*rows, strict=True))
-    return Attempts(source, reset, tilt, lift, about, first_stage, free.reshape(-1, len(owner)))
+    stacked = Attempts(*map(np.array, zip(*rows, strict=True)))
+    return stacked._replace(free=stacked.free.reshape(-1, len(owner)))
