@@ -69,12 +69,16 @@ def test_a_fixed_and_a_targeted_smoothing_parameter():
     assert found.llf[0] == pytest.approx(penalized_fit(np.log(found.smoothing[0]))["llf"], abs=1e-3)
 
 
+may_be_floored = pytest.mark.filterwarnings("ignore:.*criterion was floored")
+
+
 def curves(n):
     rng = np.random.default_rng(1)
     table = pd.DataFrame(rng.uniform(size=(n, 3)), columns=[*"abc"])
     return table, np.sin(2 * np.pi * table.a.to_numpy()), rng
 
 
+@may_be_floored
 @pytest.mark.parametrize(
     ("family", "others"),
     [("zidegpd", {}), pytest.param("degpd", {"gamma": "~ s(b)"}, marks=pytest.mark.slow)],
@@ -89,6 +93,7 @@ def test_smoothness_settles_on_the_frechet_ridge(family, others):
     assert any("alpha" in batch[key].boundary for key in range(40))
 
 
+@may_be_floored
 def test_smoothness_settles_with_nearly_as_many_coefficients_as_rows():
     table, eta, rng = curves(40)
     responses = rng.normal(eta, 1, (60, 40))

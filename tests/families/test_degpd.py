@@ -104,6 +104,7 @@ def test_quantile_formula(omega):
         np.testing.assert_array_equal(ours, np.maximum(np.ceil(x) - 1, 0))
 
 
+@pytest.mark.filterwarnings("ignore:The (mean|variance) of degpd is infinite")
 @pytest.mark.parametrize("gamma", [0.05, 0.3, 0.49, 0.5, 0.95, 1.0, 2.0])
 @pytest.mark.parametrize("sigma", [0.3, 4.0, 500.0])
 def test_moments_against_zeta_functions(sigma, gamma):

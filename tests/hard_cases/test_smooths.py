@@ -80,6 +80,7 @@ def test_a_target_edf_is_met(right, edf):
     assert fit_counts(right).edf == pytest.approx(edf, abs=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:The residuals show autocorrelation")  # a cycle on a lattice
 def test_select_removes_noise():
     noise = DATA.assign(count=np.tile([2, 4, 3, 1, 5], 50))
     assert fit_counts("s(x)", noise).edf == pytest.approx(2, abs=0.02)
