@@ -1,6 +1,7 @@
 """What a user should be told about a fit. The checks are cheap, and compile nothing."""
 
 from collections.abc import Iterator, Mapping
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -17,6 +18,9 @@ _FLOOR_NOTE = (
     "maximum, so a floor was put under the information. That gives smoother curves than the plain "
     "criterion would. Lower k, or give the shape parameters fewer smooths."
 )
+
+# They take a pass over the rows, and both the fit and its summary ask for them.
+_basis_notes: WeakKeyDictionary[Record, list[str]] = WeakKeyDictionary()
 
 
 def warn_about(record: Record) -> None:
@@ -74,7 +78,9 @@ def model_notes(record: Record) -> list[str]:
         return notes
     notes += record.model.spec.family.cautions(_ParametersOnDemand(record))
     if converged and len(record.estimates.smoothing):
-        notes = [*notes, *basis_size_notes(record, _some_rows(record))]
+        if record not in _basis_notes:
+            _basis_notes[record] = basis_size_notes(record, _some_rows(record))
+        notes += _basis_notes[record]
     return notes
 
 
@@ -85,7 +91,7 @@ def _listed(record: Record, chosen: np.ndarray) -> str:
 
 def _some_rows(record: Record) -> np.ndarray:
     size = len(record.rows("").y)
-    if size <= _MOST_ROWS:
+    if size <= 2 * _MOST_ROWS:  # a sample would save less than it costs
         return np.arange(size)
     return np.sort(np.random.default_rng(0).choice(size, _MOST_ROWS, replace=False))
 
