@@ -21,7 +21,7 @@ from jaxgamlss.families._internal import FAMILIES
 
 SHORT = 0.05  # of the slow search, in log-likelihood or in the criterion
 ROUNDING = 1e-4
-SEARCHED = 10  # the slow search takes one data set in so many, and every failure
+SEARCHED = 20  # the slow search takes one data set in so many, and every failure
 COLUMNS = {
     "fits": "Fits",
     "below": "Converged below the truth",
@@ -82,9 +82,10 @@ def curves(family: str, count: int, everywhere: bool, seed: int = 0) -> pd.DataF
     others = options(family, table, "~ s(x)" if everywhere else None)
     for key, own in table.groupby("set"):
         fit = jg.fit("y ~ s(x) + offset(shift)", own, family, progress=False, **others)
-        estimates, rivals = fit._record.estimates, list(_rivals(fit, own))
-        rows[key] = (estimates.criterion, fit.converged, estimates.floored, len(own))
-        rows[key] += (rivals[0], max(rivals))
+        estimates, rivals = fit._record.estimates, _rivals(fit, own)
+        truth, is_searched = next(rivals), not fit.converged or key % SEARCHED == 0
+        best = max(truth, *rivals) if is_searched else np.nan
+        rows[key] = estimates.criterion, fit.converged, estimates.floored, len(own), truth, best
     names = ["value", "converged", "floored", "n", "truth", "best"]
     return pd.DataFrame(rows.values(), list(rows), names)
 

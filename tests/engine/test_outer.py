@@ -103,7 +103,9 @@ def test_an_autocorrelation_maximises_the_marginal_likelihood():
     with np.errstate(all="ignore"):
         found = solver().solve()
     assert found.status == 0
-    np.testing.assert_allclose(found.selection.smoothing, minimize(minus_marginal, [0, 0.5]).x, atol=5e-3)
+    np.testing.assert_allclose(
+        found.selection.smoothing, minimize(minus_marginal, [0, 0.5]).x, atol=5e-3
+    )
 
 
 @pytest.mark.parametrize("criterion", ["reml", "aic", "bic"])

@@ -2,7 +2,8 @@
 
 The first starts from a guess that the information of a fitted model corrects. Another follows
 while a term misses its target edf; where the coefficients can have several maxima, as the best one
-can change with the smoothness; and where a probe finds another hill. The highest round wins.
+can change with the smoothness; from plain shapes; and where a probe finds another hill. The highest
+round wins.
 
 With few rows, a maximum of the coefficients can vanish as a smooth grows rough. Its information
 turns singular there, and Laplace's approximation diverges. So a round that fails is repeated from
@@ -42,6 +43,7 @@ _ROWS_FOR_GUESS = 5000
 _ROUGHER, _STIFFER = 5.0, 1.0
 # The location should explain the data before a scale or a shape does, so their smooths start stiff.
 _LATER_STIFFNESS = 20.0
+_PLAIN, _FEW_ROWS_EACH = 7.0, 30  # nearly a line, from the guess; and rows for each coefficient
 # The information of a parameter on an edge is no guide, nor is that of a fit which interpolates.
 _LEAST_TYPICAL, _MOST_GROWTH = 10.0, 1000.0
 # A concave quadratic takes a few steps. One that takes more is not concave, and is of no use.
@@ -198,23 +200,29 @@ class OuterSearch:
         own, guess = best.x[: problem.count], self._guess(rounds.typical)
         slope = xp.minimum(trial.assessment.edf_slope, -1e-9)
         towards_target = own + xp.clip(-self._miss(best) / slope, -_LONGEST_MOVE, _LONGEST_MOVE)
-        has_shapes = len(self.inner.likelihood.slices) > 2 or len(self.inner.bearings.starts) > 1
-        exploring = (rounds.searches < 2) & (has_shapes or self.inner.spec.thorough)
+        has_target, inner, spec = problem.targeted.any(), self.inner, self.inner.spec
+        has_shapes = len(inner.likelihood.slices) > 2 or len(inner.bearings.starts) > 1
+        exploring = (rounds.searches < 2) & (has_shapes or spec.thorough)
+
+        # With few rows, plain shapes can hold a maximum that no path from wavy ones leads to.
+        is_later = problem.selected & (self._guess(self._cautious(rounds.typical)) > guess)
+        has_few = inner.setup.nobs < _FEW_ROWS_EACH * inner.likelihood.size
+        plainly = (rounds.searches == 2) & is_later.any() & (has_few | spec.thorough) & ~has_target
+        plain = xp.where(is_later, xp.maximum(own, guess + _PLAIN), own)
+
         floor, unprobed = self._floor(rounds), ~rounds.probed
         start = mode.branch(
-            exploring | problem.targeted.any(),
-            lambda: towards_target,
+            exploring | has_target | plainly,
+            lambda: mode.select(plainly, plain, towards_target),
             lambda: another_hill(problem, best.x, trial, guess, floor, unprobed),
         )
         warm = problem.foreseen(trial, problem.joined(start, trial.fit.x) - best.x)
-        is_due = mode.select(
-            problem.targeted.any(), ~self._is_on_target(best), (start != own).any()
-        )
+        is_due = mode.select(has_target, ~self._is_on_target(best), (start != own).any())
         return rounds._replace(
-            climb=self._climb_from(start, warm),
-            probed=rounds.probed | (start != own),
-            exploring=exploring,
-            running=exploring | is_due,
+            climb=self._climb_from(start, mode.select(plainly, np.nan * warm, warm)),
+            probed=rounds.probed | ((start != own) & ~plainly),
+            exploring=exploring | plainly,
+            running=exploring | plainly | is_due,
         )
 
     def _retry(self, rounds: Rounds) -> Rounds:
@@ -244,10 +252,14 @@ class OuterSearch:
 
     def _first_point(self, typical: AnyArray) -> AnyArray:
         """The guess from the flat start, brought near that from the `typical` information."""
-        likelihood = self.inner.likelihood
-        caution = np.where(owned_by([0], likelihood.all_slices), 1.0, _LATER_STIFFNESS)
-        flat, guess = (self._guess(x * caution) for x in (self.inner.bearings.typical, typical))
+        flat, guess = (
+            self._guess(self._cautious(x)) for x in (self.inner.bearings.typical, typical)
+        )
         return self.mode.xp.clip(flat, guess - _ROUGHER, guess + _STIFFER)
+
+    def _cautious(self, typical: AnyArray) -> AnyArray:
+        is_first = owned_by([0], self.inner.likelihood.all_slices)
+        return typical * np.where(is_first, 1.0, _LATER_STIFFNESS)
 
     def _typical_at(self, trial: Trial) -> AnyArray:
         xp, bearings = self.mode.xp, self.inner.bearings
