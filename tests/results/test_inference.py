@@ -32,6 +32,19 @@ def test_robust_errors_match_statsmodels(clustered):
     assert not robust.bse.equals(articles("poisson").bse)
 
 
+@pytest.mark.parametrize("cov_type", ["HC0", "HC1", "cluster"])
+def test_small_sample_factors_are_those_of_least_squares(cov_type):
+    """With sigma fixed, both count two coefficients. In 12 rows, one more or less shows."""
+    table = lines(12).assign(w=1 + np.arange(12) % 2, g=np.arange(12) // 3)
+    repeated = table.loc[table.index.repeat(table.w)]
+    for rows, weights in ((table, None), (repeated, "w")):
+        groups = {"groups": rows.g} if cov_type == "cluster" else {}
+        peer = smf.ols("y ~ x", rows).fit(cov_type=cov_type, cov_kwds=groups)
+        fit = jg.fit("y ~ x", table, weights=weights, fixed={"sigma": 2.0})
+        robust = fit.get_robustcov_results(cov_type, groups="g" if groups else None)
+        np.testing.assert_allclose(robust.cov_params(), peer.cov_params(), rtol=1e-6)
+
+
 def test_groups_may_name_a_column_that_the_model_does_not_use():
     table = lines().assign(lab=np.arange(60) // 5)
     table.loc[4, "x"] = np.nan
@@ -89,6 +102,17 @@ def test_a_slope_is_tested_by_the_plain_chi_square():
     table = lines().assign(y=lambda t: t.y - 1.8 * t.x)
     peer = smf.ols("y ~ x", table).fit().compare_lr_test(smf.ols("y ~ 1", table).fit())
     np.testing.assert_allclose(jg.fit("y ~ x", table).compare_lr_test(jg.fit("y ~ 1", table)), peer)
+
+
+def test_a_shrunk_term_counts_the_trace_of_2f_less_f_squared():
+    """With a known sigma and equal groups, REML shrinks every contrast by a closed form, f."""
+    rng, group = np.random.default_rng(0), np.arange(60) % 12
+    table = pd.DataFrame({"g": group.astype(str), "y": rng.normal(rng.normal(0, 0.6, 12)[group])})
+    f = 1 - 1 / (5 * table.groupby("g").y.mean().var())
+    full, null = (jg.fit(f"y ~ {x}", table, fixed={"sigma": 1.0}) for x in ("s(g, bs='re')", "1"))
+    assert 0.3 < f < 0.8
+    assert full.edf == pytest.approx(1 + 11 * f, rel=1e-3)
+    assert full.compare_lr_test(null).df == pytest.approx(11 * (2 * f - f**2), rel=1e-3)
 
 
 def test_a_smooth_that_shrank_to_a_line_is_no_evidence_against_the_line():

@@ -107,6 +107,15 @@ def test_centiles_and_zscores_are_inverse():
     np.testing.assert_allclose(fit.zscores(new.assign(y=centiles[2.5])), stats.norm.ppf(0.025))
 
 
+def test_a_counts_zscore_is_mid_step_and_its_residual_anywhere_on_it():
+    fit, y = articles("poisson"), chemists().art
+    peer = stats.poisson(fit.predict().mu)
+    np.testing.assert_allclose(fit.zscores(), stats.norm.isf(peer.sf(y) + peer.pmf(y) / 2))
+    shares = (stats.norm.sf(fit.residuals(seed=0)) - peer.sf(y)) / peer.pmf(y)
+    assert 0 < shares.min() < 0.01 and 0.99 < shares.max() < 1
+    assert stats.kstest(shares, "uniform").pvalue > 0.01
+
+
 def test_residuals_are_standard_normal_under_the_true_model():
     table = chemists()
     table["art"] = articles("nb").distribution().rvs(random_state=1)

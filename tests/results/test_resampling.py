@@ -40,6 +40,26 @@ def test_a_replicate_depends_only_on_the_seed_and_its_number(kind):
     assert not few.params.equals(line().bootstrap(5, kind, seed=4).params)
 
 
+@pytest.mark.parametrize("alpha", [None, 0.2])
+def test_summaries_are_the_percentiles_and_moments_of_the_replicates(alpha):
+    """Of 39 replicates, the k-th leaves k / 40 below it, so that no percentile is interpolated."""
+    refits, new = line().bootstrap(39, seed=0), lines()[:5]
+    coef, tail = refits.params.to_numpy(), (alpha or 0.05) / 2
+
+    def percentiles(values):
+        return np.quantile(values, [tail, 1 - tail], axis=0, method="weibull").T
+
+    found = refits.conf_int(alpha) if alpha else refits.conf_int()
+    np.testing.assert_allclose(found, percentiles(coef))
+    np.testing.assert_allclose(refits.bse, coef.std(0, ddof=1))
+    np.testing.assert_allclose(refits.cov_params(), np.cov(coef.T))
+    mu = coef[:, :1] + coef[:, 1:2] * new.x.to_numpy()
+    for of, values in (("mu", mu), (0.9, stats.norm.ppf(0.9, mu, np.exp(coef[:, 2:])))):
+        band = refits.confidence(new, of, 1 - alpha) if alpha else refits.confidence(new, of)
+        np.testing.assert_allclose(band[["lower", "upper"]], percentiles(values))
+        np.testing.assert_allclose(band.se, values.std(0, ddof=1))
+
+
 def test_refits_can_leave_the_edge_that_the_fit_is_on():
     refits = articles("zinb").bootstrap(60, "parametric", seed=0)
     omega = refits.params["omega", "Intercept"]
@@ -73,6 +93,14 @@ def test_cross_validation_equals_a_loop_over_least_squares():
         crps = sigma * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5)
         expected = [20, np.log(sigma) - stats.norm.logpdf(z).mean(), crps.mean(), True]
         np.testing.assert_allclose(found.loc[fold].astype(float), expected, rtol=1e-6)
+
+
+def test_cross_validation_takes_a_weight_as_repeated_rows():
+    """The test above holds the unweighted scores against least squares."""
+    table = lines().assign(fold=list("abc") * 20, w=np.arange(60) % 4)
+    repeated = table.loc[table.index.repeat(table.w)].reset_index(drop=True)
+    found = jg.fit("y ~ x", table, weights="w").cross_validate(table.fold)
+    assert_frame_equal(found, jg.fit("y ~ x", repeated).cross_validate(repeated.fold), rtol=1e-6)
 
 
 def test_cross_validation_prefers_the_better_family():
