@@ -54,7 +54,7 @@ CARRIER_SHAPES = {
 }
 COMPOSED = {
     "truncated(normal, lower=0, upper=5)": [(1.0, 1.5), (-12.0, 1.0), (2.0, 30.0)],
-    "truncated(nb, lower=2, upper=30)": [(6.0, 0.4), (0.1, 0.1), (500.0, 0.1)],
+    "truncated(nb, lower=2, upper=30)": [(6.0, 0.4), (0.1, 0.1), (500.0, 0.1), (28.0, 0.02)],
     "one_inflated(zero_inflated(beta))": [(0.3, 0.35, 0.2, 0.1)],
     "discretized(weibull)": [(6.0, 1.5), (0.4, 0.7), (3000.0, 8.0)],
 }

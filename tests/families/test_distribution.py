@@ -5,6 +5,7 @@ import pickle
 from pathlib import Path
 
 import jax
+import mpmath
 import numpy as np
 import pytest
 from hypothesis import given
@@ -77,6 +78,16 @@ def test_extremes_are_continuous_through_zero_and_end_at_their_endpoint(name, pa
     bounded = distribution(name, sigma=2, gamma=-0.5, **params)
     assert bounded.support()[1] == 4
     assert (bounded.pdf(4.1), bounded.cdf(4.1), bounded.sf(4.1)) == (0, 1, 0)
+
+
+@pytest.mark.parametrize("gamma", [-0.3, -0.021, -0.019, -1e-3, 1e-6, 0.009, 0.011, 0.019, 0.021])
+def test_moments_of_the_gev_on_both_sides_of_their_series(gamma):
+    with mpmath.workdps(40):
+        g = mpmath.mpf(gamma)
+        first, second = mpmath.gamma(1 - g), mpmath.gamma(1 - 2 * g)
+        expected = [float(1 + 2 * (first - 1) / g), float(4 * (second - first**2) / g**2)]
+    ours = distribution("gev", mu=1, sigma=2, gamma=gamma)
+    np.testing.assert_allclose([ours.mean(), ours.var()], expected, rtol=1e-10)
 
 
 @pytest.mark.parametrize(

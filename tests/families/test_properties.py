@@ -6,6 +6,7 @@ import jax
 import numpy as np
 import pytest
 from scipy.integrate import tanhsinh
+from scipy.stats import binom
 
 from jaxgamlss import families
 from jaxgamlss.families._registry import from_state, to_state
@@ -14,6 +15,7 @@ from tests.families.cases import ALL, CASES, COMPOSED, distributions, names, typ
 from tests.families.exact import assert_derivatives, autodiff
 
 every_family = names(CASES | COMPOSED)
+DRAWS = 40_000
 SLOW_TO_COMPILE = {"bcpe", "bct", "BCPE", "BCT", "tweedie", "pig", "betabinomial"}
 
 
@@ -98,10 +100,14 @@ def test_moments_match_the_density_and_the_draws(name):
 
 @every_family
 def test_draws_follow_the_cdf(name):
+    """Exact binomial tests. A normal that is 5% too wide is 7 standard errors off in its tails."""
     for distribution in distributions(name):
-        draws, y = distribution.rvs(1000, random_state=2), typical_values(distribution)
-        assert np.isfinite(distribution.logpdf(draws)).all()
-        np.testing.assert_allclose((draws[:, None] <= y).mean(0), distribution.cdf(y), atol=0.055)
+        draws, y = distribution.rvs(DRAWS, random_state=2), typical_values(distribution)
+        assert np.isfinite(distribution.logpdf(draws[:1000])).all()
+        assert np.isfinite(distribution.logpdf([draws.min(), draws.max()])).all()
+        y = np.union1d(y, y - distribution.family.support.discrete)
+        counts, law = (draws[:, None] <= y).sum(0), binom(DRAWS, distribution.cdf(y))
+        assert np.minimum(law.cdf(counts), law.sf(counts - 1)).min() > 1e-5
 
 
 def probes(name):
