@@ -6,7 +6,7 @@ INSTALL = $(BIN)/python -m pip install --quiet --no-compile
 # pip compiles nothing, so let the first import keep its bytecode
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-slow lint notebooks benchmark
+.PHONY: run test test-slow planted lint notebooks benchmark
 
 run: $(VENV)/installed
 	$(BIN)/jaxgamlss study $(ARGS)
@@ -16,6 +16,9 @@ test: $(VENV)/installed-dev
 
 test-slow: $(VENV)/installed-dev
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 -m slow $(ARGS)
+
+planted: $(VENV)/installed-dev
+	$(BIN)/python tests/planted.py $(ARGS)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -1,0 +1,339 @@
+"""Quiet numerical errors, each with the test that must catch it: `make planted`.
+
+Each error is planted in a temporary copy of the package and its tests, which has its own cache of
+row kernels. A kernel's key covers the source of the families and the engine, so none is reused
+across a change to them. Arguments choose the errors whose names contain one of them.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+class Plant(NamedTuple):
+    name: str
+    file: str  # in jaxgamlss/
+    old: str  # occurs exactly once there
+    new: str
+    test: str  # a file or a node in tests/, of the default suite
+
+    def source(self, root: Path) -> Path:
+        return root / "jaxgamlss" / self.file
+
+    def occurs_once(self) -> bool:
+        path = self.source(ROOT)
+        return path.is_file() and path.read_text("utf-8").count(self.old) == 1
+
+
+PLANTS = [
+    Plant(
+        "bootstrap: 90% interval for 95%",
+        "_results/inference/bootstrap.py",
+        '("alpha", alpha) / 2',
+        '("alpha", alpha)',
+        "results/test_resampling.py::test_summaries_are_the_percentiles_and_moments_of_the_replicates",
+    ),
+    Plant(
+        "bootstrap: 90% band for 95%",
+        "_results/inference/bootstrap.py",
+        '("level", level)) / 2',
+        '("level", level))',
+        "results/test_resampling.py::test_summaries_are_the_percentiles_and_moments_of_the_replicates",
+    ),
+    Plant(
+        "bootstrap: errors divide by n",
+        "_results/inference/bootstrap.py",
+        "_bounded().std()",
+        "_bounded().std(ddof=0)",
+        "results/test_resampling.py::test_summaries_are_the_percentiles_and_moments_of_the_replicates",
+    ),
+    Plant(
+        "sandwich: HC1 factor of 100",
+        "_results/inference/sandwich.py",
+        "else nobs / (nobs - record.edf)",
+        "else 100.0",
+        "results/test_inference.py::test_small_sample_factors_are_those_of_least_squares",
+    ),
+    Plant(
+        "sandwich: no factor for few clusters",
+        "_results/inference/sandwich.py",
+        "count / max(count - 1, 1)",
+        "1.0",
+        "results/test_inference.py::test_small_sample_factors_are_those_of_least_squares",
+    ),
+    Plant(
+        "confidence: a quantile's error lacks 1 - p",
+        "_results/inference/confidence.py",
+        "sd * of * (1 - of)",
+        "sd * of",
+        "results/test_prediction.py::test_a_normal_quantile_has_the_delta_methods_standard_error",
+    ),
+    Plant(
+        "profile: the penalty counts twice",
+        "_results/inference/profile.py",
+        "@ self.record.penalty / 2",
+        "@ self.record.penalty",
+        "results/test_dispersion.py::test_profiles_follow_the_restricted_likelihood",
+    ),
+    Plant(
+        "likelihood ratio: df of a smooth is its edf",
+        "_results/inference/likelihood_ratio.py",
+        'np.einsum("ij,ji->", shrinkage, shrinkage)',
+        "shrinkage.trace()",
+        "results/test_inference.py::test_a_shrunk_term_counts_the_trace_of_2f_less_f_squared",
+    ),
+    Plant(
+        "smooth test: the scale's df ignores the fit",
+        "_results/inference/smooth_tests.py",
+        "max(estimates.nobs - estimates.edf[",
+        "max(estimates.nobs - 0 * estimates.edf[",
+        "results/test_smooth_tests.py::test_with_an_estimated_scale_the_p_values_match_mgcv",
+    ),
+    Plant(
+        "bic: no charge for selecting the smoothness",
+        "_results/record.py",
+        "* self.charged_df - 2",
+        "* self.edf - 2",
+        "results/test_selection.py::test_degrees_of_freedom_and_bands_match_mgcv",
+    ),
+    Plant(
+        "compare: weights from exp(-delta)",
+        "_results/comparison.py",
+        "np.exp(-delta / 2) / np.exp(-delta / 2)",
+        "np.exp(-delta) / np.exp(-delta)",
+        "results/test_report.py::test_compare_ranks_the_fits",
+    ),
+    Plant(
+        "centiles: fractional percentages are rounded",
+        "_results/prediction.py",
+        "_checks.percentage(p) / 100",
+        "round(_checks.percentage(p)) / 100",
+        "results/test_prediction.py::test_centiles_and_zscores_are_inverse",
+    ),
+    Plant(
+        "zscores: a count is off the middle of its step",
+        "_results/fit.py",
+        "y, upper, 0.5)",
+        "y, upper, 0.55)",
+        "results/test_prediction.py::test_a_counts_zscore_is_mid_step_and_its_residual_anywhere_on_it",
+    ),
+    Plant(
+        "crps: large counts are shifted by a half",
+        "_results/scores.py",
+        "gap - discrete / 2",
+        "gap",
+        "results/test_scores.py::test_counts",
+    ),
+    Plant(
+        "cross-validation: scores ignore the weights",
+        "_results/inference/cross_validation.py",
+        ", weights=held[rows]",
+        "",
+        "results/test_resampling.py::test_cross_validation_takes_a_weight_as_repeated_rows",
+    ),
+    Plant(
+        "sampler: gamma 5% too wide",
+        "families/_catalogue/positive.py",
+        'rng.gamma(p["sigma"] ** -2, p["mu"] * p["sigma"] ** 2)',
+        'rng.gamma(p["sigma"] ** -2 / 1.1, p["mu"] * p["sigma"] ** 2 * 1.1)',
+        "families/test_properties.py::test_draws_follow_the_cdf[gamma]",
+    ),
+    Plant(
+        "sampler: Student's t has a degree too many",
+        "families/_catalogue/symmetric.py",
+        'standard_t(p["nu"])',
+        'standard_t(p["nu"] + 1)',
+        "families/test_properties.py::test_draws_follow_the_cdf[student_t]",
+    ),
+    Plant(
+        "sampler: 3% too few added zeros",
+        "families/_combinators/inflated.py",
+        'rng.random(size) < p["omega"]',
+        'rng.random(size) < 0.97 * p["omega"]',
+        "families/test_properties.py::test_draws_follow_the_cdf[zinb]",
+    ),
+    Plant(
+        "quantile: logistic 1% too wide",
+        "families/_catalogue/symmetric.py",
+        "* (below - above)",
+        "* (below - above) * 1.01",
+        "families/test_properties.py::test_quantiles_invert_the_cdf[logistic]",
+    ),
+    Plant(
+        "cdf: the negative binomial's is shifted",
+        "families/_catalogue/counts.py",
+        "1 / alpha, y + 1,",
+        "1 / alpha, y + 0.99,",
+        "families/test_properties.py::test_mass_is_one_and_accumulates_to_the_cdf[nb]",
+    ),
+    Plant(
+        "moments: the inverse Gaussian's variance in mu^2",
+        "families/_catalogue/positive.py",
+        'p["mu"] ** 3',
+        'p["mu"] ** 2',
+        "families/test_properties.py::test_moments_match_the_density_and_the_draws[invgauss]",
+    ),
+    Plant(
+        "moments: the GEV's series near shape 0",
+        "families/_catalogue/extremes.py",
+        "zeta(powers) / powers",
+        "zeta(powers) / 2",
+        "families/test_distribution.py::test_moments_of_the_gev_on_both_sides_of_their_series",
+    ),
+    Plant(
+        "link: softplus is not inverted",
+        "families/_links.py",
+        "x + jnp.log(-jnp.expm1(-x))",
+        "x + jnp.log1p(jnp.exp(-x))",
+        "families/test_registry.py::test_links",
+    ),
+    Plant(
+        "censoring: a count above 0 may be 0",
+        "_engine/likelihood/rows.py",
+        "(lower < support.lower) if",
+        "(lower <= support.lower) if",
+        "families/test_fitting.py::test_censored_counts_exclude_the_lower_limit_and_include_the_upper",
+    ),
+    Plant(
+        "truncation: draws at the upper limit are redrawn",
+        "families/_combinators/truncated.py",
+        "(trial > self.upper)",
+        "(trial >= self.upper)",
+        "families/test_properties.py::test_draws_follow_the_cdf[truncated(nb, lower=2, upper=30)]",
+    ),
+    Plant(
+        "engine: merged rows of a table lose their weights",
+        "_engine/runtime/slabs.py",
+        "bincount(target, weights,",
+        "bincount(target, 1.0 * (weights > 0),",
+        "engine/test_closed_forms.py::test_equal_rows_add_their_weights_and_keep_their_offsets[False]",
+    ),
+    Plant(
+        "engine: rows merged under vmap lose their weights",
+        "_engine/runtime/vmapped.py",
+        ".add(rows.weights)",
+        ".add(1.0 * (rows.weights > 0))",
+        "engine/test_closed_forms.py::test_equal_rows_add_their_weights_and_keep_their_offsets[True]",
+    ),
+    Plant(
+        "engine: blocks shrink the offset",
+        "_engine/likelihood/blockwise.py",
+        "None else offset for",
+        "None else 0.99 * offset for",
+        "engine/test_large.py::test_blocks_give_the_dense_fit",
+    ),
+    Plant(
+        "engine: blocks halve a term of the criterion's slope",
+        "_engine/likelihood/blockwise.py",
+        "else -2.0)",
+        "else -1.0)",
+        "engine/test_large.py::test_blocks_give_the_dense_fit",
+    ),
+    Plant(
+        "engine: the covariance takes the dispersion as known",
+        "_engine/solver/conclusion.py",
+        "cov=transform @ cov @",
+        "cov=transform @ conditional @",
+        "results/test_selection.py::test_degrees_of_freedom_and_bands_match_mgcv",
+    ),
+    Plant(
+        "engine: edf takes the dispersion as unknown",
+        "_engine/solver/conclusion.py",
+        "(conditional * penalty)",
+        "(cov * penalty)",
+        "results/test_smooth_tests.py::test_with_an_estimated_scale_the_p_values_match_mgcv",
+    ),
+    Plant(
+        "engine: REML's gradient holds the information fixed",
+        "_engine/solver/criteria.py",
+        "at, -cov / 2)",
+        "at, 0 * cov)",
+        "engine/test_closed_forms.py::test_reml_allows_for_information_that_changes_with_the_coefficients",
+    ),
+    Plant(
+        "engine: AIC charges 2.2 for a degree of freedom",
+        "_engine/solver/criteria.py",
+        "return 1.0 if",
+        "return 1.1 if",
+        "engine/test_smoothness.py::test_the_criterion_is_at_its_best",
+    ),
+    Plant(
+        "engine: weak information counts as an edge",
+        "_engine/solver/conclusion.py",
+        "_EDGE_INFORMATION = 1e-3",
+        "_EDGE_INFORMATION = 1e-1",
+        "engine/test_closed_forms.py::test_an_edge_begins_at_a_standard_error_of_about_30",
+    ),
+    Plant(
+        "engine: the climb stops early",
+        "_engine/solver/search.py",
+        '"final": 1e-7 * decrement',
+        '"final": 1e4 * decrement',
+        "results/test_fit.py::test_wald_tables_match_statsmodels",
+    ),
+    Plant(
+        "engine: close columns count as aliased",
+        "_engine/solver/conditioning.py",
+        "_ALIAS_TOLERANCE = 1e-9",
+        "_ALIAS_TOLERANCE = 1e-5",
+        "engine/test_closed_forms.py::test_a_column_is_kept_while_earlier_ones_leave_a_billionth_of_it",
+    ),
+]
+
+
+def run_tests(copy: Path, *tests: str) -> subprocess.CompletedProcess:
+    """In the copy, whose package comes before an installed one."""
+    command = [sys.executable, "-m", "pytest", "-xq", "--tb=short", *(f"tests/{t}" for t in tests)]
+    env = os.environ | {"PYTHONPATH": str(copy), "PYTEST_ADDOPTS": ""}
+    return subprocess.run(command, cwd=copy, env=env, capture_output=True, text=True)
+
+
+def write(source: Path, text: str) -> None:
+    """Bytecode is trusted by its source's size and second of writing, which a plant may share."""
+    source.write_text(text, "utf-8")
+    shutil.rmtree(source.parent / "__pycache__", ignore_errors=True)
+
+
+def verdict(copy: Path, plant: Plant) -> str:
+    if not plant.occurs_once():
+        return "NOT FOUND"
+    source = plant.source(copy)
+    original = source.read_text("utf-8")
+    write(source, original.replace(plant.old, plant.new))
+    result = run_tests(copy, plant.test)
+    write(source, original)
+    if result.returncode == 0:
+        return "SURVIVED"
+    # An error in collection or in a fixture shows nothing about the test.
+    return "caught" if "\nFAILED " in result.stdout else "BROKEN"
+
+
+def main(words: list[str]) -> int:
+    plants = [plant for plant in PLANTS if not words or any(w in plant.name for w in words)]
+    if not plants:
+        sys.exit(f"No planted error is named like {' or '.join(words)}.")
+    with tempfile.TemporaryDirectory(prefix="planted-") as folder:
+        copy = Path(folder)
+        for part in ("jaxgamlss", "tests"):
+            shutil.copytree(ROOT / part, copy / part, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copy(ROOT / "pyproject.toml", copy)
+        clean = run_tests(copy, *dict.fromkeys(plant.test for plant in plants))
+        if clean.returncode:
+            sys.exit(f"{clean.stdout}{clean.stderr}The tests must pass with nothing planted.")
+        caught = 0
+        for plant in plants:
+            found = verdict(copy, plant)
+            caught += found == "caught"
+            print(f"{found:10}{plant.name}", flush=True)
+    print(f"{caught} of {len(plants)} caught")
+    return int(caught < len(plants))
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
