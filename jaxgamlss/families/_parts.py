@@ -22,8 +22,8 @@ class Parameter:
     A `known` parameter (binomial trials) comes from the data and is never estimated. The
     finite ends of a `closed` range are valid values too.
 
-    A fit holds a positive parameter near its `regular` range, and reports an edge if that binds.
-    It is for a shape that could otherwise raise the likelihood without end, by a spike on one row.
+    A fit holds a parameter near its `regular` range, and reports an edge if that binds. It is for a
+    shape that could otherwise raise the likelihood without end, as by a spike on one row.
     """
 
     name: str

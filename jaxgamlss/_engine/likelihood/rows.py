@@ -54,10 +54,12 @@ def parameters(model: RowModel, etas: Sequence[Array]) -> Params:
 
 
 def excesses(model: RowModel, params: Params) -> list[Array]:
-    """How far each restrained parameter lies outside its regular range, on the log scale."""
+    """How far each restrained parameter lies outside its regular range: in logs, if positive."""
     found = []
     for parameter in (model.family.parameters[k] for k in model.restrained):
-        (low, high), own = np.log(parameter.regular or ()), jnp.log(params[parameter.name])
+        (low, high), own = parameter.regular or (), params[parameter.name]
+        if parameter.lower == 0:
+            low, high, own = np.log(low), np.log(high), jnp.log(own)
         found.append(jnp.where(own < low, low - own, jnp.where(own > high, own - high, 0.0)))
     return found
 

@@ -33,6 +33,7 @@ _CREEPING_CHANGE = 0.2
 _LONGEST_STRETCH = 4.0
 
 _PATIENCE = 25  # evaluations in a row that promise next to nothing
+_FAIR_RADIUS = 0.1
 _STIFFEST = 1e4  # curvature, as a multiple of the ordinary, beyond which a coordinate is rescaled
 
 
@@ -150,8 +151,10 @@ class Newton:
         stretch = mode.select(creeping, longer, np.float64(1))
 
         close = concave & (decrement < tolerance.decrement)
-        quiet = mode.select(decrement < tolerance.negligible, climb.quiet + 1, np.int32(0))
         expected = newton @ (at.gradient - 0.5 * (at.information @ newton))
+        # Along a curved ridge to an edge the decrement swings, while no fair step gains anything.
+        promise = xp.minimum(decrement, expected * xp.maximum(_FAIR_RADIUS / radius, 1))
+        quiet = mode.select(promise < tolerance.negligible, climb.quiet + 1, np.int32(0))
         is_gentle = expected * tolerance.resolution < radius * tolerance.negligible / 2
         is_cornered = (radius < tolerance.resolution) & is_gentle
         status = _RUNNING

@@ -28,6 +28,8 @@ _TIE = 1e-4
 # A likelihood can grow without limit as a spike closes on one row. The estimate is then the highest
 # regular maximum. A climb is on a spike if its information is this many times that maximum's.
 _SPIKE = 1e4
+# Extra attempts take ten to fifty times as long as the first, so a larger fit makes them on request.
+_MOST_ROWS, _MOST_COEFFICIENTS = 50_000, 300
 
 Accuracy = Literal["final", "inner", "rough"]
 """For the result; for a step of the outer parameters; or within a few standard errors."""
@@ -50,9 +52,7 @@ class Search:
         self.leash = leash
         self.problem, self.precision, self.accuracy = problem, precision, accuracy
         self.mode, self.spec, self.bearings = problem.mode, problem.spec, problem.bearings
-        self.attempts = attempts_for(
-            problem.likelihood, problem.bearings.starts, self.spec.thorough
-        )
+        self.attempts = attempts_for(problem.likelihood, self.bearings.starts, self.spec.thorough)
         self.last_stage = np.int32(STAGES + _BARRIER_STAGES * self.spec.can_leave_range)
 
     def maximum(self, warm: AnyArray, exploring: AnyArray) -> Ascent:
@@ -136,9 +136,8 @@ class Search:
 
     def _is_spike(self, climb: Ascent, regular: Ascent) -> AnyArray:
         usual = self._information(regular) + self.problem.setup.nobs
-        return (
-            regular.converged & ~climb.converged & (self._information(climb) > _SPIKE * usual).any()
-        )
+        is_sharp = (self._information(climb) > _SPIKE * usual).any()
+        return regular.converged & ~climb.converged & is_sharp
 
     def _wanted(self, best: Ascent, exploring: AnyArray) -> AnyArray:
         """Which attempts are worth making."""
@@ -150,7 +149,9 @@ class Search:
         is_possible = ~((attempts.tilt != 0) & ~is_plain[None]).any(1)
         # With penalties, stiffer ones are the better cure for a failure.
         extra = self.mode.xp.where(best.converged, in_doubt, self.accuracy == "final")
-        return exploring & (~attempts.is_extra | (is_possible & (extra | self.spec.thorough)))
+        extra &= (setup.nobs <= _MOST_ROWS) & (len(is_plain) <= _MOST_COEFFICIENTS)
+        extra |= self.spec.thorough | (attempts.doubt == np.inf)
+        return exploring & (~attempts.is_extra | (is_possible & extra))
 
     def _information(self, climb: Ascent) -> AnyArray:
         """Each coefficient's own, for a moderate change."""
@@ -159,10 +160,8 @@ class Search:
     def _free(self, progress: Progress) -> AnyArray | None:
         mode, xp, free = self.mode, self.mode.xp, None
         if not self.attempts.free.all():
-            row = xp.maximum(progress.attempt, 0) * (STAGES + 1) + xp.minimum(
-                progress.stage, STAGES
-            )
-            free = mode.take(self.attempts.free, row)
+            attempt, stage = xp.maximum(progress.attempt, 0), xp.minimum(progress.stage, STAGES)
+            free = mode.take(self.attempts.free, attempt * (STAGES + 1) + stage)
         if self.spec.dispersion:
             moving = progress.exploring | ~self.problem.is_dispersion
             return moving if free is None else free & moving

@@ -55,14 +55,16 @@ def attempts_for(likelihood: Likelihood, starts: AnyArray, thorough: bool) -> At
     model = likelihood.kernels.model
     widths = tuple(own.stop - own.start for own in likelihood.slices.values())
     are_chances = tuple(model.links[k].upper == 1 for k in likelihood.slices)
-    # A count's variance follows its mean, so constant shapes cannot take over the trend.
-    is_plain = model.family.support.discrete and max((1, *widths[1:])) == 1 and not thorough
-    return _attempts(widths, are_chances, len(starts), is_plain)
+    return _attempts(widths, are_chances, len(starts), model.family.support.discrete, thorough)
 
 
 @lru_cache(maxsize=16)
 def _attempts(
-    widths: tuple[int, ...], are_chances: tuple[bool, ...], starts: int, is_plain: bool
+    widths: tuple[int, ...],
+    are_chances: tuple[bool, ...],
+    starts: int,
+    counts: bool,
+    thorough: bool,
 ) -> Attempts:
     """A parameter's first column stands for its level: conditioning leaves an intercept there."""
     owner = np.repeat(np.arange(len(widths)), widths)
@@ -86,9 +88,9 @@ def _attempts(
         return Attempts(source, reset, tilt, lift, steepness, about, doubt, np.int32(first), free)
 
     def extras(k: int) -> Iterator[Attempts]:
-        own, is_chance = owner == k, are_chances[k]
+        own, is_chance = owner == k, k > 0 and are_chances[k]
         doubt = 0.0 if widths[k] == 1 else _DOUBT_OF_CHANCE if is_chance else _DOUBT
-        if widths[k] > 1:  # alone at first, it explains all that it can: omega, say, the zeros
+        if k > 0 and widths[k] > 1:  # alone, it explains all that it can: omega, say, the zeros
             yield attempt([own], own, np.inf if is_chance else doubt)
         moved = partial(attempt, [~own], own, doubt)
         for lift in _LIFTS:
@@ -100,10 +102,13 @@ def _attempts(
         for steepness in _STEEPNESSES if is_chance and widths[k] > 1 else ():
             yield moved(reset=none, steepness=steepness)
 
+    # A count's variance follows its mean, so constant shapes cannot take over the trend.
+    is_plain = counts and max((1, *widths[1:])) == 1 and not thorough
     location = (owner == 0) | ((owner == 1) & is_level)
     in_turn = [] if is_plain else [location, owner <= 1, (owner <= 1) | is_level]
     rows = [attempt(in_turn, source=source) for source in range(starts)]
     if not is_plain:
-        rows += (row for k in range(1, len(widths)) for row in extras(k))
+        first = 1 if counts and not thorough else 0  # a count's mean has one maximum
+        rows += (row for k in range(first, len(widths)) for row in extras(k))
     stacked = Attempts(*map(np.array, zip(*rows, strict=True)))
     return stacked._replace(free=stacked.free.reshape(-1, len(owner)))

@@ -1,5 +1,6 @@
 """The normal family, and those that a monotone transformation makes normal."""
 
+from dataclasses import replace
 from math import inf
 from typing import Any
 
@@ -91,7 +92,8 @@ class SinhArcsinh(Transformed):
     """`sinh(tau asinh((y - mu) / (sigma tau)) - nu)` is standard normal."""
 
     name = "shash"
-    parameters = LOCATION_SCALE + SKEW_TAIL
+    # As nu grows and sigma shrinks, the family tends to a power of a normal variable.
+    parameters = (*LOCATION_SCALE, replace(SKEW_TAIL[0], regular=(-10.0, 10.0)), SKEW_TAIL[1])
     support = REAL
 
     def starts(self, y: Moments) -> list[Start]:
