@@ -85,6 +85,7 @@ def _numbers_by_parameter(
     help="How smoothness is selected.",
 )
 @click.option("--select", is_flag=True, help="Let a smooth term shrink to zero.")
+@click.option("--thorough", is_flag=True, help="Try many more starts.")
 @click.option("--max-iter", type=click.IntRange(1), default=200, help="The most steps in a climb.")
 @click.option(
     "--save",
@@ -133,9 +134,8 @@ def fit(
     if save and save.parent != plots:
         files.check_folder_of(save)
 
-    shared = {
-        key: others.pop(key) for key in ("method", "criterion", "select", "max_iter", "device")
-    }
+    common = ("method", "criterion", "select", "thorough", "max_iter", "device")
+    shared = {key: others.pop(key) for key in common}
     count = int(trials) if trials and re.fullmatch("[0-9]{1,15}", trials) else None
     amounts = filter(None, [weights, trials if count is None else None])
     data = files.read(file, needs.for_fit(formula, formulas.values(), amounts), others).data

@@ -57,6 +57,13 @@ def _are_comparable(fits: dict[Any, Fit]) -> bool:
                 f"Of {first!r} and {name!r}, one has a density and one has probabilities, so "
                 "their likelihoods are at best roughly comparable."
             )
+    is_old = {name: np.isnan(fit._record.estimates.criterion) for name, fit in fits.items()}
+    old = [name for name, fit in fits.items() if is_old[name] and not np.isnan(fit.llf)]
+    if old and any(len(fit.smooths) for name, fit in fits.items() if not is_old[name]):
+        warn(
+            f"{old[0]!r} was saved in format 1, so unlike the others' its AIC and BIC do not allow "
+            "for the selected smoothness, and flatter it. Fit it again."
+        )
     return comparable
 
 

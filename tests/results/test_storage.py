@@ -291,6 +291,14 @@ def test_format_1_has_no_unconditional_bands_even_if_saved_again(path):
             fit.confidence(new, unconditional=True)
 
 
+def test_a_corrected_aic_is_not_set_beside_format_1s_in_silence():
+    old, x = jg.load(SAVED / "fit.jgm"), np.linspace(0, 1, 50)
+    new = jg.fit("y ~ s(x)", {"x": x, "y": np.random.default_rng(0).normal(x)})
+    with pytest.warns(jg.ModelWarning) as caught:
+        jg.compare({"old": old, "new": new})
+    assert any("'old' was saved in format 1" in str(own.message) for own in caught)
+
+
 def test_format_1_keeps_the_p_values_of_its_smooths():
     """Their reference was the chi-square, whatever the family."""
     found = jg.load(SAVED / "models" / "ti.jgm").smooths.pvalue

@@ -52,12 +52,7 @@ class BoxCox(Family):
 
     def starts(self, y: Moments) -> list[Start]:
         start: Start = {"mu": jnp.exp(y.log_mean), "sigma": jnp.sqrt(y.log_var), "nu": 0.0}
-        if self.tau_start is None:
-            return [start]
-        # Where covariates explain most of the spread, the wide start can drift to a lower
-        # maximum with huge sigma and nu, so a narrow one follows.
-        start["tau"] = self.tau_start
-        return [start, {**start, "sigma": jnp.sqrt(y.log_var) / 4}]
+        return [start if self.tau_start is None else {**start, "tau": self.tau_start}]
 
     def logpdf(self, y: Array, p: Params) -> Array:
         return self._transformed(self.core.logpdf, y, p)
