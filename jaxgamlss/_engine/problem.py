@@ -110,6 +110,7 @@ class Estimates(NamedTuple):
     smoothing: AnyArray  # (penalties,)
     aliased: AnyArray  # bool for each coefficient
     unbounded: AnyArray  # bool for each coefficient: it runs off to an edge
+    pinned: AnyArray  # bool: it is unbounded because its parameter is held near a regular range
     status: AnyArray  # a value of Status
     iterations: AnyArray  # evaluations of the Hessian, over all starts and smoothing parameters
     criterion: AnyArray  # the value that the outer parameters maximise, or `llf` without any

@@ -37,22 +37,9 @@ def _dimensions(record: Record) -> np.ndarray:
 
 
 def held_back(record: Record) -> dict[str, np.ndarray]:
-    """By parameter, whether a fit held it at an end of its regular range.
-
-    Such a parameter is unbounded, and yet it has lost no direction from the covariance.
-    """
-    family, unbounded = record.model.spec.family, record.estimates.unbounded
-    names = [p.name for p in family.parameters if p.regular or p.name in family.stretching[-1:]]
-    slices = {name: own for name, own in record.model.slices.items() if name in names}
-    if not any(unbounded[..., own].any() for own in slices.values()):
-        return {}
-    dimensions, dropped = _dimensions(record), record.estimates.aliased
-    return {
-        name: (unbounded | dropped)[..., own].all(-1)
-        & unbounded[..., own].any(-1)
-        & (abs(dimensions[..., own]).sum(-1) < 1e-6)
-        for name, own in slices.items()
-    }
+    """By parameter, whether a fit held it at an end of its regular range."""
+    pinned = record.estimates.pinned
+    return {name: pinned[..., own].any(-1) for name, own in record.model.slices.items()}
 
 
 def separating(record: Record) -> dict[tuple[str, str], np.ndarray]:
@@ -69,7 +56,7 @@ def separating(record: Record) -> dict[tuple[str, str], np.ndarray]:
         own = model.slices[name]
         reduces_the_family = dimensions[..., own].sum(-1) > free[..., own].sum(-1) - 0.5
         is_first = name == model.spec.family.parameters[0].name
-        return (is_first | ~reduces_the_family) & ~held.get(name, np.False_)
+        return (is_first | ~reduces_the_family) & ~held[name]
 
     return {key: is_unbounded & is_partial(key[0]) for key, is_unbounded in found.items()}
 
@@ -117,7 +104,7 @@ def edge_notes(record: Record) -> list[str]:
     model, limits = record.model, []
     for parameter, link in zip(model.spec.family.parameters, model.spec.links, strict=True):
         name = parameter.name
-        if name not in boundary(record) or name in partial or held.get(name, False):
+        if name not in boundary(record) or name in partial or held[name]:
             continue
         own = model.slices[name]
         if record.estimates.unbounded[own].sum() > 1 or link.name in ("inverse", "sqrt"):

@@ -16,6 +16,7 @@ _ARRAYS: dict[str, tuple[str, tuple[str, ...]]] = {
     "smoothing": ("float64", ("penalties",)),
     "aliased": ("bool", ("coefficients",)),
     "unbounded": ("bool", ("coefficients",)),
+    "pinned": ("bool", ("coefficients",)),
     "status": ("int32", ()),  # the public numbers of Status
     "iterations": ("int32", ()),
     "criterion": ("float64", ()),  # NaN if the model came from format 1
@@ -36,6 +37,7 @@ def pack_estimates(estimates: Estimates) -> NamedArrays:
         "smoothing": estimates.smoothing,
         "aliased": estimates.aliased,
         "unbounded": estimates.unbounded,
+        "pinned": estimates.pinned,
         "status": estimates.status,
         "iterations": estimates.iterations,
         "criterion": estimates.criterion,
@@ -70,6 +72,7 @@ def unpack_estimates(
         smoothing=values["smoothing"],
         aliased=values["aliased"],
         unbounded=values["unbounded"],
+        pinned=values["pinned"],
         status=values["status"],
         iterations=values["iterations"],
         criterion=values["criterion"],

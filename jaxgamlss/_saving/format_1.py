@@ -34,6 +34,7 @@ def _unknown_selection(arrays: NamedArrays) -> NamedArrays:
     return {
         "estimates/criterion": np.full(llf.shape, np.nan) if penalties else llf,
         "estimates/floored": np.zeros(llf.shape, bool),
+        "estimates/pinned": np.zeros(coef.shape, bool),
         # Views, since nothing is allocated for shapes that have not been checked.
         "estimates/smoothing_information": np.broadcast_to(0.0, (*sets, penalties, penalties)),
         "estimates/drift": np.broadcast_to(0.0, (*sets, penalties, coef.shape[-1])),

@@ -45,7 +45,7 @@ class Job:
         never_started = results.status == Status.NO_FINITE_START
         for field in (results.coef, results.cov, results.information, results.llf, results.edf):
             field[never_started] = np.nan
-        results.unbounded[never_started] = False
+        results.unbounded[never_started] = results.pinned[never_started] = False
         return results
 
     def _slab(self, rows: Rows) -> Estimates:
@@ -140,6 +140,7 @@ def unfitted(count: int, size: int, penalties: int) -> Estimates:
         smoothing=unknown(penalties),
         aliased=np.zeros((count, size), bool),
         unbounded=np.zeros((count, size), bool),
+        pinned=np.zeros((count, size), bool),
         status=np.full(count, Status.NO_ROWS, np.int32),
         iterations=np.zeros(count, np.int32),
         criterion=unknown(),

@@ -50,6 +50,7 @@ def conclude(
 
     loadings = (transform @ directions) ** 2
     unbounded = xp.where(edge, loadings, 0.0).sum(-1) > _EDGE_LOADING**2 * loadings.sum(-1)
+    pinned = maximum.pinned & ~setup.aliased
     back = xp.linalg.inv(transform + identity * setup.aliased[..., None])
     return Estimates(
         coef=(transform @ maximum.coef[..., None])[..., 0],
@@ -60,7 +61,8 @@ def conclude(
         nobs=setup.nobs,
         smoothing=selection.smoothing,
         aliased=setup.aliased,
-        unbounded=unbounded | (maximum.pinned & ~setup.aliased),
+        unbounded=unbounded | pinned,
+        pinned=pinned,
         status=maximum.status,
         iterations=maximum.iterations,
         criterion=selection.criterion,
