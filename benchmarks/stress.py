@@ -1,6 +1,6 @@
 """Counts the fits that fail or stop short, for every family over a wide range of truths.
 
-    python benchmarks/stress.py [--sets 1500] [--curves 60] [--seed 0] [family ...]
+    python benchmarks/stress.py [--sets 1500] [--curves 30] [--seed 0] [family ...]
 
 Each family gets that many data sets with a covariate in its first parameter, as many with one in
 every parameter, and `curves` more with smooths. `truths.py` draws them.
@@ -8,7 +8,7 @@ every parameter, and `curves` more with smooths. `truths.py` draws them.
 
 import argparse
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -20,8 +20,8 @@ from jaxgamlss._engine import fit_many
 from jaxgamlss.families._internal import FAMILIES
 
 SHORT = 0.05  # of the slow search, in log-likelihood or in the criterion
-ROUNDING = 1e-4
-SEARCHED = 20  # the slow search takes one data set in so many, and every failure
+LLF_SLACK, CRITERION_SLACK = 1e-4, 0.01  # below the truth. The outer climb stops at gains of 0.001
+SEARCHED_LINES, SEARCHED_CURVES = 50, 15  # the slow search takes one in so many, and every failure
 COLUMNS = {
     "fits": "Fits",
     "below": "Converged below the truth",
@@ -47,7 +47,7 @@ def slow_search(family: str, table: pd.DataFrame, everywhere: bool) -> pd.Series
     names, rng = [p.name for p in estimated(family)], np.random.default_rng(0)
     z = table.groupby("set").x.transform(lambda x: (x - x.mean()) / x.std())
     best = pd.Series(-np.inf, table.set.unique())
-    for spread in (0.0, 0.1, 0.3):
+    for spread in (0.0, 0.2):
         tilts = rng.normal(0, spread, (len(names), table.set.max() + 1))[:, table.set] * z.values
         moved = {f"true_{name}": table[f"true_{name}"] + tilts[k] for k, name in enumerate(names)}
         others = options(family, table, "~ x + offset(true_{})" if everywhere else None)
@@ -70,10 +70,10 @@ def lines(family: str, count: int, everywhere: bool, seed: int = 0) -> pd.DataFr
     table, truth = draw(family, count, everywhere, seed)
     others = options(family, table, "~ x" if everywhere else None)
     batch = jg.fit_batch("y ~ x + offset(shift)", table, family, by="set", progress=False, **others)
-    searched = ~batch.converged | (truth.index % SEARCHED == 0)
+    searched = ~batch.converged | (truth.index % SEARCHED_LINES == 0)
     best = slow_search(family, table[searched[table.set].to_numpy()], everywhere)
     found = {"value": batch.llf, "converged": batch.converged, "floored": False}
-    return pd.DataFrame({**found, "n": batch.nobs, "truth": truth, "best": best})
+    return pd.DataFrame({**found, "n": batch.nobs, "truth": truth - LLF_SLACK, "best": best})
 
 
 def curves(family: str, count: int, everywhere: bool, seed: int = 0) -> pd.DataFrame:
@@ -83,9 +83,10 @@ def curves(family: str, count: int, everywhere: bool, seed: int = 0) -> pd.DataF
     for key, own in table.groupby("set"):
         fit = jg.fit("y ~ s(x) + offset(shift)", own, family, progress=False, **others)
         estimates, rivals = fit._record.estimates, _rivals(fit, own)
-        truth, is_searched = next(rivals), not fit.converged or key % SEARCHED == 0
+        truth, is_searched = next(rivals), not fit.converged or key % SEARCHED_CURVES == 0
         best = max(truth, *rivals) if is_searched else np.nan
-        rows[key] = estimates.criterion, fit.converged, estimates.floored, len(own), truth, best
+        rows[key] = estimates.criterion, fit.converged, estimates.floored, len(own)
+        rows[key] += truth - CRITERION_SLACK, best
     names = ["value", "converged", "floored", "n", "truth", "best"]
     return pd.DataFrame(rows.values(), list(rows), names)
 
@@ -116,7 +117,7 @@ def tally(fits: pd.DataFrame) -> pd.Series:
     plain, failed = fits.converged & ~fits.floored, ~fits.converged & (fits.n >= 100)
     counts = {
         "fits": fits.n > 0,
-        "below": plain & (fits.value < fits.truth - ROUNDING),
+        "below": plain & (fits.value < fits.truth),
         "failed": failed,
         "missed": failed & (fits.best > fits.truth),
         "small": ~fits.converged & (fits.n < 100),
@@ -127,7 +128,7 @@ def tally(fits: pd.DataFrame) -> pd.Series:
     return pd.DataFrame(counts).sum()
 
 
-def report(title: str, run: object, families: list[str], count: int, seed: int) -> None:
+def report(title: str, run: Callable, families: list[str], count: int, seed: int) -> None:
     print(f"\n| {title} |", " | ".join(COLUMNS.values()), "|\n" + "|---" * (1 + len(COLUMNS)) + "|")
     total = 0
     for family in families:

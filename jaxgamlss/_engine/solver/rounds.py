@@ -69,6 +69,7 @@ class Rounds(NamedTuple):
     streak: AnyArray  # evaluations in a row that left this round at a fragile maximum
     done: AnyArray
     failures: AnyArray
+    floor_share: AnyArray  # of `typical`
     evaluations: AnyArray  # of the likelihood
     running: AnyArray
 
@@ -81,8 +82,21 @@ class OuterSearch:
         typical, zero = self.inner.bearings.typical, np.int32(0)
         climb = self._climb_from(self._first_point(typical), warm)
         best = newton.unevaluated(climb.best.x, climb.best.extra)
-        probed = np.zeros(self.problem.count, bool)
-        return Rounds(climb, best, typical, probed, np.False_, np.True_, *(zero,) * 5, np.True_)
+        return Rounds(
+            climb,
+            best,
+            typical,
+            probed=np.zeros(self.problem.count, bool),
+            is_corrected=np.False_,
+            exploring=np.True_,
+            searches=zero,
+            streak=zero,
+            done=zero,
+            failures=zero,
+            floor_share=np.float64(0),
+            evaluations=zero,
+            running=np.True_,
+        )
 
     def begin_near_maximum(self, pilot: Coefficients) -> Rounds:
         """Where each pass over the rows is dear: start from searches that need few.
@@ -229,6 +243,9 @@ class OuterSearch:
         xp, penalty, fragile = self.mode.xp, self.problem.penalty, rounds.streak > 0
         running = rounds.failures + 1 < len(_FLOOR_SHARES)
         failures = xp.maximum(rounds.failures + running, fragile * np.int32(_FIRST_FLOORED))
+        # A high floor would flatten every term. Fragile maxima are better just avoided.
+        is_last = failures + 1 == len(_FLOOR_SHARES)
+        level = self.mode.select(fragile & is_last, np.int32(_FIRST_FLOORED), failures)
         stiffening = xp.where(penalty.is_fixed, 0.0, penalty.stiffening)
         stiffer = self._first_point(rounds.typical) + _LONGEST_MOVE * failures * stiffening
         afresh = self._climb_from(stiffer, self.inner.bearings.warm)
@@ -240,6 +257,7 @@ class OuterSearch:
             searches=fragile.astype(np.int32),
             done=np.int32(0),
             failures=failures,
+            floor_share=self.mode.take(_FLOOR_SHARES, level),
             running=running,
         )
 
@@ -268,7 +286,7 @@ class OuterSearch:
         return xp.clip(trial.fit.extra.information.diagonal(), least, most)
 
     def _floor(self, rounds: Rounds) -> AnyArray:
-        return self.mode.take(_FLOOR_SHARES, rounds.failures) * rounds.typical
+        return rounds.floor_share * rounds.typical
 
     def _miss(self, outer: Ascent) -> AnyArray:
         miss = outer.extra.assessment.edf - self.problem.penalty.target_edf
