@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import jaxgamlss as jg
-from jaxgamlss._engine.solver import rounds
+from jaxgamlss._engine.solver import guesses, rounds
 from tests.hard_cases.fitters import both_ways
 
 # A Cauchy location has a maximum at each cluster. The usual start is nearer the smaller one.
@@ -78,8 +78,8 @@ def test_a_probe_finds_the_curve_beyond_the_plateau_of_a_line(monkeypatch):
     rng = np.random.default_rng(0)
     x = np.linspace(0, 1, 300)
     table = {"x": x, "y": np.cos(16 * np.pi * x) * np.sin(np.pi * x) ** 2 + rng.normal(0, 0.5, 300)}
-    monkeypatch.setattr(rounds, "_ROUGHER", -9.0)
-    monkeypatch.setattr(rounds, "_STIFFER", 9.0)
+    monkeypatch.setattr(guesses, "_ROUGHER", -9.0)
+    monkeypatch.setattr(guesses, "_STIFFER", 9.0)
     found = jg.fit("y ~ s(x, k=40)", table)
     assert found.predict().sigma.iloc[0] == pytest.approx(0.5, abs=0.05)
     monkeypatch.setattr(rounds, "another_hill", lambda problem, outer, *_: outer[: problem.count])

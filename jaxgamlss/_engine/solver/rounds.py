@@ -16,11 +16,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxgamlss._engine.likelihood import Approximation, owned_by
+from jaxgamlss._engine.likelihood import Approximation, Quadratic
 from jaxgamlss._engine.problem import AnyArray
 from jaxgamlss._engine.solver import newton
 from jaxgamlss._engine.solver.coefficients import Coefficients
 from jaxgamlss._engine.solver.criteria import is_fragile
+from jaxgamlss._engine.solver.guesses import Guesses
 from jaxgamlss._engine.solver.newton import Ascent, Climb, Newton, Tolerance
 from jaxgamlss._engine.solver.outer import OuterProblem, Selection, Trial
 from jaxgamlss._engine.solver.probes import another_hill
@@ -37,15 +38,7 @@ _EDF_TOLERANCE = 1e-4
 _MOST_ROUNDS = 40
 _CLEAR_GAIN = 1e-3  # by which a later round must win
 _LONGEST_MOVE = 3.0  # towards a target edf, and to a stiffer start: a factor of 20
-# A true curve's best smoothing parameter hardly grows with the rows, so neither does the guess.
-_ROWS_FOR_GUESS = 5000
-# The first climb starts within these distances of the corrected guess. A rough start is the safer.
-_ROUGHER, _STIFFER = 5.0, 1.0
-# The location should explain the data before a scale or a shape does, so their smooths start stiff.
-_LATER_STIFFNESS = 20.0
-_PLAIN, _FEW_ROWS_EACH = 7.0, 30  # nearly a line, from the guess; and rows for each coefficient
-# The information of a parameter on an edge is no guide, nor is that of a fit which interpolates.
-_LEAST_TYPICAL, _MOST_GROWTH = 10.0, 1000.0
+_FEW_ROWS_EACH = 30  # rows for each coefficient
 # A concave quadratic takes a few steps. One that takes more is not concave, and is of no use.
 _REHEARSAL_STEPS = 40
 # A joint maximum gives the dispersion its start. It overfits, and is often on an edge, from which
@@ -77,10 +70,11 @@ class Rounds(NamedTuple):
 class OuterSearch:
     def __init__(self, problem: OuterProblem) -> None:
         self.problem, self.inner, self.mode = problem, problem.inner, problem.mode
+        self.guesses = Guesses(problem.inner, problem.penalty)
 
     def begin(self, warm: AnyArray) -> Rounds:
         typical, zero = self.inner.bearings.typical, np.int32(0)
-        climb = self._climb_from(self._first_point(typical), warm)
+        climb = self._climb_from(self.guesses.first(typical), warm)
         best = newton.unevaluated(climb.best.x, climb.best.extra)
         return Rounds(
             climb,
@@ -106,7 +100,7 @@ class OuterSearch:
         the likelihood itself when the rows are many.
         """
         inner, select, penalty = self.inner, self.mode.select, self.problem.penalty
-        precision = penalty.at(self._guess(inner.bearings.typical))
+        precision = penalty.at(self.guesses.balanced(inner.bearings.typical))
         jointly = replace(inner.spec, dispersion=())
         first = Search(pilot, precision, "rough", _LONG_LEASH).maximum(
             inner.bearings.warm, np.True_
@@ -146,31 +140,13 @@ class OuterSearch:
         climb = climb._replace(best=climb.best._replace(x=x))
 
         is_fitted = ~rounds.is_corrected & trial.fit.converged
-        typical = mode.select(is_fitted, self._typical_at(trial), rounds.typical)
-        guess = self._guess(typical)
+        fitted = self.guesses.typical_at(trial.fit.extra.information)
+        typical = mode.select(is_fitted, fitted, rounds.typical)
+        guess = self.guesses.balanced(typical)
         criterion = problem.restrict(trial.assessment.criterion, climb.trial, guess)
-        precision = problem.penalty.at(climb.trial[: problem.count])
-        fragile = is_fragile(self.inner, precision, trial.fit.x, trial.fit.extra)
-        fragile &= problem.selected.any() & trial.fit.converged
-        is_last_resort = rounds.failures + 1 == len(_FLOOR_SHARES)
-        # A failed fit is no candidate, but as the first it is kept so as to report its status.
-        failed = newton.nothing(len(x))._replace(value=_FAILED)
-        usable = trial.fit.converged & mode.xp.isfinite(criterion.value)
-        criterion = mode.select(usable & ~(fragile & is_last_resort), criterion, failed)
-        most = min(self.inner.spec.max_iter, 60 + 3 * min(len(x), 20))
-        method, tried = Newton(mode, problem.scale, _TOLERANCE, most), climb.trial
-        climb = method.advance(climb, criterion, trial)
+        climb, streak = self._advance(rounds._replace(climb=climb), criterion, trial)
 
-        fragile = mode.select((climb.best.x == tried).all(), fragile, rounds.streak > 0)
-        streak = mode.select(fragile, rounds.streak + 1, np.int32(0))
-        is_lost = (streak >= _LONGEST_STREAK) | (fragile & ~climb.running)
-        # The last round keeps clear of fragile maxima, and may end against them.
-        is_blocked = is_last_resort & (climb.radius < _TOLERANCE.resolution)
-        status = mode.select(is_blocked, np.int32(Status.CONVERGED), climb.best.status)
-        status = mode.select(is_lost, np.int32(Status.STALLED), status)
-        climb = climb._replace(best=climb.best._replace(status=status))
-
-        near = self._first_point(typical)
+        near = self.guesses.first(typical)
         restarts = is_fitted & (rounds.failures == 0) & (near != x[: problem.count]).any()
         rounds = rounds._replace(
             climb=mode.select(restarts, self._climb_from(near, trial.fit.x), climb),
@@ -192,6 +168,31 @@ class OuterSearch:
         status = self.mode.select(fit.converged & ~settled, unsettled, fit.status)
         return fit._replace(status=status, evaluations=rounds.evaluations), selection
 
+    def _advance(
+        self, rounds: Rounds, criterion: Quadratic, trial: Trial
+    ) -> tuple[Climb, AnyArray]:
+        """The climb after that trial, and its streak. One that stays fragile is given up."""
+        mode, problem, tried = self.mode, self.problem, rounds.climb.trial
+        precision, fit = problem.penalty.at(tried[: problem.count]), trial.fit
+        fragile = is_fragile(self.inner, precision, fit.x, fit.extra)
+        fragile &= problem.selected.any() & fit.converged
+        # The last round keeps clear of fragile maxima, and may end against them.
+        is_last = rounds.failures + 1 == len(_FLOOR_SHARES)
+        usable = fit.converged & mode.xp.isfinite(criterion.value) & ~(fragile & is_last)
+        # A failed fit is no candidate, but as the first it is kept so as to report its status.
+        failed = newton.nothing(len(tried))._replace(value=_FAILED)
+        most = min(self.inner.spec.max_iter, 60 + 3 * min(len(tried), 20))
+        method = Newton(mode, problem.scale, _TOLERANCE, most)
+        climb = method.advance(rounds.climb, mode.select(usable, criterion, failed), trial)
+
+        fragile = mode.select((climb.best.x == tried).all(), fragile, rounds.streak > 0)
+        streak = mode.select(fragile, rounds.streak + 1, np.int32(0))
+        is_lost = (streak >= _LONGEST_STREAK) | (fragile & ~climb.running)
+        is_blocked = is_last & (climb.radius < _TOLERANCE.resolution)
+        status = mode.select(is_blocked, np.int32(Status.CONVERGED), climb.best.status)
+        status = mode.select(is_lost, np.int32(Status.STALLED), status)
+        return climb._replace(best=climb.best._replace(status=status)), streak
+
     def _next_round(self, rounds: Rounds) -> Rounds:
         mode, last, old = self.mode, rounds.climb.best, rounds.best
         is_better = (last.at.value > old.at.value + _CLEAR_GAIN) | ~self._is_on_target(old)
@@ -211,7 +212,7 @@ class OuterSearch:
         """After a sound round: towards the targets, from all starts, or up another hill."""
         mode, xp, problem, best = self.mode, self.mode.xp, self.problem, rounds.best
         trial: Trial = best.extra
-        own, guess = best.x[: problem.count], self._guess(rounds.typical)
+        own, guess = best.x[: problem.count], self.guesses.balanced(rounds.typical)
         slope = xp.minimum(trial.assessment.edf_slope, -1e-9)
         towards_target = own + xp.clip(-self._miss(best) / slope, -_LONGEST_MOVE, _LONGEST_MOVE)
         has_target, inner, spec = problem.targeted.any(), self.inner, self.inner.spec
@@ -219,10 +220,10 @@ class OuterSearch:
         exploring = (rounds.searches < 2) & (has_shapes or spec.thorough)
 
         # With few rows, plain shapes can hold a maximum that no path from wavy ones leads to.
-        is_later = problem.selected & (self._guess(self._cautious(rounds.typical)) > guess)
+        has_later = (problem.selected & self.guesses.is_later(rounds.typical)).any()
         has_few = inner.setup.nobs < _FEW_ROWS_EACH * inner.likelihood.size
-        plainly = (rounds.searches == 2) & is_later.any() & (has_few | spec.thorough) & ~has_target
-        plain = xp.where(is_later, xp.maximum(own, guess + _PLAIN), own)
+        plainly = (rounds.searches == 2) & has_later & (has_few | spec.thorough) & ~has_target
+        plain = self.guesses.plain(own, rounds.typical)
 
         floor, unprobed = self._floor(rounds), ~rounds.probed
         start = mode.branch(
@@ -247,7 +248,7 @@ class OuterSearch:
         is_last = failures + 1 == len(_FLOOR_SHARES)
         level = self.mode.select(fragile & is_last, np.int32(_FIRST_FLOORED), failures)
         stiffening = xp.where(penalty.is_fixed, 0.0, penalty.stiffening)
-        stiffer = self._first_point(rounds.typical) + _LONGEST_MOVE * failures * stiffening
+        stiffer = self.guesses.first(rounds.typical) + _LONGEST_MOVE * failures * stiffening
         afresh = self._climb_from(stiffer, self.inner.bearings.warm)
         own = rounds.best.x[: self.problem.count]
         again = self._climb_from(own + stiffening * (failures - 1), rounds.best.extra.fit.x)
@@ -263,27 +264,6 @@ class OuterSearch:
 
     def _climb_from(self, own: AnyArray, warm: AnyArray) -> Climb:
         return newton.begin(self.problem.joined(own, warm), self.problem.blank(warm))
-
-    def _guess(self, typical: AnyArray) -> AnyArray:
-        share = self.mode.xp.minimum(1.0, _ROWS_FOR_GUESS / self.inner.setup.nobs)
-        return self.problem.penalty.first_guess(typical * share)
-
-    def _first_point(self, typical: AnyArray) -> AnyArray:
-        """The guess from the flat start, brought near that from the `typical` information."""
-        flat, guess = (
-            self._guess(self._cautious(x)) for x in (self.inner.bearings.typical, typical)
-        )
-        return self.mode.xp.clip(flat, guess - _ROUGHER, guess + _STIFFER)
-
-    def _cautious(self, typical: AnyArray) -> AnyArray:
-        is_first = owned_by([0], self.inner.likelihood.all_slices)
-        return typical * np.where(is_first, 1.0, _LATER_STIFFNESS)
-
-    def _typical_at(self, trial: Trial) -> AnyArray:
-        xp, bearings = self.mode.xp, self.inner.bearings
-        least = xp.minimum(bearings.typical, _LEAST_TYPICAL * bearings.scale**2)
-        most = _MOST_GROWTH * bearings.typical
-        return xp.clip(trial.fit.extra.information.diagonal(), least, most)
 
     def _floor(self, rounds: Rounds) -> AnyArray:
         return rounds.floor_share * rounds.typical

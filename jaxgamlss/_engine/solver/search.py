@@ -28,7 +28,7 @@ _TIE = 1e-4
 # A likelihood can grow without limit as a spike closes on one row. The estimate is then the highest
 # regular maximum. A climb is on a spike if its information is this many times that maximum's.
 _SPIKE = 1e4
-# Extra attempts take ten to fifty times as long as the first, so a larger fit makes them on request.
+# Extra attempts take ten to fifty times as long, so a larger fit makes them only on request.
 _MOST_ROWS, _MOST_COEFFICIENTS = 50_000, 300
 
 Accuracy = Literal["final", "inner", "rough"]
