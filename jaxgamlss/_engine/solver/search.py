@@ -145,7 +145,8 @@ class Search:
         is_plain = ~setup.aliased & (self.precision.diagonal() == 0)
         is_weak = self._information(best)[None] < attempts.doubt[:, None] * evidence(setup.nobs)
         in_doubt = (attempts.about & is_plain[None] & is_weak).any(1)
-        in_doubt &= not self.spec.restrained  # there the other maxima are spikes on single rows
+        # Where a tail weight is held off 0, the other maxima are spikes on single rows.
+        in_doubt &= all(self.spec.family.parameters[k].lower < 0 for k in self.spec.restrained)
         is_possible = ~((attempts.tilt != 0) & ~is_plain[None]).any(1)
         # With penalties, stiffer ones are the better cure for a failure.
         extra = self.mode.xp.where(best.converged, in_doubt, self.accuracy == "final")
