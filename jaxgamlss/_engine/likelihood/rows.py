@@ -57,7 +57,7 @@ def excesses(model: RowModel, params: Params) -> list[Array]:
     """How far each restrained parameter lies outside its regular range: in logs, if positive."""
     found = []
     for parameter in (model.family.parameters[k] for k in model.restrained):
-        (low, high), own = parameter.regular or (), params[parameter.name]
+        (low, high), own = parameter.regular or (-np.inf, np.inf), params[parameter.name]
         if parameter.lower == 0:
             low, high, own = np.log(low), np.log(high), jnp.log(own)
         found.append(jnp.where(own < low, low - own, jnp.where(own > high, own - high, 0.0)))
