@@ -45,7 +45,7 @@ SAME = {
     "Windows code page": CLEAN.encode("cp1252"),
     "one stray byte": CLEAN.encode().replace("ü".encode(), b"\xfc", 1),
     "decomposed accents": CLEAN.replace("à", "a\u0300").replace("ü", "u\u0308", 1),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "Windows line ends": CLEAN.replace("\n", "\r\n"),
     "old Mac line ends": CLEAN.replace("\n", "\r"),
     "decimal commas": GERMAN,
@@ -147,7 +147,7 @@ def test_a_doubt_names_the_option_that_settles_it(read, content, message, answer
         ("y,x\n1,5\n2,10²\n3,7\n", "'10²' in row 3"),
         (bytes(range(256)) * 4, "not CSV"),
         (b"\xd0\xcf\x11\xe0" + bytes(100), "xls"),
-        (gzip.compress(CLEAN.encode())[:-9], "incomplete"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "incomplete"),
         (CLEAN.encode("utf-16")[:-1], "not utf-16"),
     ],
 )
