@@ -24,7 +24,7 @@ def ours(case: Case, table: pd.DataFrame, device: str | None) -> tuple[Work, int
     sets = int(table["rep"].iloc[-1]) + 1
     knots = {name: np.linspace(0, 1, 10) for name in re.findall(r"s\((\w+)", case.terms)}
     options = {"device": device, "knots": knots if case.even_knots else None, **case.others}
-    options["progress"] = False
+    options |= {"criterion": case.criterion, "progress": False}
 
     def fit(family: str) -> Any:
         if sets > 1:
@@ -35,10 +35,13 @@ def ours(case: Case, table: pd.DataFrame, device: str | None) -> tuple[Work, int
         found, failed = {}, 0
         for family in case.families:
             result = fit(family)
-            found[family] = np.atleast_1d(result.llf).tolist()[:1000]
+            llf = result.marginal_llf if case.is_mixed else result.llf  # as R's logLik
+            found[family] = np.atleast_1d(llf).tolist()[:1000]
             if case.resamples:
                 result = result.bootstrap(case.resamples, seed=1, device=device, progress=False)
             _ = result.params, result.bse
+            if case.is_mixed:
+                _ = result.variance_components
             failed += int(np.sum(~np.asarray(result.converged)))
         return {"llf": found, "failed": failed}
 

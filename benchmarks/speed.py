@@ -15,7 +15,7 @@ from cases import CASES, Case, Peer
 from processes import HERE, Row, duration, has_r_packages, run
 
 HEADER = ("Work", "Side", "Time", "Cores", "Compile", "Peak", "Ratio", "Target", "Our llf − theirs")
-R_PACKAGES = {"glm.nb": "MASS", "zeroinfl": "pscl"}
+R_PACKAGES = {"glm.nb": "MASS", "zeroinfl": "pscl", "glmmTMB": "glmmTMB", "lmer": "lme4"}
 
 
 def report(*command: Any) -> dict[str, Any]:
@@ -57,12 +57,14 @@ def cost_of(own: dict[str, Any]) -> Row:
 def compare(name: str, folder: Path, *device: str) -> Iterator[Row]:
     """Times are for each data set. A ratio is how many times faster we are."""
     case, own = CASES[name], ours(name, *device)
-    growth: tuple[str, ...] = ("", "")
+    growth, targets = "", []
     if case.tenth:
         factor = own["total"] / ours(case.tenth, *device)["total"]
-        growth = (f"{factor:.1f}× a tenth", "≤ 12×")
+        growth, targets = f"{factor:.1f}× a tenth", ["≤ 12×"]
+    if case.peak_gb:
+        targets.append(f"peak < {case.peak_gb} GB")
     failed = f"{own['failed']} not converged" if own["failed"] else ""
-    yield (case.title, "jaxgamlss", *cost_of(own), own["peak"], *growth, failed)
+    yield (case.title, "jaxgamlss", *cost_of(own), own["peak"], growth, ", ".join(targets), failed)
     for peer in case.peers:
         other = theirs(name, case, peer, folder)
         if other is None:
