@@ -1,7 +1,8 @@
 """A family at given parameters, with the methods of a frozen scipy.stats distribution."""
 
+import copy
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +25,18 @@ def distribution(family: str | Family, /, **params: ArrayLike) -> "Distribution"
     0.25
     """
     return Distribution(snapshot(get(family)), params)
+
+
+class Law(Protocol):
+    """What a `Distribution` asks of its family, or of a mixture of it, on NumPy vectors."""
+
+    def log_tails(self, y: Floats, p: NumpyParams) -> Floats: ...
+
+    def quantile(self, below: Floats, above: Floats, p: NumpyParams) -> Floats: ...
+
+    def sample(self, rng: np.random.Generator, size: int, p: NumpyParams) -> Floats: ...
+
+    def moments(self, p: NumpyParams) -> tuple[Floats, Floats]: ...
 
 
 class Distribution:
@@ -53,7 +66,7 @@ class Distribution:
 
     def logpdf(self, y: ArrayLike) -> Floats:
         """The log density or, at a point that has mass, the log probability."""
-        return self._map(lambda y, p: log_pdf(self._family, y, p), y)
+        return self._map(self._log_density, y)
 
     def pdf(self, y: ArrayLike) -> Floats:
         """The density or, at a point that has mass, the probability."""
@@ -64,7 +77,7 @@ class Distribution:
 
     def logcdf(self, y: ArrayLike) -> Floats:
         """log P(Y <= y)."""
-        return self._map(lambda y, p: self._family.log_tails(y, p)[0], y)
+        return self._map(lambda y, p: self._law.log_tails(y, p)[0], y)
 
     def cdf(self, y: ArrayLike) -> Floats:
         """P(Y <= y)."""
@@ -72,7 +85,7 @@ class Distribution:
 
     def logsf(self, y: ArrayLike) -> Floats:
         """log P(Y > y)."""
-        return self._map(lambda y, p: self._family.log_tails(y, p)[1], y)
+        return self._map(lambda y, p: self._law.log_tails(y, p)[1], y)
 
     def sf(self, y: ArrayLike) -> Floats:
         """P(Y > y)."""
@@ -91,7 +104,7 @@ class Distribution:
 
         def invert(q: Floats, p: NumpyParams) -> Floats:
             below = np.log(q) - np.where(q < 1, self._slack(q), 0.0)
-            return self._family.quantile(below, log_complement(below), p)
+            return self._law.quantile(below, log_complement(below), p)
 
         return self._map(invert, _probability(q))
 
@@ -100,7 +113,7 @@ class Distribution:
 
         def invert(q: Floats, p: NumpyParams) -> Floats:
             above = np.minimum(np.log(q) + np.where(q > 0, self._slack(q), 0.0), 0.0)
-            return self._family.quantile(log_complement(above), above, p)
+            return self._law.quantile(log_complement(above), above, p)
 
         return self._map(invert, _probability(q))
 
@@ -140,12 +153,30 @@ class Distribution:
                 f"size={size!r} must be a shape that ends in the parameters' shape {self.shape}."
             ) from None
         rng = np.random.default_rng(random_state)
-        draws = self._map(lambda rows, p: self._family.sample(rng, rows.size, p), blank)
+        draws = self._map(lambda rows, p: self._law.sample(rng, rows.size, p), blank)
         whole = self._family.support.discrete and np.all(abs(draws) < 2.0**62)
         return draws.astype(np.int64) if whole else draws
 
     def __repr__(self) -> str:
         return f"<Distribution {self._family.name}, shape {self.shape}>"
+
+    @property
+    def _law(self) -> Law:
+        return self._family
+
+    @property
+    def _columns(self) -> dict[str, Floats]:
+        """All that tells one element from another, as `_law` takes it."""
+        return self.params
+
+    def _log_density(self, y: Floats, p: NumpyParams) -> Floats:
+        return log_pdf(self._family, y, p)
+
+    def _take(self, rows: np.ndarray | slice) -> Self:
+        """Some of the elements. A distribution rebuilt from `params` would lose any mixing."""
+        part = copy.copy(self)
+        part.params = {name: values[rows] for name, values in self.params.items()}
+        return part
 
     def _just_below(self, y: ArrayLike) -> Floats:
         y = _numbers("y", y)
@@ -164,7 +195,8 @@ class Distribution:
     ) -> Floats:
         """Apply a function of vectors to the complete elements, a chunk at a time."""
         require_unchanged(self._family, "quantile", "sample", "moments", "log_tails")
-        arrays = _broadcast({"the argument": _numbers("The argument", argument), **self.params})
+        given = self._columns
+        arrays = _broadcast({"the argument": _numbers("The argument", argument), **given})
         chunks = np.nditer(
             [*arrays, None],
             flags=["external_loop", "buffered", "zerosize_ok"],
@@ -177,14 +209,14 @@ class Distribution:
                 out[...] = np.nan
                 if complete.any():
                     x, *values = (column[complete] for column in columns)
-                    out[complete] = function(x, dict(zip(self.params, values, strict=True)))
+                    out[complete] = function(x, dict(zip(given, values, strict=True)))
             return chunks.operands[-1][()]
 
 
 def moment(distribution: Distribution, order: int, remedy: str | None) -> Floats:
     """The mean (1) or the variance (2). Given a `remedy`, an infinite one draws a warning."""
     family = distribution._family
-    values = distribution._map(lambda _, p: family.moments(p)[order - 1], 0.0)
+    values = distribution._map(lambda _, p: distribution._law.moments(p)[order - 1], 0.0)
     if remedy and (count := np.isinf(values).sum()):
         rows = f" in {count:,} of {values.size:,} rows" if values.size > 1 else ""
         warn(

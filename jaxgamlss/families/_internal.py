@@ -4,6 +4,7 @@ from jaxgamlss.families._combinators import Composed, Extended, OneInflated, Zer
 from jaxgamlss.families._declarations import FAMILIES
 from jaxgamlss.families._distribution import moment
 from jaxgamlss.families._links import Link, get_link
+from jaxgamlss.families._mixture import Mixture
 from jaxgamlss.families._names import unknown_parameter
 from jaxgamlss.families._numerics import log_complement
 from jaxgamlss.families._parts import Params
@@ -15,6 +16,7 @@ __all__ = [
     "Composed",
     "Extended",
     "Link",
+    "Mixture",
     "OneInflated",
     "Params",
     "ZeroInflated",
