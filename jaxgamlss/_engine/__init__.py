@@ -1,8 +1,12 @@
 """Arrays in, estimates out. The engine knows no table and no family by name."""
 
 from jaxgamlss._engine.arrays import Solution, fit_arrays
+from jaxgamlss._engine.elimination import Elimination
+from jaxgamlss._engine.grouping import SERIES_LENGTH, Grouped, RandomTerm, gaps_of
+from jaxgamlss._engine.likelihood import Covariances, SparseAlgebra, autoregression, covariances_of
+from jaxgamlss._engine.modes import Host
 from jaxgamlss._engine.options import fixed_value, make_spec, with_dispersion
-from jaxgamlss._engine.problem import Data, Estimates, Source, Spec
+from jaxgamlss._engine.problem import Data, Effects, Estimates, Source, Spec
 from jaxgamlss._engine.runtime import (
     completed,
     fit_many,
@@ -15,16 +19,27 @@ from jaxgamlss._engine.runtime import (
 from jaxgamlss._engine.status import Status
 
 __all__ = [
+    "SERIES_LENGTH",
+    "Covariances",
     "Data",
+    "Effects",
+    "Elimination",
     "Estimates",
+    "Grouped",
+    "Host",
+    "RandomTerm",
     "Solution",
     "Source",
+    "SparseAlgebra",
     "Spec",
     "Status",
+    "autoregression",
     "completed",
+    "covariances_of",
     "fit_arrays",
     "fit_many",
     "fixed_value",
+    "gaps_of",
     "make_spec",
     "progress_bar",
     "resolve_devices",

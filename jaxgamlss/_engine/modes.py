@@ -18,6 +18,8 @@ from jaxgamlss._engine.problem import AnyArray
 
 T = TypeVar("T")
 
+_IN_RANGE: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+
 
 class Mode(ABC):
     xp: ModuleType
@@ -43,12 +45,31 @@ class Mode(ABC):
         """`stack[index]`, for an index that is not negative."""
 
     @abstractmethod
+    def gather(self, values: AnyArray, codes: AnyArray) -> AnyArray:
+        """`values[..., codes]`, for codes in range."""
+
+    @abstractmethod
+    def sums(self, values: AnyArray, codes: AnyArray, count: int) -> AnyArray:
+        """Along the last axis, the sum of the values that have each code."""
+
+    def subtract_at(self, totals: AnyArray, codes: AnyArray, values: AnyArray) -> AnyArray:
+        return totals - self.sums(values, codes, totals.shape[-1]) if len(codes) else totals
+
+    @abstractmethod
     def factor(self, matrix: AnyArray) -> AnyArray:
         """A Cholesky factor for `solve`. Its last entry is finite if the matrix is definite."""
 
     @abstractmethod
     def solve(self, factor: AnyArray, vector: AnyArray) -> AnyArray:
         """The inverse of the factored matrix, times a vector."""
+
+    @abstractmethod
+    def solve_each(self, factor: AnyArray, vectors: AnyArray) -> AnyArray:
+        """`solve` for each row of a matrix."""
+
+    def lower_inverse(self, factor: AnyArray) -> AnyArray:
+        """The inverse of the factored matrix, of which only the lower triangle is sure."""
+        return self.solve_each(factor, np.eye(len(factor)))
 
     def log_determinant(self, factor: AnyArray) -> AnyArray:
         """That of the factored matrix."""
@@ -95,6 +116,14 @@ class Host(Mode):
     def take(self, stack: AnyArray, index: AnyArray) -> AnyArray:
         return stack[index]
 
+    def gather(self, values: AnyArray, codes: AnyArray) -> AnyArray:
+        return values.take(codes, axis=-1, mode="clip")  # which is quicker than checking
+
+    def sums(self, values: AnyArray, codes: AnyArray, count: int) -> AnyArray:
+        if values.ndim == 1:
+            return np.bincount(codes, values, count)
+        return np.array([np.bincount(codes, row, count) for row in values]).reshape(-1, count)
+
     def factor(self, matrix: AnyArray) -> AnyArray:
         try:
             return np.linalg.cholesky(matrix)
@@ -105,6 +134,14 @@ class Host(Mode):
         from scipy.linalg.lapack import dpotrs
 
         return dpotrs(factor.T, vector)[0]
+
+    def solve_each(self, factor: AnyArray, vectors: AnyArray) -> AnyArray:
+        return self.solve(factor, vectors.T).T
+
+    def lower_inverse(self, factor: AnyArray) -> AnyArray:
+        from scipy.linalg.lapack import dpotri
+
+        return dpotri(factor.T)[0].T
 
     def invert(self, matrix: AnyArray) -> tuple[AnyArray, AnyArray]:
         from scipy.linalg.lapack import dtrtri
@@ -135,6 +172,12 @@ class Traced(Mode):
     def take(self, stack: AnyArray, index: AnyArray) -> AnyArray:
         return jax.lax.dynamic_index_in_dim(stack, index, 0, False, allow_negative_indices=False)
 
+    def gather(self, values: AnyArray, codes: AnyArray) -> AnyArray:
+        return jnp.asarray(values).at[..., codes].get(**_IN_RANGE)
+
+    def sums(self, values: AnyArray, codes: AnyArray, count: int) -> AnyArray:
+        return jnp.zeros((*values.shape[:-1], count)).at[..., codes].add(values, **_IN_RANGE)
+
     def factor(self, matrix: AnyArray) -> AnyArray:
         return linalg.cholesky(matrix, symmetrize_input=False)
 
@@ -142,6 +185,9 @@ class Traced(Mode):
         half = linalg.triangular_solve(factor, vector[:, None], left_side=True, lower=True)
         whole = linalg.triangular_solve(factor, half, left_side=True, lower=True, transpose_a=True)
         return whole[:, 0]
+
+    def solve_each(self, factor: AnyArray, vectors: AnyArray) -> AnyArray:
+        return jax.vmap(self.solve, (None, 0))(factor, vectors)
 
     def invert(self, matrix: AnyArray) -> tuple[AnyArray, AnyArray]:
         root = linalg.cholesky(matrix, symmetrize_input=False)

@@ -1,12 +1,14 @@
 """What the engine takes and what it returns.
 
-Coefficients form one vector: each parameter's columns in turn, in the family's order.
+Coefficients form one vector: each parameter's columns in turn, in the family's order. Random
+effects are no coefficients: they are reported apart, as `Effects`.
 """
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from jaxgamlss._engine.grouping import Grouped, Grouping, RandomTerm
 from jaxgamlss.families import Family
 from jaxgamlss.families._internal import Link, identity
 
@@ -63,10 +65,18 @@ class Spec(RowModel):
     """The structure of a model. A traced program is compiled for it and for array shapes."""
 
     method: str = "newton"  # or "bfgs"
-    criterion: str = "reml"  # or "aic" or "bic"
+    criterion: str = "reml"  # or "ml", "aic" or "bic"
     max_iter: int = 200
     dispersion: tuple[int, ...] = ()  # the parameters whose coefficients are outer parameters
     thorough: bool = False  # whether to try every start, however clear the first maximum is
+    outside: tuple[int, ...] = ()  # the other coefficients that are outer parameters, under "ml"
+    random: tuple[RandomTerm, ...] = ()
+    grouping: Grouping | None = None  # the layout of their effects, once the rows are known
+
+    @property
+    def is_marginal(self) -> bool:
+        """Whether the criterion is a marginal likelihood."""
+        return self.criterion in ("reml", "ml")
 
     @property
     def row_model(self) -> RowModel:
@@ -89,6 +99,7 @@ class Data(NamedTuple):
     weights: AnyArray | None = None
     upper: AnyArray | None = None  # censoring: y < Y <= upper, or Y = y where the two are equal
     cuts: AnyArray | None = None
+    grouped: Grouped | None = None  # shared or long, as the designs are
 
 
 class Source(NamedTuple):
@@ -96,6 +107,21 @@ class Source(NamedTuple):
 
     sizes: AnyArray  # the number of rows in each
     load: Callable[[AnyArray], Data]  # the data sets at those positions
+
+
+@dataclass(frozen=True, eq=False)
+class Effects:
+    """One data set's random effects, in the terms of `likelihood/mixed.py`."""
+
+    levels: tuple[AnyArray, ...]  # for each term, the codes that occur, rising
+    modes: AnyArray  # u: each slot's levels in turn
+    follows: AnyArray  # (coefficients, effects): the change of u with each
+    pairs: AnyArray  # (2, entries): the effects of each of the ...
+    entries: AnyArray  # ... entries of their information A. Those that are given twice add up
+    loadings: AnyArray  # exactly 0 on an edge
+    units: AnyArray  # for each term
+    information: AnyArray  # of the loadings, with the other outer parameters profiled out
+    drift: AnyArray  # (loadings, coefficients): the change of `coef` with each
 
 
 class Estimates(NamedTuple):
@@ -117,3 +143,5 @@ class Estimates(NamedTuple):
     floored: AnyArray  # bool: the criterion needed a floor under the information
     smoothing_information: AnyArray  # of the log smoothing parameters; 0 where not selected
     drift: AnyArray  # (penalties, coefficients): the change of `coef` with those logarithms
+    marginal: AnyArray  # the marginal likelihood with its constants; NaN if it is not the criterion
+    effects: AnyArray  # objects: `Effects`, or None without any or without a fit

@@ -41,7 +41,8 @@ _MESSAGES = {
         "offsets and fixed values allow the observed responses."
     ),
     Status.SMOOTHNESS_UNSETTLED: (
-        "The smoothing parameters did not settle. Lower k, remove a smooth, or fix one with sp=."
+        "The smoothing parameters or the variances did not settle. Lower k, remove a smooth, fix "
+        "one with sp=, or simplify the random effects."
     ),
     Status.INVALID_DATA: (
         "A response lies outside the family's support, a weight is negative, or a value is not "

@@ -7,9 +7,29 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxgamlss._engine.grouping import Grouped, Grouping
 from jaxgamlss._engine.likelihood.kernels import Kernels, Observed
 from jaxgamlss._engine.modes import Mode
 from jaxgamlss._engine.problem import AnyArray
+
+
+class Latent(NamedTuple):
+    """The random effects at their mode, in the terms of `mixed` and `covariances`."""
+
+    spread: AnyArray
+    units: AnyArray
+    point: AnyArray  # the coefficients
+    modes: AnyArray
+    follows: AnyArray  # (coefficients, effects)
+    entries: AnyArray  # of A
+    llf: AnyArray  # given the effects
+    volume: AnyArray
+
+    @classmethod
+    def blank(cls, grouping: Grouping, loadings: int, size: int) -> "Latent":
+        zeros, effects, nought = np.zeros, grouping.size, np.float64(0)
+        modes = zeros(size), zeros(effects), zeros((size, effects)), zeros(len(grouping.pattern[0]))
+        return cls(zeros(loadings), np.ones(len(grouping.terms)), *modes, nought, nought)
 
 
 class Quadratic(NamedTuple):
@@ -18,6 +38,16 @@ class Quadratic(NamedTuple):
     value: AnyArray
     gradient: AnyArray
     information: AnyArray  # minus the Hessian
+    latent: Latent | None = None  # of a likelihood with random effects
+
+
+class Slopes(NamedTuple):
+    """The derivatives of tr(M H). With random effects, see `laplace` for what they include."""
+
+    coef: AnyArray
+    spread: AnyArray = None  # at fixed coefficients
+    pulls: AnyArray = None  # (spread, coefficients): what the likelihood's gradient loses
+    units: AnyArray = None  # that suit the effects here
 
 
 class Rows(NamedTuple):
@@ -28,6 +58,7 @@ class Rows(NamedTuple):
     weights: AnyArray
     designs: tuple[AnyArray | None, ...]  # (columns, rows), or None for one constant
     offsets: tuple[AnyArray | None, ...]
+    grouped: Grouped | None = None
 
     @property
     def observed(self) -> Observed:
@@ -74,7 +105,7 @@ class Likelihood(ABC):
         """l, its gradient, and each coefficient's rough information: Σ w (dl/dη)² of its η."""
 
     @abstractmethod
-    def information_slope(self, point: AnyArray, at: Quadratic, matrix: AnyArray) -> AnyArray:
+    def information_slope(self, point: AnyArray, at: Quadratic, matrix: AnyArray) -> Slopes:
         """The gradient of tr(M H) at a maximum, for a symmetric M.
 
         It is -X_kᵀ Σ_ij diag(X_i M_ij X_jᵀ) d³l/dη_i dη_j dη_k.
@@ -83,6 +114,10 @@ class Likelihood(ABC):
     def audit(self, coef: AnyArray) -> AnyArray:
         """The sums of `Kernels.audit`. Only a likelihood that reads rows has them."""
         raise NotImplementedError
+
+    def near(self, latent: Latent | None) -> "Likelihood":
+        """With random effects: at that spread, and with those modes to start from."""
+        return self
 
     def to_point(self, coef: AnyArray) -> AnyArray:
         return coef
@@ -115,8 +150,8 @@ class Approximation(Likelihood):
         return Quadratic(at.value + (at.gradient + gradient) @ move / 2, gradient, at.information)
 
     def scores(self, point: AnyArray) -> tuple[AnyArray, AnyArray, AnyArray]:
-        value, gradient, information = self.expand(point)
+        value, gradient, information, _ = self.expand(point)
         return value, gradient, information.diagonal()
 
-    def information_slope(self, point: AnyArray, at: Quadratic, matrix: AnyArray) -> AnyArray:
-        return 0 * point
+    def information_slope(self, point: AnyArray, at: Quadratic, matrix: AnyArray) -> Slopes:
+        return Slopes(0 * point)

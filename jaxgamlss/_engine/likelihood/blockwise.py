@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from jaxgamlss._blocks import Run
-from jaxgamlss._engine.likelihood.base import Likelihood, Quadratic
+from jaxgamlss._engine.likelihood.base import Likelihood, Quadratic, Slopes
 from jaxgamlss._engine.likelihood.kernels import Kernels, Observed, pairs_of
 from jaxgamlss._engine.modes import Mode
 
@@ -79,7 +79,7 @@ class BlockLikelihood(Likelihood):
         sums = self.passes(add, {"value": (), "squares": (self.size,), **self.vectors})
         return sums["value"][()], self._gradient(sums), sums["squares"]
 
-    def information_slope(self, point: np.ndarray, at: Quadratic, matrix: np.ndarray) -> np.ndarray:
+    def information_slope(self, point: np.ndarray, at: Quadratic, matrix: np.ndarray) -> Slopes:
         predictors, inner = self._predictors(point), {}
         for i, j in self.pairs:
             part = matrix[self.slices[i], self.slices[j]] * (-1.0 if i == j else -2.0)
@@ -90,7 +90,7 @@ class BlockLikelihood(Likelihood):
             found = self.kernels.third_derivatives(run.observed, predictors(run), factors)
             _add_projections(run, found, sums)
 
-        return self._gradient(self.passes(add, self.vectors))
+        return Slopes(self._gradient(self.passes(add, self.vectors)))
 
     def audit(self, coef: np.ndarray) -> np.ndarray:
         predictors = self._predictors(coef)

@@ -6,8 +6,9 @@ from functools import lru_cache
 import jax
 import numpy as np
 
-from jaxgamlss._engine.likelihood.base import Likelihood, Quadratic, Rows
+from jaxgamlss._engine.likelihood.base import Likelihood, Quadratic, Rows, Slopes
 from jaxgamlss._engine.likelihood.kernels import Kernels, Pair, pairs_of
+from jaxgamlss._engine.likelihood.taylor import Expansion
 from jaxgamlss._engine.modes import Mode
 from jaxgamlss._engine.problem import AnyArray
 
@@ -25,79 +26,90 @@ class DenseLikelihood(Likelihood):
     ) -> None:
         super().__init__(mode, kernels, data.slices)
         self.data, self.span = data, span
-
-    def expand(self, point: AnyArray, barrier: AnyArray | None = None) -> Quadratic:
-        xp, size = self.mode.xp, self.size
-        designs = self.data.designs
-        groups, position = _layout(
-            tuple((k, s.start, s.stop, designs[k] is None) for k, s in self.slices.items())
+        self._groups, self._position = _layout(
+            tuple((k, s.start, s.stop, data.designs[k] is None) for k, s in self.slices.items())
         )
 
+    def expand(self, point: AnyArray, barrier: AnyArray | None = None) -> Quadratic:
         def of_run(run: Rows) -> AnyArray:
-            found = self.kernels.derivatives(run.observed, self._predictors(run, point), barrier)
-            terms = {(_BORDER, _BORDER): found.value, **found.second}
-            terms |= {(k, _BORDER): score for k, score in found.first.items()}
-            designs = (*run.designs, None)  # the border's comes last
-            sums = []
-            for right, pairs in groups.items():
-                left = [self._scaled(designs[i], terms[max(i, j), min(i, j)]) for i, j in pairs]
-                sums.append(self.mode.inner_products(xp.concatenate(left), designs[right]).ravel())
-            return xp.concatenate(sums)
+            found = self.kernels.derivatives(run.observed, self.predictors(run, point), barrier)
+            return self._products(run, found)
 
-        bordered = self._sum(of_run, int(position.max()) + 1)[position]
-        return Quadratic(bordered[size, size], bordered[size, :size], -bordered[:size, :size])
+        return self._assembled(self._sum(of_run, int(self._position.max()) + 1))
+
+    def expansion_of(self, found: Expansion) -> Quadratic:
+        """From the derivatives of the rows of one run, which are all of `data`."""
+        return self._assembled(self._products(self.data, found))
 
     def scores(self, point: AnyArray) -> tuple[AnyArray, AnyArray, AnyArray]:
         xp, size = self.mode.xp, self.size
 
         def of_run(run: Rows) -> AnyArray:
-            found = self.kernels.derivatives(run.observed, self._predictors(run, point), None)
+            found = self.kernels.derivatives(run.observed, self.predictors(run, point), None)
             weights = xp.where(run.weights > 0, run.weights, 1.0)
             squares = [(found.first[k] ** 2 / weights).sum() for k in self.slices]
             sums = xp.stack([found.value.sum(), *squares])
-            return xp.concatenate([self._project(run, found.first), sums])
+            return xp.concatenate([self.project(run, found.first), sums])
 
         total = self._sum(of_run, size + 1 + len(self.slices))
         widths = [own.stop - own.start for own in self.slices.values()]
         return total[size], total[:size], total[size + 1 :][np.repeat(range(len(widths)), widths)]
 
-    def information_slope(self, point: AnyArray, at: Quadratic, matrix: AnyArray) -> AnyArray:
+    def information_slope(self, point: AnyArray, at: Quadratic, matrix: AnyArray) -> Slopes:
         def of_run(run: Rows) -> AnyArray:
-            factors = {}
-            for i, j in pairs_of(list(self.slices)):
-                x, z = run.designs[i], run.designs[j]
-                part = matrix[self.slices[i], self.slices[j]] * (-1.0 if i == j else -2.0)
-                product = part if z is None else part @ z
-                forms = (product if x is None else product * x).sum(0)
-                factors[i, j] = self.mode.xp.broadcast_to(forms, run.y.shape)
-            etas = self._predictors(run, point)
-            return self._project(run, self.kernels.third_derivatives(run.observed, etas, factors))
+            etas, factors = self.predictors(run, point), self.row_factors(run, matrix)
+            return self.project(run, self.kernels.third_derivatives(run.observed, etas, factors))
 
-        return self._sum(of_run, self.size)
+        return Slopes(self._sum(of_run, self.size))
+
+    def row_factors(self, run: Rows, matrix: AnyArray) -> dict[Pair, AnyArray]:
+        """What multiplies each row's second derivatives in tr(M H)."""
+        factors = {}
+        for i, j in pairs_of(list(self.slices)):
+            x, z = run.designs[i], run.designs[j]
+            part = matrix[self.slices[i], self.slices[j]] * (-1.0 if i == j else -2.0)
+            product = part if z is None else part @ z
+            forms = (product if x is None else product * x).sum(0)
+            factors[i, j] = self.mode.xp.broadcast_to(forms, run.y.shape)
+        return factors
 
     def audit(self, coef: AnyArray) -> AnyArray:
         def of_run(run: Rows) -> AnyArray:
-            found = self.kernels.audit(run.observed, self._predictors(run, coef))
+            found = self.kernels.audit(run.observed, self.predictors(run, coef))
             return self.mode.xp.stack([values.sum() for values in found])
 
         return self._sum(of_run, 1 + len(self.kernels.model.restrained))
 
-    def _predictors(self, run: Rows, coef: AnyArray) -> list[AnyArray]:
+    def predictors(self, run: Rows, coef: AnyArray) -> list[AnyArray]:
         etas = []
         for design, offset, own in zip(run.designs, run.offsets, self.all_slices, strict=True):
             eta = coef[own.start] if design is None else coef[own] @ design
             etas.append(eta if offset is None else eta + offset)
         return etas
 
-    def _project(self, run: Rows, per_row: dict[int, AnyArray]) -> AnyArray:
+    def project(self, run: Rows, per_row: dict[int, AnyArray]) -> AnyArray:
         """From derivatives in the predictors to derivatives in the coefficients."""
         parts = ((run.designs[k], per_row[k]) for k in self.slices)
         return self.mode.xp.concatenate(
             [values.sum(keepdims=True) if x is None else x @ values for x, values in parts]
         )
 
-    def _scaled(self, design: AnyArray | None, values: AnyArray) -> AnyArray:
+    def scaled(self, design: AnyArray | None, values: AnyArray) -> AnyArray:
         return values[None] if design is None else self.mode.stored(design * values[None])
+
+    def _products(self, run: Rows, found: Expansion) -> AnyArray:
+        xp, terms = self.mode.xp, {(_BORDER, _BORDER): found.value, **found.second}
+        terms |= {(k, _BORDER): score for k, score in found.first.items()}
+        designs = (*run.designs, None)  # the border's comes last
+        sums = []
+        for right, pairs in self._groups.items():
+            left = [self.scaled(designs[i], terms[max(i, j), min(i, j)]) for i, j in pairs]
+            sums.append(self.mode.inner_products(xp.concatenate(left), designs[right]).ravel())
+        return xp.concatenate(sums)
+
+    def _assembled(self, products: AnyArray) -> Quadratic:
+        bordered, size = products[self._position], self.size
+        return Quadratic(bordered[size, size], bordered[size, :size], -bordered[:size, :size])
 
     def _sum(self, of_run: Callable[[Rows], AnyArray], length: int) -> AnyArray:
         mode, span = self.mode, self.span

@@ -5,9 +5,11 @@ ridge. The first predictor's level is then replaced by the log of the stretched 
 no maximum, touches no penalized coefficient and has determinant 1.
 """
 
+from copy import copy
+
 import numpy as np
 
-from jaxgamlss._engine.likelihood.base import Likelihood, Quadratic
+from jaxgamlss._engine.likelihood.base import Latent, Likelihood, Quadratic, Slopes
 from jaxgamlss._engine.problem import AnyArray
 
 # Far along the ridge, a term in one of those parameters bends the scale at almost no cost, so the
@@ -45,6 +47,11 @@ class Sheared(Likelihood):
         self.unit, self.means = ones * owns[0], ones[None] * owns[1:]
         self.shifts = self.mode.xp.stack([mean_offsets[self.slices[k].start] for k in stretching])
 
+    def near(self, latent: Latent | None) -> Likelihood:
+        sheared = copy(self)
+        sheared.plain = self.plain.near(latent)
+        return sheared
+
     def to_point(self, coef: AnyArray) -> AnyArray:
         return coef + self.unit * self._stretch(coef)[0]
 
@@ -69,20 +76,23 @@ class Sheared(Likelihood):
         at = self.plain.expand(point - self.unit * shift, barrier)
         pull = at.gradient @ self.unit
         information = self._congruent(at.information, self.unit, slope) + pull * bend
-        return Quadratic(at.value, at.gradient - pull * slope, information)
+        return Quadratic(at.value, at.gradient - pull * slope, information, at.latent)
 
     def scores(self, point: AnyArray) -> tuple[AnyArray, AnyArray, AnyArray]:
         shift, slope, _ = self._stretch(point)
         value, gradient, squares = self.plain.scores(point - self.unit * shift)
         return value, gradient - (gradient @ self.unit) * slope, squares
 
-    def information_slope(self, point: AnyArray, at: Quadratic, matrix: AnyArray) -> AnyArray:
+    def information_slope(self, point: AnyArray, at: Quadratic, matrix: AnyArray) -> Slopes:
         """At a maximum eᵀg is 0 and stays so. That leaves the changes of H and of J."""
         shift, slope, bend = self._stretch(point)
         in_coef = self._congruent(matrix, slope, self.unit)  # J M Jᵀ
         through = self.plain.information_slope(point - self.unit * shift, at, in_coef)
         direct = -2 * bend @ (matrix @ (at.information @ self.unit))
-        return direct + through - (through @ self.unit) * slope
+        through = through._replace(coef=direct + through.coef - (through.coef @ self.unit) * slope)
+        if (pulls := through.pulls) is None:
+            return through
+        return through._replace(pulls=pulls - (pulls @ self.unit)[:, None] * slope[None])
 
     def _stretch(self, point: AnyArray) -> tuple[AnyArray, AnyArray, AnyArray]:
         """s, with its gradient and Hessian in the point."""

@@ -5,13 +5,16 @@ before, so that the same call gives the same numbers.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from jaxgamlss._blocks import is_large
+from jaxgamlss._engine.grouping import Grouping
 from jaxgamlss._engine.problem import Data, Estimates, Source, Spec
-from jaxgamlss._engine.runtime import chunks, slabs
+from jaxgamlss._engine.runtime import chunks, levels, slabs
 from jaxgamlss._engine.runtime.large import LargeRows
 from jaxgamlss._engine.runtime.progress import Watch, progress_bar
 from jaxgamlss._engine.runtime.tasks import Job, fill, unfitted
@@ -24,6 +27,8 @@ from jaxgamlss.smooths._internal import Penalties
 _MOST_ON_HOST = 50
 _STACKS_IN_A_SLAB = 8
 _SLACK_WHEN_TRACED = 8  # once a program is compiled, it pays for data sets this much larger
+_MOST_TRACED_CORE = 200  # effects, beyond which dense algebra leaves a program nothing to gain
+_ROWS_AT_A_TIME = 2**18
 
 
 def fit_many(
@@ -57,16 +62,22 @@ def fit_many(
     large = is_large(sizes // (_SLACK_WHEN_TRACED if is_many else 1), size)
     large &= not (traced and layout.in_lockstep)
 
+    if spec.random:
+        spec, traced = _with_grouping(spec, data, sizes, size, traced and not large.any())
+
     small = np.flatnonzero(~large)
     groups = [*np.flatnonzero(large)[:, None]]
-    groups += (small[own] for own in _slabs(sizes[small], max(size, 1), traced, layout, workers))
+    if spec.random and not traced:  # each has a layout of its own
+        groups += [*small[:, None]]
+    else:
+        groups += (small[x] for x in _slabs(sizes[small], max(size, 1), traced, layout, workers))
     threads = 1 if client else max(workers // max(len(groups), 1), 1)
     if client is None and not (traced or large.any()):
         workers = 0  # small fits on the host are mostly Python, which threads cannot share
     job = Job(spec, penalties, start, devices or device, traced, threads, watch or Watch())
 
     def load(sets: np.ndarray) -> Any:
-        if large[sets[0]]:
+        if large[sets[0]] and not spec.random:
             return LargeRows.of(spec, slabs.one_set(data, sets[0]))
         return slabs.gather(spec, data, sets)
 
@@ -79,6 +90,21 @@ def fit_many(
     finally:
         job.watch.is_stopped = True
     return results
+
+
+def _with_grouping(
+    spec: Spec, data: Data | Source, sizes: np.ndarray, size: int, traced: bool
+) -> tuple[Spec, bool]:
+    """With a layout that holds the effects of every data set, if they are to share a program."""
+    if not traced:
+        return spec, False
+    parts = slabs.partition(sizes, _ROWS_AT_A_TIME // max(size // 8, 1), len(sizes))
+    codes = (own for sets in parts for own in levels.codes_of(slabs.gather(spec, data, sets)))
+    grouping = Grouping.of(spec.random, codes)
+    with suppress(InputError):  # together they may couple more effects than any does alone
+        if grouping.elimination.core <= _MOST_TRACED_CORE:
+            return replace(spec, grouping=grouping), True
+    return spec, False
 
 
 def _slabs(

@@ -47,10 +47,14 @@ def solve_traced(
     lengths = lengths_of(rows)
     if layout.in_lockstep:  # a data set is one run
         run = _power_of_two(max(length, _SHORT_RUN))
+    elif spec.grouping is not None:  # likewise, as any row may meet any other
+        step = max(_power_of_two(length) // 8, _SHORT_RUN)
+        run = -(-length // step) * step
     else:
         run = _SHORT_RUN if lengths.mean() <= _MOST_SHORT_RUNS * _SHORT_RUN else _LONG_RUN
     stride = -(-length // run)  # runs for each data set
-    most = min(layout.stack_rows // run, layout.stack_numbers // (size * max(size, run)))
+    held = run if spec.grouping is None else max(run, spec.grouping.size)
+    most = min(layout.stack_rows // run, layout.stack_numbers // (size * max(size, held)))
     slots = 2 ** max(most.bit_length() - 1, 0)
     if layout.in_lockstep:  # there the number of lanes follows from that of the slots
         slots = min(slots, _power_of_two(-(-sets // len(devices))))
@@ -93,7 +97,7 @@ def _as_runs(parts: list[slice], capacity: int, run: int, x: np.ndarray) -> np.n
     *inner, length = x.shape[1:]
     whole, rest = divmod(length, run)
     stride = whole + (rest > 0)
-    stack = aligned_zeros((len(parts), capacity, *inner, run))
+    stack = aligned_zeros((len(parts), capacity, *inner, run), x.dtype)
     for target, part in zip(stack, parts, strict=True):
         source = x[part]
         sets = len(source)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import jax
 import numpy as np
 
+from jaxgamlss._engine.grouping import Grouped
 from jaxgamlss._engine.likelihood import Rows
 from jaxgamlss._engine.problem import Data, Source, Spec
 
@@ -83,6 +84,7 @@ def gather(spec: Spec, data: Data | Source, sets: np.ndarray) -> Rows:
         weights=np.where(present, 1.0 if data.weights is None else column(data.weights), 0.0),
         designs=tuple(matrix(data.designs[n]) if n in data.designs else None for n in names),
         offsets=tuple(column(data.offsets[n]) if n in data.offsets else None for n in names),
+        grouped=None if data.grouped is None else Grouped(*map(matrix, data.grouped)),
     )
 
 

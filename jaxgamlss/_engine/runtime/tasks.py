@@ -1,17 +1,18 @@
 """A worker's task, a slab or one large data set: screen, condition, solve, conclude."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxgamlss._engine.likelihood import DenseLikelihood, Rows, censoring, owned_by
+from jaxgamlss._engine.likelihood import Rows, censoring, owned_by
 from jaxgamlss._engine.modes import Host
 from jaxgamlss._engine.problem import Estimates, Spec
-from jaxgamlss._engine.runtime import chunks, slabs
+from jaxgamlss._engine.runtime import chunks, levels, slabs
 from jaxgamlss._engine.runtime.host_kernels import HostKernels
-from jaxgamlss._engine.runtime.large import LargeRows, solve_large
+from jaxgamlss._engine.runtime.large import FEWEST_FOR_THREADS, LargeRows, solve_large
 from jaxgamlss._engine.runtime.progress import Watch
 from jaxgamlss._engine.runtime.workers import one_blas_thread, resolve_devices
 from jaxgamlss._engine.solver import (
@@ -45,6 +46,7 @@ class Job:
         never_started = results.status == Status.NO_FINITE_START
         for field in (results.coef, results.cov, results.information, results.llf, results.edf):
             field[never_started] = np.nan
+        results.marginal[never_started], results.effects[never_started] = np.nan, None
         results.unbounded[never_started] = results.pinned[never_started] = False
         return results
 
@@ -55,16 +57,22 @@ class Job:
         sound = results.status == Status.CONVERGED
         if not sound.any():
             return results
-        with one_blas_thread:
-            rows = slabs.merge_equal_rows(slabs.keep_sets(rows, sound))
+        rows = slabs.merge_equal_rows(slabs.keep_sets(rows, sound))
+        spec, codes = self._spec_for(rows), None
+        if spec.random:
+            spec, rows, codes = levels.numbered(spec, rows)
+        is_wide = spec.grouping is not None and spec.grouping.elimination.core >= FEWEST_FOR_THREADS
+        with nullcontext() if is_wide and self.threads > 1 else one_blas_thread:
             rows, setups, transforms = condition(rows, self._unpenalized, self.start)
-            spec = self._spec_for(rows)
+            setups = setups._replace(gaps=codes and levels.gaps(spec, codes))
             if self.traced:
                 devices = resolve_devices(self.device)[: len(rows.y)]
                 maxima = chunks.solve_traced(spec, rows, setups, self.penalties, devices)
             else:
                 maxima = self._solve_on_host(spec, rows, setups)
             fill(results, sound, self._concluded(rows, maxima, setups, transforms))
+            if codes:
+                results.effects[sound] = levels.effects(spec, codes, maxima, setups, transforms)
         return results
 
     def _large(self, data: LargeRows) -> Estimates:
@@ -85,7 +93,8 @@ class Job:
         for index, length in enumerate(slabs.lengths_of(rows)):
             own = jax.tree.map(lambda x: x[index, ..., :length], rows)  # noqa: B023
             setup = jax.tree.map(lambda x: x[index], setups)  # noqa: B023
-            found.append(Solver(spec, DenseLikelihood(mode, kernels, own), setup, penalty).solve())
+            likelihood = levels.likelihood_of(spec, mode, kernels, own, setup)
+            found.append(Solver(spec, likelihood, setup, penalty).solve())
         return jax.tree.map(lambda *x: np.stack(x), *found)
 
     def _screened(self, rows: Rows) -> Estimates:
@@ -114,10 +123,15 @@ class Job:
         spec = replace(self.spec, estimated=tuple(sorted({0, *self.spec.estimated})))
         penalties = Penalties(np.zeros((0, 1)), np.zeros(0), np.zeros(0))
         found = replace(self, spec=spec, penalties=penalties, start=None)(padded)
-        empty = unfitted(len(rows.y), 0, 0)
-        return empty._replace(
-            llf=found.llf, criterion=found.llf, nobs=found.nobs, status=found.status
+        kept = ("llf", "criterion", "marginal", "nobs", "status")
+        empty = unfitted(len(rows.y), 0, 0)._replace(
+            **{name: getattr(found, name) for name in kept}
         )
+        empty.effects[:] = [
+            own and replace(own, follows=own.follows[:0], drift=own.drift[:, :0])
+            for own in found.effects
+        ]
+        return empty
 
     @property
     def _unpenalized(self) -> np.ndarray:
@@ -147,6 +161,8 @@ def unfitted(count: int, size: int, penalties: int) -> Estimates:
         floored=np.zeros(count, bool),
         smoothing_information=unknown(penalties, penalties),
         drift=unknown(penalties, size),
+        marginal=unknown(),
+        effects=np.full(count, None),
     )
 
 

@@ -7,10 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxgamlss._engine.likelihood import DenseLikelihood, Kernels, Rows
+from jaxgamlss._engine.likelihood import Kernels, Rows
 from jaxgamlss._engine.modes import Traced
 from jaxgamlss._engine.problem import AnyArray, Spec
 from jaxgamlss._engine.runtime import tuning
+from jaxgamlss._engine.runtime.levels import blank_variances, likelihood_of
 from jaxgamlss._engine.solver import DiagonalPenalty, Maximum, Selection, Setup, Solver, SolverState
 from jaxgamlss.smooths._internal import Penalties
 
@@ -46,11 +47,11 @@ def solve_in_turn(spec: Spec, tuned: bool, stack: Stack) -> Maximum:
             index, results = state
             own = stack.spans, stack.setups, stack.penalties
             span, setup, penalties = jax.tree.map(lambda x: mode.take(x, index), own)
-            likelihood = DenseLikelihood(mode, kernels, stack.rows, span)
+            likelihood = likelihood_of(spec, mode, kernels, stack.rows, setup, span)
             found = Solver(spec, likelihood, setup, DiagonalPenalty(mode, penalties)).solve()
             return index + 1, jax.tree.map(lambda *x: _put(index, *x), results, found)
 
-        first = np.int32(0), blank_maxima(stack)
+        first = np.int32(0), blank_maxima(spec, stack)
         return mode.loop(lambda state: state[0] < stack.count, solve_next, first)[1]
 
     return tuning.in_small_calls(solve_all)(stack) if tuned else solve_all(stack)
@@ -69,7 +70,7 @@ def solve_in_lockstep(spec: Spec, stack: Stack) -> tuple[Maximum, AnyArray]:
     def each(action: Callable[..., Any]) -> Callable[..., Any]:
         def of_one(own: tuple[Rows, Setup, Penalties], *state: SolverState) -> Any:
             rows, setup, penalties = own
-            likelihood = DenseLikelihood(mode, kernels, rows)
+            likelihood = likelihood_of(spec, mode, kernels, rows, setup)
             return action(Solver(spec, likelihood, setup, DiagonalPenalty(mode, penalties)), *state)
 
         return jax.vmap(of_one)
@@ -97,10 +98,12 @@ def solve_in_lockstep(spec: Spec, stack: Stack) -> tuple[Maximum, AnyArray]:
     return each(Solver.finish)(data, states), rounds * lanes
 
 
-def blank_maxima(stack: Stack) -> Maximum:
+def blank_maxima(spec: Spec, stack: Stack) -> Maximum:
     sets, outer, size = stack.penalties.diagonals.shape
     vector, count = np.zeros(size), np.int32(0)
     selection = Selection.none(np.float64(0), size, outer)
+    if spec.grouping is not None:
+        selection = selection._replace(variances=blank_variances(spec.grouping, size))
     numbers = vector, np.float64(0), np.zeros((size, size)), selection, vector
     one = Maximum(*numbers, vector > 0, count, count)
     return jax.tree.map(lambda x: jnp.zeros((sets, *x.shape), x.dtype), one)

@@ -37,7 +37,7 @@ def solve_mappable(spec: Spec, rows: Rows, setup: Setup, penalties: Penalties) -
     def solve_stack(tasks: Mapped) -> Maximum:
         leaves, structure = jax.tree.flatten(tasks)
         found = _solve.bind(*leaves, spec=spec, structure=structure)
-        return jax.tree.unflatten(jax.tree.structure(_blank(leaves, structure)), found)
+        return jax.tree.unflatten(jax.tree.structure(_blank(spec, leaves, structure)), found)
 
     @solve_stack.def_vmap
     def _(count: int, is_mapped: Any, tasks: Mapped) -> tuple[Maximum, Maximum]:
@@ -61,14 +61,14 @@ def _stack(leaves: tuple[Any, ...], structure: Any) -> Stack:
 
 def _on_accelerator(*leaves: Array, spec: Spec, structure: Any) -> Maximum:
     stack = _stack(leaves, structure)
-    return solve_in_lockstep(spec, stack)[0] if stack.count else blank_maxima(stack)
+    return solve_in_lockstep(spec, stack)[0] if stack.count else blank_maxima(spec, stack)
 
 
 def _on_cpu(*leaves: Array, spec: Spec, structure: Any) -> Maximum:
     stack = _stack(leaves, structure)
     sets, length = stack.rows.y.shape
     if not sets:
-        return blank_maxima(stack)
+        return blank_maxima(spec, stack)
     is_narrow = stack.rows.size <= _FEW_COLUMNS and length <= 2 * _LONG_RUN
     run = min(_SHORT_RUN if is_narrow else _LONG_RUN, length)
     stride = -(-length // run)
@@ -119,12 +119,12 @@ def _merged(rows: Rows) -> tuple[Rows, Array]:
 
 
 def _shapes(*leaves: Any, spec: Spec, structure: Any) -> list[Any]:
-    maxima = jax.tree.leaves(_blank(leaves, structure))
+    maxima = jax.tree.leaves(_blank(spec, leaves, structure))
     return [jax.core.ShapedArray(x.shape, x.dtype) for x in maxima]
 
 
-def _blank(leaves: Any, structure: Any) -> Maximum:
-    return jax.eval_shape(lambda *x: blank_maxima(_stack(x, structure)), *leaves)
+def _blank(spec: Spec, leaves: Any, structure: Any) -> Maximum:
+    return jax.eval_shape(lambda *x: blank_maxima(spec, _stack(x, structure)), *leaves)
 
 
 def _eagerly(*leaves: Array, **params: Any) -> Any:

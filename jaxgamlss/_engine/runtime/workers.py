@@ -132,9 +132,9 @@ def completed(
         executor.shutdown(wait=False)
 
 
-def aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
+def aligned_zeros(shape: tuple[int, ...], dtype: Any = float) -> np.ndarray:
     """On a 64-byte boundary, where JAX's CPU backend uses the memory without a copy."""
     count = math.prod(shape)
-    memory = np.zeros(count + 8)
-    skip = -memory.ctypes.data % 64 // 8
+    memory = np.zeros(count + 64, dtype)
+    skip = -memory.ctypes.data % 64 // memory.itemsize
     return memory[skip : skip + count].reshape(shape)

@@ -15,7 +15,7 @@ from jaxgamlss._engine.solver.conditioning import (
     set_up,
 )
 from jaxgamlss._engine.solver.criteria import assess
-from jaxgamlss._engine.solver.outer import OuterProblem, Selection
+from jaxgamlss._engine.solver.outer import OuterProblem, Selection, Variances
 from jaxgamlss._engine.solver.penalties import DiagonalPenalty
 from jaxgamlss._engine.solver.solve import Maximum, Solver, SolverState
 
@@ -29,6 +29,7 @@ __all__ = [
     "Setup",
     "Solver",
     "SolverState",
+    "Variances",
     "assess",
     "block_axes",
     "block_diagonal",

@@ -6,7 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxgamlss._engine.likelihood import Likelihood, Quadratic, owned_by, straightened
+from jaxgamlss._engine.likelihood import (
+    Likelihood,
+    MixedLikelihood,
+    Quadratic,
+    owned_by,
+    straightened,
+)
 from jaxgamlss._engine.modes import Mode
 from jaxgamlss._engine.problem import AnyArray, Spec
 from jaxgamlss._engine.solver.penalties import Precision
@@ -23,6 +29,8 @@ class Setup(NamedTuple):
     sizes: AnyArray  # each column's root mean square
     aliased: AnyArray
     start: AnyArray  # coefficients to try before the family's starts; NaN where not given
+    log_scales: AnyArray  # the diagonal of the transform to the user's coefficients; 0 if aliased
+    gaps: AnyArray | None = None  # for each random effect, as `gaps_of` gives them
 
 
 class Bearings(NamedTuple):
@@ -87,13 +95,15 @@ class Coefficients:
     setup: Setup
     bearings: Bearings
     limits: AnyArray | None  # sizes beyond which a steep penalty holds a coefficient back
+    mixed: MixedLikelihood | None  # the likelihood in the coefficients, if it has random effects
 
     @classmethod
     def of(
         cls, spec: Spec, likelihood: Likelihood, setup: Setup, bearings: Bearings
     ) -> "Coefficients":
+        mixed = likelihood if isinstance(likelihood, MixedLikelihood) else None
         likelihood = straightened(likelihood, setup.ones, setup.mean_offsets)
-        return cls(spec, likelihood, setup, bearings, likelihood.limits(setup.sizes))
+        return cls(spec, likelihood, setup, bearings, likelihood.limits(setup.sizes), mixed)
 
     @property
     def mode(self) -> Mode:
@@ -101,8 +111,12 @@ class Coefficients:
 
     @cached_property
     def is_dispersion(self) -> np.ndarray:
-        """Which coefficients are outer parameters."""
         return owned_by(self.spec.dispersion, self.likelihood.all_slices)
+
+    @cached_property
+    def is_outer(self) -> np.ndarray:
+        """Which coefficients are outer parameters."""
+        return self.is_dispersion | np.isin(np.arange(self.likelihood.size), self.spec.outside)
 
     def penalize(
         self, at: Quadratic, point: AnyArray, precision: Precision, leash: AnyArray = 0.0

@@ -69,6 +69,8 @@ def conclude(
         floored=(selection.floor > 0).any(-1),
         smoothing_information=selection.information,
         drift=selection.drift @ transform.mT,
+        marginal=selection.marginal,
+        effects=None,
     )
 
 

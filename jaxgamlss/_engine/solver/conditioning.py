@@ -104,9 +104,11 @@ def set_up(
         known, rows.offsets, rows.slices, strict=True
     ):
         level = 0 * one if offset is None else (offset * share).sum(-1, keepdims=True)
-        aliased = xp.diagonal(transform, axis1=-2, axis2=-1) == 0
+        diagonal = xp.diagonal(transform, axis1=-2, axis2=-1)
+        aliased, log_scales = diagonal == 0, xp.log(xp.where(diagonal == 0, 1.0, abs(diagonal)))
         warm = np.nan * mean if start is None else inverse @ start[own]
-        parts.append((mean, level + 0 * mean, xp.where(size > 0, size, 1.0), aliased, warm))
+        sizes = xp.where(size > 0, size, 1.0)
+        parts.append((mean, level + 0 * mean, sizes, aliased, warm, log_scales))
     joined = (xp.concatenate(field, axis=-1) for field in zip(*parts, strict=True))
     setup = Setup(nobs, _moments(rows, share), *joined)
     return setup, block_diagonal([own.transform for own in known])

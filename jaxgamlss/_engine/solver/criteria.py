@@ -10,6 +10,10 @@ the information H and the covariance C = (H + S)⁻¹ at the inner maximum β, t
 penalty, those columns form a diagonal block of their own, as in Lee and Nelder's double
 hierarchical models. Joined to the rest, that block is indefinite when groups are small.
 
+Under ML the unpenalized coefficients of the first parameter join φ. Random effects are integrated
+out inside the likelihood: l is then their profile, V gains their volume, and their spread comes
+last among the outer parameters. Its Hessian is left to `outer` to measure.
+
 Values and gradients are exact. The coefficients follow by implicit differentiation,
 dβ/dθⱼ = -C Sⱼ β and dβ/dφ = -C H_φ, and the row kernels give the change of H with them. Hessians
 hold H fixed, which leaves Newton's method converging quickly without fourth derivatives.
@@ -29,6 +33,7 @@ from jaxgamlss._engine.solver.penalties import Precision
 # deviation of 3 on the link scale. A direction that runs to an edge loses all its information, and
 # would otherwise drive the log determinant.
 _LEAST_INFORMATION = 0.1
+_LEAST_IF_MIXED = 1e-3  # few groups give little information, and others' results are to be matched
 _SERIES_TERMS, _SMALL_SHARE = 3, 0.05  # each term shrinks the error by the floor's share
 
 
@@ -37,6 +42,7 @@ class Assessment(NamedTuple):
     drift: AnyArray  # (outer parameters, coefficients): the change of β with each
     edf: AnyArray  # of the coefficients that each θ governs
     edf_slope: AnyArray  # its derivative in that θ
+    units: AnyArray | None  # that suit the random effects
 
 
 class _Integrand(NamedTuple):
@@ -59,7 +65,7 @@ def assess(
 
     `floor` is added to the information of the penalized coefficients.
     """
-    mode, xp, dispersion = problem.mode, problem.mode.xp, problem.is_dispersion
+    mode, xp = problem.mode, problem.mode.xp
     objective, floor, matrix, kept = _integrand(problem, precision, coef, at, floor)
     cov, log_determinant = mode.invert(matrix)
     cov = cov * kept
@@ -69,21 +75,20 @@ def assess(
     drift = solved(-pulls)
 
     # V changes by tr(`weights` dS) at fixed β and H, and by `slope` dβ through them.
-    if problem.spec.criterion == "reml":
+    if problem.spec.is_marginal:
         prior = precision.log_determinant()
-        value = objective.value + (prior.value - log_determinant) / 2
+        value = objective.value + _volume(at) + (prior.value - log_determinant) / 2
         weights = -(cov + coef[:, None] * coef[None]) / 2
-        slope = problem.likelihood.information_slope(coef, at, -cov / 2)
-        gradient = prior.gradient / 2
+        slopes = problem.likelihood.information_slope(coef, at, -cov / 2)
+        slope, gradient = slopes.coef, prior.gradient / 2
         hessian = (precision.pair_traces(cov, cov) - prior.information) / 2 - pulls @ drift.T
     else:
         price, shrunk = _price(problem), precision.times(cov)
         shrinkage = shrunk @ cov
         value = at.value + price * shrunk.trace()
         weights = price * (cov - shrinkage)
-        slope = problem.likelihood.information_slope(coef, at, -price * shrinkage)
-        slope += precision.times(coef)
-        gradient = 0.0
+        slopes = problem.likelihood.information_slope(coef, at, -price * shrinkage)
+        slope, gradient = slopes.coef + precision.times(coef), 0.0
         hessian = -2 * precision.pair_traces(cov, weights) - drift @ at.information @ drift.T
 
     # With u = C slope, the path of β adds -uᵀSⱼβ to the gradient, and to the Hessian
@@ -91,15 +96,36 @@ def assess(
     bend = precision.slopes(inner @ slope) @ drift.T
     first_order, second_order = precision.traces(weights - solved(slope[None]).T * coef[None])
     gradient, information = gradient + first_order, bend + bend.T - hessian - second_order
-    if dispersion.any():
-        own = np.flatnonzero(dispersion)
+    if problem.is_outer.any():
+        own = np.flatnonzero(problem.is_outer)
         coupling = objective.information[own]
         moves = (own[:, None] == np.arange(len(coef))) - solved(coupling)
         cross, profile = pulls @ moves.T, coupling @ moves.T
         gradient = xp.concatenate([gradient, moves @ (objective.gradient + slope)])
         information = xp.block([[information, cross], [cross.T, (profile + profile.T) / 2]])
         drift = xp.concatenate([drift, moves])
-    return Assessment(Quadratic(value, gradient, information), drift, *precision.edf(cov))
+    if slopes.spread is not None:
+        moves = solved(-slopes.pulls)
+        gradient = xp.concatenate([gradient, slopes.spread + moves @ (objective.gradient + slope)])
+        information, drift = xp.pad(information, (0, len(moves))), xp.concatenate([drift, moves])
+    criterion = Quadratic(value, gradient, information)
+    return Assessment(criterion, drift, *precision.edf(cov), slopes.units)
+
+
+def constants(
+    problem: Coefficients, precision: Precision, coef: AnyArray, at: Quadratic, floor: AnyArray
+) -> AnyArray:
+    """What makes the criterion a marginal likelihood, with a flat prior on the user's coefficients.
+
+    Each unpenalized coefficient inside the integral brings √(2π) and its scale, and loses its
+    floor. One that runs to an edge keeps that, as its integral would be infinite.
+    """
+    xp, setup = problem.mode.xp, problem.setup
+    _, floor, matrix, _ = _integrand(problem, precision, coef, at, floor)
+    shares = floor * problem.mode.invert(matrix)[0].diagonal()
+    gains = setup.log_scales + (np.log(2 * np.pi) - xp.log1p(-shares * (shares < 0.5))) / 2
+    gains = xp.where(setup.aliased, xp.log(matrix.diagonal()) / 2, gains)
+    return xp.where(~problem.is_outer & (precision.diagonal() == 0), gains, 0.0).sum()
 
 
 def forecast(
@@ -108,11 +134,12 @@ def forecast(
     """The criterion at another θ, if the likelihood were its expansion `at`. It reads no rows."""
     mode = problem.mode
     objective, _, matrix, kept = _integrand(problem, precision, coef, at, floor)
-    gradient = objective.gradient * (kept.diagonal() if problem.spec.dispersion else 1.0)
-    if problem.spec.criterion == "reml":
+    gradient = objective.gradient * (kept.diagonal() if problem.is_outer.any() else 1.0)
+    if problem.spec.is_marginal:
         factor = mode.factor(matrix)
         determinants = precision.log_determinant().value - mode.log_determinant(factor)
-        return objective.value + (gradient @ mode.solve(factor, gradient) + determinants) / 2
+        gain = gradient @ mode.solve(factor, gradient)
+        return objective.value + _volume(at) + (gain + determinants) / 2
     cov = mode.invert(matrix)[0]
     move = cov @ gradient
     llf = at.value + move @ (at.gradient - at.information @ move / 2)
@@ -137,12 +164,13 @@ def _integrand(
 ) -> _Integrand:
     xp, dispersion, penalized = problem.mode.xp, problem.is_dispersion, precision.diagonal() > 0
     objective = problem.penalize(at, coef, precision)
-    least = _LEAST_INFORMATION * evidence(problem.setup.nobs) * problem.bearings.scale**2
+    least = _LEAST_INFORMATION if problem.mixed is None else _LEAST_IF_MIXED
+    least = least * evidence(problem.setup.nobs) * problem.bearings.scale**2
     floor = xp.where(penalized, floor, least)
     matrix = objective.information + xp.diag(floor)
-    if not dispersion.any():
+    if not problem.is_outer.any():
         return _Integrand(objective, floor, matrix, 1.0)
-    integrated = penalized | ~dispersion
+    integrated = penalized | ~problem.is_outer
     kept = (dispersion[:, None] == dispersion[None]) & integrated[:, None] & integrated[None]
     return _Integrand(objective, floor, xp.where(kept, matrix, np.eye(len(coef))), 1.0 * kept)
 
@@ -154,8 +182,8 @@ def _inner_inverse(
 
     The floor is no part of the inner problem. A small one is undone by a Neumann series.
     """
-    mode, xp, is_inner = problem.mode, problem.mode.xp, ~problem.is_dispersion
-    inner = cov * is_inner[None] if problem.spec.dispersion else cov
+    mode, xp, is_inner = problem.mode, problem.mode.xp, ~problem.is_outer
+    inner = cov if is_inner.all() else cov * is_inner[None]
 
     def afresh() -> tuple[AnyArray, AnyArray]:
         exact = mode.invert(matrix - xp.diag(floor * is_inner))[0] * is_inner[None]
@@ -171,6 +199,10 @@ def _inner_inverse(
         return found
 
     return inner, solved
+
+
+def _volume(at: Quadratic) -> AnyArray:
+    return 0.0 if at.latent is None else at.latent.volume
 
 
 def _price(problem: Coefficients) -> AnyArray:

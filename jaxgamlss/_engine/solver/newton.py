@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxgamlss._engine.likelihood import Quadratic
+from jaxgamlss._engine.likelihood import Latent, Quadratic
 from jaxgamlss._engine.modes import Mode
 from jaxgamlss._engine.problem import AnyArray
 from jaxgamlss._engine.solver.steps import uphill_step
@@ -82,9 +82,9 @@ class Climb(NamedTuple):
         return self.best.status == _RUNNING
 
 
-def nothing(size: int) -> Quadratic:
+def nothing(size: int, latent: Latent | None = None) -> Quadratic:
     """An expansion that any finite value improves on."""
-    return Quadratic(np.float64(-np.inf), np.zeros(size), np.eye(size))
+    return Quadratic(np.float64(-np.inf), np.zeros(size), np.eye(size), latent)
 
 
 def unevaluated(x: AnyArray, extra: Any) -> Ascent:

@@ -1,20 +1,22 @@
 """The criterion as a function of the outer parameters, around the fit of the coefficients.
 
-The outer parameters are the penalty's, and then the coefficients of dispersion and shape.
+The outer parameters are the penalty's, the coefficients outside the integral, and then the spread
+of the random effects.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxgamlss._engine.likelihood import Quadratic
+from jaxgamlss._engine.likelihood import Latent, Quadratic
 from jaxgamlss._engine.problem import AnyArray
 from jaxgamlss._engine.solver import newton
 from jaxgamlss._engine.solver.coefficients import Coefficients
-from jaxgamlss._engine.solver.criteria import Assessment, assess
-from jaxgamlss._engine.solver.newton import Ascent
-from jaxgamlss._engine.solver.penalties import Penalty
+from jaxgamlss._engine.solver.criteria import Assessment, assess, constants
+from jaxgamlss._engine.solver.newton import Ascent, Climb
+from jaxgamlss._engine.solver.penalties import Penalty, Precision
 from jaxgamlss._engine.solver.search import Search
+from jaxgamlss._engine.solver.spreads import at_spread
 
 _ANCHOR = 1e-7  # keeps an outer parameter finite where the criterion has stopped changing
 
@@ -23,6 +25,14 @@ _ANCHOR = 1e-7  # keeps an outer parameter finite where the criterion has stoppe
 _SHARE_TO_MEASURE = 0.02
 _DIFFERENCE = 0.01
 _MOST_MEASURED = 64  # beyond this many coefficients, only the unpenalized ones are
+# All of the spread's information is measured, over this step. A measurement serves until the outer
+# parameters have moved this far. Where nothing depends on one, as on ρ at a variance of 0, a least
+# information keeps Newton's step defined.
+_SPREAD_DIFFERENCE, _STALE, _LEAST_OF_SPREAD = 1e-3, 0.02, 1e-3
+# The first parameter's coefficients hardly change the determinant, so theirs waits for the end.
+_NEAR_DECREMENT = 0.1
+_SURELY_LOWER = 0.01  # a trial that loses so much is rejected, and needs no information
+_LEAST_OF_EDGE = 0.01  # an edge has no information, and follows nothing
 
 
 class Trial(NamedTuple):
@@ -30,7 +40,17 @@ class Trial(NamedTuple):
 
     fit: Ascent
     assessment: Assessment
-    adjustment: AnyArray  # the dispersion's information from the log determinant
+    measured: AnyArray  # columns of the information that `assess` leaves out, or 0
+    ages: AnyArray  # how far the outer parameters have moved since each was measured
+
+
+class Variances(NamedTuple):
+    """What a fit reports of its random effects."""
+
+    latent: Latent
+    units: AnyArray  # that suit it
+    information: AnyArray  # of the spread, with the outer coefficients profiled out
+    drift: AnyArray  # the change of the coefficients with each
 
 
 class Selection(NamedTuple):
@@ -41,11 +61,14 @@ class Selection(NamedTuple):
     floor: AnyArray  # under the information of each penalized coefficient
     information: AnyArray  # with the dispersion profiled out; 0 for those not selected
     drift: AnyArray  # the change of the coefficients with each
+    marginal: AnyArray  # the criterion with its constants, if it is a marginal likelihood
+    variances: Variances | None = None
 
     @classmethod
     def none(cls, llf: AnyArray, size: int, count: int = 0) -> "Selection":
         zeros = np.zeros
-        return cls(zeros(count), llf, zeros(size), zeros((count, count)), zeros((count, size)))
+        unknown = zeros((count, count)), zeros((count, size))
+        return cls(zeros(count), llf, zeros(size), *unknown, llf)
 
 
 class OuterProblem:
@@ -53,26 +76,31 @@ class OuterProblem:
         xp = inner.mode.xp
         self.inner, self.penalty, self.mode = inner, penalty, inner.mode
         self.count = len(penalty.is_fixed)
-        self.positions = np.flatnonzero(inner.is_dispersion)
+        self.positions = np.flatnonzero(inner.is_outer)
+        spreads = 0 if inner.mixed is None else len(inner.mixed.covariances)
+        self.own = slice(self.count, self.count + len(self.positions))  # those coefficients
+        self.is_spread = np.arange(self.own.stop + spreads) >= self.own.stop
         self.targeted = ~xp.isnan(penalty.target_edf)
         self.selected = ~penalty.is_fixed & ~self.targeted
-        self.free = xp.concatenate([self.selected, np.ones(len(self.positions), bool)])
-        self.scale = xp.concatenate([np.ones(self.count), inner.bearings.scale[self.positions]])
+        self.free = xp.concatenate([self.selected, np.ones(len(self.positions) + spreads, bool)])
+        scales = np.ones(self.count), inner.bearings.scale[self.positions], np.ones(spreads)
+        self.scale = xp.concatenate(scales)
 
-    def joined(self, own: AnyArray, point: AnyArray) -> AnyArray:
-        """The penalty's `own` parameters, and the dispersion of that point."""
-        return self.mode.xp.concatenate([own[: self.count], point[self.positions]])
+    def joined(self, own: AnyArray, point: AnyArray, latent: Latent | None) -> AnyArray:
+        """The penalty's `own` parameters, the outer coefficients of that point, and the spread."""
+        spread = np.zeros(0) if latent is None else latent.spread
+        return self.mode.xp.concatenate([own[: self.count], point[self.positions], spread])
 
     def restrict(self, criterion: Quadratic, outer: AnyArray, guess: AnyArray) -> Quadratic:
         """The criterion in the free outer parameters, with the penalty's anchored to a `guess`."""
-        xp, free, others = self.mode.xp, self.free, np.zeros(len(self.positions))
+        xp, free, others = self.mode.xp, self.free, np.zeros(len(self.free) - self.count)
         anchor = xp.concatenate([_ANCHOR * self.selected, others])
         distance = xp.concatenate([outer[: self.count] - guess, others])
         return Quadratic(
             criterion.value - 0.5 * anchor @ distance**2,
             xp.where(free, criterion.gradient, 0.0) - anchor * distance,
             xp.where(free[:, None] & free[None], criterion.information, 0.0)
-            + xp.diag(xp.where(free, anchor, 1.0)),
+            + xp.diag(xp.where(free, anchor + _LEAST_OF_SPREAD * self.is_spread, 1.0)),
         )
 
     def foreseen(self, trial: Trial, move: AnyArray) -> AnyArray:
@@ -83,79 +111,116 @@ class OuterProblem:
         return trial.fit.x + xp.concatenate([reach, move[self.count :]]) @ trial.assessment.drift
 
     def evaluate(
-        self, outer: AnyArray, warm: AnyArray, exploring: AnyArray, leash: AnyArray, floor: AnyArray
+        self, climb: Climb, exploring: AnyArray, leash: AnyArray, floor: AnyArray
     ) -> Trial:
-        """The trial at the dispersion of `warm` or, if `exploring`, of a leashed joint fit."""
-        mode, xp, size = self.mode, self.mode.xp, len(self.positions)
+        """The climb's trial. If `exploring`, its coefficients are those of a leashed joint fit."""
+        mode, xp, mixed, last = self.mode, self.mode.xp, self.inner.mixed, climb.best.extra
+        outer, size = climb.trial, len(self.free)
         precision = self.penalty.at(outer[: self.count])
 
-        def at(warm: AnyArray, exploring: AnyArray) -> Trial:
-            fit = Search(self.inner, precision, "inner", leash * exploring).maximum(warm, exploring)
+        def at(origin: Trial, move: AnyArray, spread: AnyArray, exploring: AnyArray) -> Trial:
+            near = mixed and at_spread(mixed, origin.fit.extra.latent, spread[self.own.stop :])
+            search = Search(self.inner, precision, "inner", leash * exploring)
+            fit = search.maximum(self.foreseen(origin, move), exploring, near)
             assessment = assess(self.inner, precision, fit.x, fit.extra, floor)
-            return Trial(fit, assessment, np.zeros((size, size)))
+            return origin._replace(fit=fit, assessment=assessment)
 
-        if not size:
-            return at(warm, exploring)
-        wanted = (size <= _MOST_MEASURED) | (precision.diagonal()[self.positions] == 0)
+        if size == self.count:
+            return at(last, climb.step, outer, exploring)
 
-        def measure(state: tuple[AnyArray, Trial, AnyArray]) -> tuple[AnyArray, Trial, AnyArray]:
+        def measure(state: tuple[AnyArray, Trial]) -> tuple[AnyArray, Trial]:
             """The trial itself at -1, and then one column. So a program has the kernels once."""
-            column, base, columns = state
+            column, base = state
             is_base, known = column < 0, base.assessment.criterion
-            unit = np.arange(-self.count, size) == xp.maximum(column, 0)
+            unit = np.arange(size) == xp.maximum(column, self.count)
             step = _DIFFERENCE / xp.sqrt(
                 abs(unit @ known.information @ unit) + unit @ self.scale**2
             )
-            near = base.fit.x + (step * unit) @ base.assessment.drift
-            found = at(mode.select(is_base, warm, near), is_base & exploring)
+            step = xp.where((unit & self.is_spread).any(), _SPREAD_DIFFERENCE, step)
+            move, spread = mode.select(
+                is_base, (climb.step, outer), (step * unit, outer + step * unit)
+            )
+            found = at(base, move, spread, is_base & exploring)
             measured = (known.gradient - found.assessment.criterion.gradient) / step
             missing = measured - known.information @ unit
-            usable = ~is_base & found.fit.converged & xp.isfinite(missing.sum())
-            columns += xp.where(usable, missing[:, None] * unit[None], 0.0)
-            fit = base.fit._replace(evaluations=base.fit.evaluations + found.fit.evaluations)
-            base = mode.select(is_base, found, base._replace(fit=fit))
-            matters = base.assessment.edf.sum() > _SHARE_TO_MEASURE * self.inner.setup.nobs
-            later = wanted & (np.arange(size) > column) & matters & base.fit.converged
-            return xp.where(later, np.arange(size), size).min().astype(np.int32), base, columns
+            is_new = unit & found.fit.converged & xp.isfinite(missing.sum())
+            extended = base._replace(
+                fit=base.fit._replace(evaluations=base.fit.evaluations + found.fit.evaluations),
+                measured=xp.where(is_new[None], missing[:, None], base.measured),
+                ages=xp.where(is_new, 0.0, base.ages),
+            )
+            base = mode.select(is_base, found, extended)
+            is_candidate = base.assessment.criterion.value > climb.best.at.value - _SURELY_LOWER
+            later = self._wanted(base, precision) & (np.arange(size) > column) & is_candidate
+            return xp.where(later, np.arange(size), size).min().astype(np.int32), base
 
-        first = np.int32(-1), self.blank(warm), np.zeros((len(self.free), len(self.free)))
-        _, trial, columns = mode.loop(lambda state: state[0] < size, measure, first)
-        is_measured = 1.0 * (columns != 0).any(0)
-        missing = (columns + columns.T) / xp.maximum(is_measured[:, None] + is_measured[None], 1)
+        ages = last.ages + (abs(climb.step * self.scale).max() if mixed else np.inf)
+        kept = last._replace(measured=last.measured * (ages < _STALE)[None], ages=ages)
+        trial = mode.loop(lambda state: state[0] < size, measure, (np.int32(-1), kept))[1]
         criterion = trial.assessment.criterion
-        criterion = criterion._replace(information=criterion.information + missing)
-        assessment = trial.assessment._replace(criterion=criterion)
-        return Trial(trial.fit, assessment, missing[self.count :, self.count :])
+        criterion = criterion._replace(information=criterion.information + self._missing(trial))
+        return trial._replace(assessment=trial.assessment._replace(criterion=criterion))
 
     def report(self, outer: AnyArray, trial: Trial, floor: AnyArray) -> tuple[Ascent, Selection]:
-        """The fit, with the dispersion's information from the criterion, and its selection."""
-        xp, count, fit = self.mode.xp, self.count, trial.fit
-        criterion, drift = trial.assessment[:2]
-        information = criterion.information[:count, :count]
+        """The fit, with the criterion's information for its outer coefficients, and a selection."""
+        xp, count, fit, inner = self.mode.xp, self.count, trial.fit, self.inner
+        criterion, precision = trial.assessment.criterion, self.penalty.at(outer[:count])
+        marginal = criterion.value + constants(inner, precision, fit.x, fit.extra, floor)
         if len(self.positions):
-            spread = 1.0 * (self.positions[:, None] == np.arange(len(fit.x)))
-            adjusted = fit.extra.information + spread.T @ trial.adjustment @ spread
-            fit = fit._replace(extra=fit.extra._replace(information=adjusted))
-            # An edge has no information, and follows nothing.
-            cross, own = (
-                criterion.information[:count, count:],
-                criterion.information[count:, count:],
-            )
-            follows = -cross @ self.mode.invert(own + xp.diag(0.01 * self.scale[count:] ** 2))[0]
-            follows = xp.where(xp.isfinite(follows), follows, 0.0)
-            information = information + follows @ cross.T
-            drift = drift[:count] + follows @ drift[count:]
+            places = 1.0 * (self.positions[:, None] == np.arange(len(fit.x)))
+            added = places.T @ self._missing(trial)[self.own, self.own] @ places
+            fit = fit._replace(extra=fit.extra._replace(information=fit.extra.information + added))
+        variances = None
+        if (latent := fit.extra.latent) is not None:
+            profiled = self._profiled(trial, slice(self.own.stop, None), self.own)
+            variances = Variances(latent, trial.assessment.units, *profiled)
+        information, drift = self._profiled(trial, slice(count), slice(count, len(self.free)))
         return fit, Selection(
             self.penalty.natural(outer[:count]),
             criterion.value,
-            floor,
+            floor * (precision.diagonal() > 0),
             xp.where(self.selected[:, None] & self.selected[None], information, 0.0),
-            self.inner.likelihood.moves_in_coef(fit.x, drift),
+            drift,
+            marginal if inner.spec.is_marginal else np.nan * marginal,
+            variances,
         )
 
-    def blank(self, warm: AnyArray) -> Trial:
+    def blank(self, warm: AnyArray, latent: Latent | None) -> Trial:
         """A trial that foresees `warm`, whatever the move."""
         count, size, zeros = len(self.free), len(warm), np.zeros(self.count)
-        assessment = Assessment(newton.nothing(count), np.zeros((count, size)), zeros, zeros)
-        fit = newton.unevaluated(warm, newton.nothing(size))
-        return Trial(fit, assessment, np.zeros((len(self.positions),) * 2))
+        units = None if latent is None else latent.units
+        still = np.zeros((count, size))
+        assessment = Assessment(newton.nothing(count), still, zeros, zeros, units)
+        fit = newton.unevaluated(warm, newton.nothing(size, latent))
+        return Trial(fit, assessment, np.zeros((count, count)), np.full(count, np.inf))
+
+    def _wanted(self, trial: Trial, precision: Precision) -> AnyArray:
+        """The columns of the information that are worth measuring."""
+        xp, inner, own = self.mode.xp, self.inner, self.positions
+        _, gradient, information, _ = trial.assessment.criterion
+        is_location = ~inner.is_dispersion[own]
+        is_far = gradient[self.own] ** 2 > _NEAR_DECREMENT * information.diagonal()[self.own]
+        wanted = (inner.is_dispersion.sum() <= _MOST_MEASURED) | (precision.diagonal()[own] == 0)
+        wanted &= ~(is_location & (is_location & is_far).any())
+        if inner.mixed is None:
+            wanted &= trial.assessment.edf.sum() > _SHARE_TO_MEASURE * inner.setup.nobs
+        wanted = xp.pad(wanted, (self.count, self.is_spread.sum())) | self.is_spread
+        return wanted & (trial.ages >= _STALE) & trial.fit.converged
+
+    def _missing(self, trial: Trial) -> AnyArray:
+        """The measured columns as a symmetric matrix."""
+        is_measured = 1.0 * (trial.ages < _STALE)
+        counts = self.mode.xp.maximum(is_measured[:, None] + is_measured[None], 1)
+        return (trial.measured + trial.measured.T) / counts
+
+    def _profiled(self, trial: Trial, kept: slice, others: slice) -> tuple[AnyArray, AnyArray]:
+        """The information and the drift of some outer parameters, when the others follow them."""
+        xp, (criterion, drift) = self.mode.xp, trial.assessment[:2]
+        information, moves = criterion.information[kept, kept], drift[kept]
+        if len(information) and others.stop > others.start:
+            cross, least = criterion.information[kept, others], self.scale[others] ** 2
+            theirs = criterion.information[others, others] + xp.diag(_LEAST_OF_EDGE * least)
+            follows = -cross @ self.mode.invert(theirs)[0]
+            follows = xp.where(xp.isfinite(follows), follows, 0.0)
+            information, moves = information + follows @ cross.T, moves + follows @ drift[others]
+        return information, self.inner.likelihood.moves_in_coef(trial.fit.x, moves)

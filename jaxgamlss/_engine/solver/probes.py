@@ -29,6 +29,8 @@ def another_hill(
     """The penalty's parameters, with a `wanted` one moved to any hill that is worth a climb."""
     mode, xp, penalty, fit = problem.mode, problem.mode.xp, problem.penalty, trial.fit
     own, count, steps = outer[: problem.count], problem.count, len(_GRID)
+    if not count:
+        return own
     edf = trial.assessment.edf
     wanted = wanted & problem.selected & (penalty.stiffening > 0) & (edf < _SHARP_EDF)
     grid = guess[:, None] + _GRID[None]

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxgamlss._engine.likelihood import Approximation, Quadratic
+from jaxgamlss._engine.likelihood import Approximation, Latent, Quadratic
 from jaxgamlss._engine.problem import AnyArray
 from jaxgamlss._engine.solver import newton
 from jaxgamlss._engine.solver.coefficients import Coefficients
@@ -26,6 +26,7 @@ from jaxgamlss._engine.solver.newton import Ascent, Climb, Newton, Tolerance
 from jaxgamlss._engine.solver.outer import OuterProblem, Selection, Trial
 from jaxgamlss._engine.solver.probes import another_hill
 from jaxgamlss._engine.solver.search import Search
+from jaxgamlss._engine.solver.spreads import first_latent, in_units
 from jaxgamlss._engine.status import Status
 
 # The criterion is a log-likelihood, in which a gain of 0.001 changes no conclusion. Nor does a
@@ -65,6 +66,7 @@ class Rounds(NamedTuple):
     floor_share: AnyArray  # of `typical`
     evaluations: AnyArray  # of the likelihood
     running: AnyArray
+    origin: Latent | None  # the random effects' first start
 
 
 class OuterSearch:
@@ -72,9 +74,9 @@ class OuterSearch:
         self.problem, self.inner, self.mode = problem, problem.inner, problem.mode
         self.guesses = Guesses(problem.inner, problem.penalty)
 
-    def begin(self, warm: AnyArray) -> Rounds:
+    def begin(self, warm: AnyArray, latent: Latent | None = None) -> Rounds:
         typical, zero = self.inner.bearings.typical, np.int32(0)
-        climb = self._climb_from(self.guesses.first(typical), warm)
+        climb = self._climb_from(self.guesses.first(typical), warm, latent)
         best = newton.unevaluated(climb.best.x, climb.best.extra)
         return Rounds(
             climb,
@@ -90,6 +92,23 @@ class OuterSearch:
             floor_share=np.float64(0),
             evaluations=zero,
             running=np.True_,
+            origin=latent,
+        )
+
+    def begin_without_effects(self, plain: Coefficients) -> Rounds:
+        """From a fit of `plain`, the same problem without its random effects.
+
+        A joint fit with them could explain every row, and leave the dispersion nothing.
+        """
+        inner = self.inner
+        precision = self.problem.penalty.at(self.guesses.first(inner.bearings.typical))
+        first = Search(plain, precision, "inner", _SHORT_LEASH).maximum(
+            inner.bearings.warm, np.True_
+        )
+        assert inner.mixed is not None
+        rounds = self.begin(first.x, first_latent(inner.mixed, plain.likelihood.to_coef(first.x)))
+        return rounds._replace(
+            exploring=np.False_, searches=np.int32(1), evaluations=first.evaluations
         )
 
     def begin_near_maximum(self, pilot: Coefficients) -> Rounds:
@@ -119,7 +138,7 @@ class OuterSearch:
         )
         cold = self.begin(inner.bearings.warm)._replace(evaluations=rough.evaluations)
         warm = cold._replace(
-            climb=self._climb_from(rounds.best.x, rounds.best.extra.fit.x),
+            climb=self._climb_from(rounds.best.x, rounds.best.extra.fit.x, None),
             typical=rounds.typical,
             is_corrected=np.True_,
             exploring=np.False_,
@@ -131,11 +150,11 @@ class OuterSearch:
     def step(self, rounds: Rounds) -> Rounds:
         """One evaluation of the criterion."""
         mode, problem, climb = self.mode, self.problem, rounds.climb
-        warm = problem.foreseen(climb.best.extra, climb.step)
         leash = mode.select(rounds.searches == 0, _SHORT_LEASH, _LONG_LEASH)
-        trial = problem.evaluate(climb.trial, warm, rounds.exploring, leash, self._floor(rounds))
+        trial = problem.evaluate(climb, rounds.exploring, leash, self._floor(rounds))
         # A climb's first point takes its dispersion from the fit.
-        first = problem.joined(climb.best.x, trial.fit.x)
+        latent = trial.fit.extra.latent
+        first = problem.joined(climb.best.x, trial.fit.x, latent)
         x = mode.select(climb.best.evaluations == 0, first, climb.best.x)
         climb = climb._replace(best=climb.best._replace(x=x))
 
@@ -149,7 +168,7 @@ class OuterSearch:
         near = self.guesses.first(typical)
         restarts = is_fitted & (rounds.failures == 0) & (near != x[: problem.count]).any()
         rounds = rounds._replace(
-            climb=mode.select(restarts, self._climb_from(near, trial.fit.x), climb),
+            climb=mode.select(restarts, self._climb_from(near, trial.fit.x, latent), climb),
             streak=streak,
             typical=typical,
             is_corrected=rounds.is_corrected | is_fitted,
@@ -157,6 +176,8 @@ class OuterSearch:
             searches=rounds.searches + rounds.exploring,
             evaluations=rounds.evaluations + trial.fit.evaluations,
         )
+        if self.inner.mixed is not None:
+            rounds = self._in_fitting_units(rounds)
         return mode.branch(rounds.climb.running, lambda: rounds, lambda: self._next_round(rounds))
 
     def result(self, rounds: Rounds) -> tuple[Ascent, Selection]:
@@ -192,6 +213,16 @@ class OuterSearch:
         status = mode.select(is_blocked, np.int32(Status.CONVERGED), climb.best.status)
         status = mode.select(is_lost, np.int32(Status.STALLED), status)
         return climb._replace(best=climb.best._replace(status=status)), streak
+
+    def _in_fitting_units(self, rounds: Rounds) -> Rounds:
+        """The climb begins again where it is, if the effects' units have turned out wrong."""
+        best, mixed = rounds.climb.best, self.inner.mixed
+        assert mixed is not None
+        fit, assessment = best.extra.fit, best.extra.assessment
+        latent, is_due = in_units(mixed, fit.extra.latent, assessment.units)
+        is_due &= fit.converged & (best.at.value > _FAILED) & (rounds.done < _MOST_ROUNDS // 2)
+        climb = self.mode.select(is_due, self._climb_from(best.x, fit.x, latent), rounds.climb)
+        return rounds._replace(climb=climb, done=rounds.done + is_due)
 
     def _next_round(self, rounds: Rounds) -> Rounds:
         mode, last, old = self.mode, rounds.climb.best, rounds.best
@@ -231,10 +262,11 @@ class OuterSearch:
             lambda: mode.select(plainly, plain, towards_target),
             lambda: another_hill(problem, best.x, trial, guess, floor, unprobed),
         )
-        warm = problem.foreseen(trial, problem.joined(start, trial.fit.x) - best.x)
+        latent = trial.fit.extra.latent
+        warm = problem.foreseen(trial, problem.joined(start, trial.fit.x, latent) - best.x)
         is_due = mode.select(has_target, ~self._is_on_target(best), (start != own).any())
         return rounds._replace(
-            climb=self._climb_from(start, mode.select(plainly, np.nan * warm, warm)),
+            climb=self._climb_from(start, mode.select(plainly, np.nan * warm, warm), latent),
             probed=rounds.probed | ((start != own) & ~plainly),
             exploring=exploring | plainly,
             running=exploring | plainly | is_due,
@@ -249,9 +281,10 @@ class OuterSearch:
         level = self.mode.select(fragile & is_last, np.int32(_FIRST_FLOORED), failures)
         stiffening = xp.where(penalty.is_fixed, 0.0, penalty.stiffening)
         stiffer = self.guesses.first(rounds.typical) + _LONGEST_MOVE * failures * stiffening
-        afresh = self._climb_from(stiffer, self.inner.bearings.warm)
-        own = rounds.best.x[: self.problem.count]
-        again = self._climb_from(own + stiffening * (failures - 1), rounds.best.extra.fit.x)
+        smaller = rounds.origin and rounds.origin._replace(spread=rounds.origin.spread / failures)
+        afresh = self._climb_from(stiffer, self.inner.bearings.warm, smaller)
+        own, fit = rounds.best.x[: self.problem.count], rounds.best.extra.fit
+        again = self._climb_from(own + stiffening * (failures - 1), fit.x, fit.extra.latent)
         return rounds._replace(
             climb=self.mode.select(fragile, again, afresh),
             exploring=~fragile,
@@ -262,8 +295,10 @@ class OuterSearch:
             running=running,
         )
 
-    def _climb_from(self, own: AnyArray, warm: AnyArray) -> Climb:
-        return newton.begin(self.problem.joined(own, warm), self.problem.blank(warm))
+    def _climb_from(self, own: AnyArray, warm: AnyArray, latent: Latent | None) -> Climb:
+        return newton.begin(
+            self.problem.joined(own, warm, latent), self.problem.blank(warm, latent)
+        )
 
     def _floor(self, rounds: Rounds) -> AnyArray:
         return rounds.floor_share * rounds.typical

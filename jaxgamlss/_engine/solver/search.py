@@ -4,6 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from jaxgamlss._engine.likelihood import Latent
 from jaxgamlss._engine.problem import AnyArray
 from jaxgamlss._engine.solver import bfgs, newton
 from jaxgamlss._engine.solver.coefficients import Coefficients, evidence
@@ -55,17 +56,19 @@ class Search:
         self.attempts = attempts_for(problem.likelihood, self.bearings.starts, self.spec.thorough)
         self.last_stage = np.int32(STAGES + _BARRIER_STAGES * self.spec.can_leave_range)
 
-    def maximum(self, warm: AnyArray, exploring: AnyArray) -> Ascent:
+    def maximum(self, warm: AnyArray, exploring: AnyArray, near: Latent | None = None) -> Ascent:
         """The whole of a search."""
-        return self.mode.loop(lambda x: x.running, self.step, self.begin(warm, exploring)).best
+        first = self.begin(warm, exploring, near)
+        return self.mode.loop(lambda x: x.running, self.step, first).best
 
-    def begin(self, warm: AnyArray, exploring: AnyArray) -> Progress:
+    def begin(self, warm: AnyArray, exploring: AnyArray, near: Latent | None = None) -> Progress:
         """A search from `warm`, unless that is NaN, and then from the family's starts.
 
-        Unless it is `exploring`, it climbs only from `warm`, and leaves the dispersion as it is.
+        Unless it is `exploring`, it climbs only from `warm`, and leaves the outer parameters as
+        they are. Random effects start from `near`, and keep its spread.
         """
         select, first = self.mode.select, self.bearings.starts[0]
-        is_cold, blank = self.mode.xp.isnan(warm[0]), newton.nothing(len(first))
+        is_cold, blank = self.mode.xp.isnan(warm[0]), newton.nothing(len(first), near)
         x = select(is_cold, first, warm)
         return Progress(
             newton.begin(x, blank),
@@ -84,10 +87,10 @@ class Search:
         if self.spec.can_leave_range:
             faded = _BARRIER_FADE ** xp.maximum(progress.stage + np.float64(1 - STAGES), 1)
             barrier = mode.select(is_last, np.float64(0), faded)
-        elif self.spec.method == "bfgs":
+        elif self.spec.method == "bfgs" and problem.mixed is None:
             climb = climb._replace(best=climb.best._replace(x=self._approach(progress, free)))
 
-        at = problem.likelihood.expand(climb.trial, barrier)
+        at = problem.likelihood.near(climb.best.extra.latent).expand(climb.trial, barrier)
         objective = problem.penalize(at, climb.trial, self.precision, self.leash)
         best = progress.best
         rival = mode.select(best.converged & is_last, best.at.value, np.float64(-np.inf))
@@ -99,7 +102,7 @@ class Search:
         found, best = progress.climb.best, progress.best
         best = best._replace(evaluations=best.evaluations + found.evaluations)
         progress = progress._replace(best=best)
-        onward = progress._replace(climb=self._climb_from(found.x), stage=progress.stage + 1)
+        onward = progress._replace(climb=self._climb_from(found.x, found), stage=progress.stage + 1)
         goes_on = (progress.stage < self.last_stage) & (found.at.value > -np.inf)
         return self.mode.either(goes_on, lambda: onward, lambda: self._next_attempt(progress))
 
@@ -120,7 +123,8 @@ class Search:
             length = xp.sqrt((about * (x * self.bearings.scale) ** 2).sum()) + 1e-9
             x = xp.where(about & (steepness > 0), x * steepness / length, x)
         stage = mode.take(attempts.first_stage, attempt)
-        return Progress(self._climb_from(x), attempt, stage, best, progress.exploring, later.any())
+        climb = self._climb_from(x, best)
+        return Progress(climb, attempt, stage, best, progress.exploring, later.any())
 
     def _winner(self, found: Ascent, best: Ascent, attempt: AnyArray) -> Ascent:
         select = self.mode.select
@@ -163,13 +167,13 @@ class Search:
         if not self.attempts.free.all():
             attempt, stage = xp.maximum(progress.attempt, 0), xp.minimum(progress.stage, STAGES)
             free = mode.take(self.attempts.free, attempt * (STAGES + 1) + stage)
-        if self.spec.dispersion:
-            moving = progress.exploring | ~self.problem.is_dispersion
+        if self.problem.is_outer.any():
+            moving = progress.exploring | ~self.problem.is_outer
             return moving if free is None else free & moving
         return free
 
-    def _climb_from(self, x: AnyArray) -> Climb:
-        return newton.begin(x, newton.nothing(len(x)))
+    def _climb_from(self, x: AnyArray, last: Ascent) -> Climb:
+        return newton.begin(x, newton.nothing(len(x), last.extra.latent))
 
     def _method(self, progress: Progress) -> Newton:
         """A decrement of 1e-7 leaves a coefficient 0.0003 standard errors from its maximum.

@@ -60,6 +60,9 @@ class Solver:
         inner = self._inner(bearings)
         if not self._has_outer:
             return SolverState(bearings, self._plain(inner).begin(bearings.warm, np.True_))
+        if inner.mixed is not None:
+            plain = replace(self, likelihood=inner.mixed.fixed)._inner(bearings)
+            return SolverState(bearings, self._outer(inner).begin_without_effects(plain))
         if pilot is None:
             return SolverState(bearings, self._outer(inner).begin(bearings.warm))
         on_subsample = replace(self, likelihood=pilot)._inner(bearings)
@@ -80,10 +83,13 @@ class Solver:
             selection = Selection.none(fit.extra.value, len(fit.x))
         coef = inner.likelihood.to_coef(fit.x)
         llf, pinned = fit.extra.value, np.zeros(len(coef), bool)
+        if (latent := fit.extra.latent) is not None:
+            llf = latent.llf
         if inner.limits is not None:
             pinned = (abs(fit.x) > inner.limits).any() & (inner.limits < np.inf)
         if self.spec.restrained:
-            llf, *excesses = self.likelihood.audit(coef)
+            climbed, (llf, *excesses) = llf, self.likelihood.near(latent).audit(coef)
+            selection = selection._replace(marginal=selection.marginal + llf - climbed)
             for k, excess in zip(self.spec.restrained, excesses, strict=True):
                 pinned = pinned | (owned_by([k], self.likelihood.all_slices) & (excess > 0))
         return Maximum(
@@ -105,7 +111,7 @@ class Solver:
 
     @property
     def _has_outer(self) -> bool:
-        return len(self.penalty.is_fixed) > 0
+        return bool(len(self.penalty.is_fixed) or self.spec.dispersion or self.spec.random)
 
     def _inner(self, bearings: Bearings) -> Coefficients:
         return Coefficients.of(self.spec, self.likelihood, self.setup, bearings)

@@ -1,0 +1,73 @@
+"""A sparse positive definite matrix A, factored as LDLᵀ in the stages of an `Elimination`."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxgamlss._engine.elimination import Elimination
+from jaxgamlss._engine.modes import Mode
+from jaxgamlss._engine.problem import AnyArray
+
+
+class Factor(NamedTuple):
+    pivots: tuple[AnyArray, ...]  # D, by stage
+    ratios: tuple[AnyArray, ...]  # L below those pivots
+    core: AnyArray | None  # as `Mode.factor` gives it
+    log_determinant: AnyArray  # not finite unless A is positive definite
+
+
+class SparseAlgebra(NamedTuple):
+    mode: Mode
+    plan: Elimination
+
+    def factor(self, entries: AnyArray) -> Factor:
+        mode, xp, size = self.mode, self.mode.xp, self.plan.core
+        values, pivots, ratios = mode.sums(entries, self.plan.places, self.plan.length), [], []
+        for stage in self.plan.stages:
+            end = stage.size + len(stage.rows)
+            own, below, values = values[: stage.size], values[stage.size : end], values[end:]
+            pivots.append(own)
+            ratios.append(ratio := below / mode.gather(own, stage.columns))
+            values = mode.subtract_at(values, stage.diagonals, ratio * below)
+            products = mode.gather(ratio, stage.first) * mode.gather(below, stage.second)
+            values = mode.subtract_at(values, stage.targets, products)
+        core, log_determinant = None, sum(xp.log(own).sum() for own in pivots)
+        if size:
+            square = values.reshape(size, size)
+            # LAPACK reads only the lower triangle, but a traced mode may read either.
+            core = mode.factor(square if xp is np else square + xp.tril(square, -1).T)
+            log_determinant += mode.log_determinant(core)
+        return Factor(tuple(pivots), tuple(ratios), core, log_determinant)
+
+    def solve(self, factor: Factor, vectors: AnyArray) -> AnyArray:
+        """A⁻¹ times a vector, or times each row of a matrix."""
+        mode, stages = self.mode, list(zip(self.plan.stages, factor.ratios, strict=True))
+        rest, heads = mode.gather(vectors, self.plan.order), []
+        for (stage, ratio), pivots in zip(stages, factor.pivots, strict=True):
+            head, rest = rest[..., : stage.size], rest[..., stage.size :]
+            rest = mode.subtract_at(rest, stage.rows, ratio * mode.gather(head, stage.columns))
+            heads.append(head / pivots)
+        if factor.core is not None:
+            rest = (mode.solve if rest.ndim == 1 else mode.solve_each)(factor.core, rest)
+        for (stage, ratio), head in zip(stages[::-1], heads[::-1], strict=True):
+            head = mode.subtract_at(head, stage.columns, ratio * mode.gather(rest, stage.rows))
+            rest = mode.xp.concatenate([head, rest], axis=-1)
+        return mode.gather(rest, self.plan.ranks)
+
+    def selected_inverse(self, factor: Factor) -> AnyArray:
+        """A⁻¹ at the given entries, by the recursion of Takahashi, Fagan and Chen (1973).
+
+        With Z the inverse over the later unknowns, a pivot d with ratios l has the column -Z l and
+        the diagonal 1 / d + lᵀZ l. That reads Z only where the factor has entries.
+        """
+        mode, xp = self.mode, self.mode.xp
+        values = xp.zeros(0) if factor.core is None else mode.lower_inverse(factor.core).ravel()
+        stages = zip(self.plan.stages, factor.pivots, factor.ratios, strict=True)
+        for stage, pivots, ratio in reversed(list(stages)):
+            below = -ratio * mode.gather(values, stage.diagonals)
+            shared = mode.gather(values, stage.targets)
+            below = mode.subtract_at(below, stage.first, shared * mode.gather(ratio, stage.second))
+            below = mode.subtract_at(below, stage.second, shared * mode.gather(ratio, stage.first))
+            diagonal = mode.subtract_at(1 / pivots, stage.columns, ratio * below)
+            values = xp.concatenate([diagonal, below, values])
+        return mode.gather(values, self.plan.places)
