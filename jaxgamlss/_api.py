@@ -19,6 +19,8 @@ from jaxgamlss._typing import Device, MatrixLike, StartLike, TableLike, VectorLi
 from jaxgamlss.families import Family
 from jaxgamlss.families._internal import unknown_parameter
 
+_FEW_LEVELS = 100
+
 
 def fit(
     formula: str,
@@ -44,7 +46,8 @@ def fit(
     """Fit a distributional regression by penalized maximum likelihood.
 
     Args:
-        formula: The response and the terms of the family's first parameter, like `"y ~ s(x) + g"`.
+        formula: The response and the terms of the family's first parameter, like
+            `"y ~ s(x) + z + (1 | g)"`.
         data: A pandas, polars or Arrow table, or a dict of columns.
         family: A name from `jaxgamlss.families`, or a `Family`.
         weights: Frequency weights, as a column name or an array.
@@ -52,7 +55,8 @@ def fit(
         links: Links that replace the defaults, like `{"gamma": "identity"}`.
         fixed: Parameters to hold at a value, like `{"alpha": 1.0}`.
         method: `"newton"` or `"bfgs"`.
-        criterion: How smoothness is selected: `"reml"`, `"aic"` or `"bic"`.
+        criterion: How smoothness and variances are estimated: `"reml"` or `"ml"`, and for smooths
+            also `"aic"` or `"bic"`.
         select: Whether a smooth term may shrink to zero.
         knots: Knots for smooth terms, by variable.
         context: Functions and constants that the formulas may use.
@@ -71,6 +75,7 @@ def fit(
     options = {"weights": weights, "trials": trials, "context": context, "knots": knots}
     table = as_table(data)
     with watching(progress, len(table)) as watch:
+        options["most_levels"] = _most_levels(spec, len(table))
         design, sample = build(left, rights, table, spec.family, select=select, **options)
         model = Model.of(spec, design, fixed, sample)
         _check_enough_rows(model, sample)
@@ -135,9 +140,11 @@ def fit_batch(
     if by is not None:
         groups = group_rows(table, by)
         options |= {"exclude": tuple(groups.keys.names), "keep": groups.has_key, "lenient": True}
+        options["most_levels"] = _most_levels(spec, len(table) / max(len(groups.keys), 1))
         design, sample = build(left, rights, table, spec.family, select=select, **options)
         sets = LongTable(sample, groups)
     else:
+        options["most_levels"] = _most_levels(spec, len(table))
         design, sample = build(
             None, rights, table, spec.family, select=select, exclude=(left,), **options
         )
@@ -188,6 +195,11 @@ def _read_formulas(
         if rights.pop(name, "1") != "1":
             raise InputError(f"{name!r} is fixed, so its formula must be '~ 1'.")
     return left, rights
+
+
+def _most_levels(spec: Spec, rows: float) -> float:
+    """Up to here, `s(g, bs="re")` is as quick with a column for each level as without."""
+    return max(_FEW_LEVELS, np.sqrt(rows)) if spec.is_marginal else np.inf
 
 
 def _check_enough_rows(model: Model, sample: Sample) -> None:

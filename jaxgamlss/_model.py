@@ -1,7 +1,7 @@
 """A model: the engine's structure joined to the recipe that turns a table into its arrays."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,8 +10,18 @@ import numpy as np
 import pandas as pd
 
 from jaxgamlss._data import Sample
-from jaxgamlss._design import Arrays, Design
-from jaxgamlss._engine import Data, Estimates, Spec, fixed_value, with_dispersion
+from jaxgamlss._design import MAX_STEPS, Arrays, Design, GroupTerm, Membership
+from jaxgamlss._engine import (
+    SERIES_LENGTH,
+    Data,
+    Estimates,
+    Grouped,
+    RandomTerm,
+    Spec,
+    fixed_value,
+    with_dispersion,
+)
+from jaxgamlss._errors import InputError
 from jaxgamlss.families import Family
 from jaxgamlss.families._internal import Link
 
@@ -43,9 +53,34 @@ class Model:
         is_random = any(term.is_random for term in terms.get(0, ()))
         # REML deducts the unpenalized coefficients from the rows. Normalised weights leave none.
         weights, few = sample.weights, 3 * sets * (~design.penalties.diagonals.any(0)).sum()
-        if weights is None or weights.sum() >= min(few, np.count_nonzero(weights)):
+        if design.random:
+            spec = with_dispersion(spec, [0], has_random_effect=True)
+        elif weights is None or weights.sum() >= min(few, np.count_nonzero(weights)):
             spec = with_dispersion(spec, {k for k, own in terms.items() if own}, is_random)
-        return cls(spec, design, fixed_values(spec.family, fixed))
+        return cls.joining(spec, design, fixed_values(spec.family, fixed))
+
+    @classmethod
+    def joining(cls, spec: Spec, design: Design, fixed: dict[str, float]) -> "Model":
+        """With the parts of `spec` that follow from the design."""
+        if design.random and not spec.is_marginal:
+            raise InputError(
+                f"The variance of {next(iter(design.random))[1]} comes from a marginal likelihood. "
+                f'Use criterion="reml" or "ml", not "{spec.criterion}".'
+            )
+        names = [parameter.name for parameter in spec.family.parameters]
+        random = tuple(
+            RandomTerm(names.index(name), len(term.transform), term.time is not None)
+            for (name, _), term in design.random.items()
+        )
+        is_free = ~design.penalties.diagonals.any(0)
+        is_outside = is_free & (spec.criterion == "ml" and bool(random or not is_free.all()))
+        outside = tuple(np.flatnonzero(is_outside).tolist())
+        return cls(replace(spec, random=random, outside=outside), design, fixed)
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether it has a term like `(1 | g)`, and so is judged by its marginal likelihood."""
+        return not all(term.is_smooth for term in self.design.random.values())
 
     @cached_property
     def index(self) -> pd.MultiIndex:
@@ -59,6 +94,16 @@ class Model:
         return pd.MultiIndex(levels, codes, names=["parameter", "term"], verify_integrity=False)
 
     @cached_property
+    def listed_levels(self) -> list[tuple[str, str]]:
+        """(parameter, term) of each effect that is shown as a coefficient, though it is none."""
+        return [
+            (name, f"{label}[{level}]")
+            for (name, label), term in self.design.random.items()
+            if term.is_smooth
+            for level in term.levels[0]
+        ]
+
+    @cached_property
     def slices(self) -> dict[str, slice]:
         """Each estimated parameter's coefficients."""
         slices, start = {}, 0
@@ -69,16 +114,21 @@ class Model:
 
     def data(self, sample: Sample, arrays: Arrays | None = None) -> Data:
         """The engine's input for those rows."""
-        arrays = self.design.arrays(sample.table) if arrays is None else arrays
+        if arrays is None:  # beside random effects, the engine takes no blocks
+            arrays = self.design.arrays(sample.table, False if self.spec.random else None)
         no_columns = np.empty((len(arrays.complete), 0))
         held = {
             p.name: no_columns for p in self.spec.family.parameters if p.name not in self.slices
         }
         designs = {**arrays.designs, **held}
-        return Data(sample.y, designs, self._offsets(arrays), sample.weights, sample.upper)
+        data = Data(sample.y, designs, self._offsets(arrays), sample.weights, sample.upper)
+        if not (random := arrays.random.values()):
+            return data
+        codes = np.column_stack([level_codes(own) for own in random])
+        return data._replace(grouped=Grouped(codes, np.hstack([own.values for own in random])))
 
     def predictors(self, arrays: Arrays, coef: np.ndarray) -> dict[str, np.ndarray]:
-        """Every parameter on its link scale. `coef` may have a leading axis; rows come last."""
+        """Every parameter on its link scale, without random terms. Rows come last in the result."""
         offsets, etas = self._offsets(arrays), {}
         for name in (parameter.name for parameter in self.spec.family.parameters):
             eta = np.zeros((*coef.shape[:-1], len(arrays.complete)))
@@ -90,17 +140,30 @@ class Model:
             etas[name] = np.where(arrays.complete, eta + offsets.get(name, 0.0), np.nan)
         return etas
 
-    def parameters(self, arrays: Arrays, coef: np.ndarray) -> dict[str, np.ndarray]:
+    def parameters(self, etas: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         """Every parameter on its natural scale."""
-        etas = self.predictors(arrays, coef).items()
         return {
             name: inverse_link(link, eta)
-            for (name, eta), link in zip(etas, self.spec.links, strict=True)
+            for (name, eta), link in zip(etas.items(), self.spec.links, strict=True)
         }
 
     def _offsets(self, arrays: Arrays) -> Mapping[str, np.ndarray]:
         rows = len(arrays.complete)
         return {name: np.full(rows, value) for name, value in self.fixed.items()} | arrays.offsets
+
+
+def level_codes(rows: Membership) -> np.ndarray:
+    """The engine's code for each row's level."""
+    return (
+        rows.groups if rows.steps is None else rows.groups * SERIES_LENGTH + rows.steps + MAX_STEPS
+    )
+
+
+def level_parts(term: GroupTerm, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    """The groups and the steps that those codes stand for."""
+    if term.time is None:
+        return codes, None
+    return codes // SERIES_LENGTH, codes % SERIES_LENGTH - MAX_STEPS
 
 
 def fixed_values(family: Family, fixed: Mapping[str, Any] | None) -> dict[str, float]:

@@ -20,7 +20,11 @@ def read_start(model: Model, start: StartLike | None) -> np.ndarray | None:
     if isinstance(start, pd.Series) and start.index.nlevels == 2:
         start = {name: start[name] for name in start.index.unique(0)}
     if not isinstance(start, Mapping | pd.Series):
-        return _numbers(start, len(model.index), "start=")
+        if not model.listed_levels:
+            return _numbers(start, len(model.index), "start=")
+        values = _numbers(start, len(model.index) + len(model.listed_levels), "start=")
+        ends = np.cumsum([_listed_count(model, name) for name in model.slices])
+        start = dict(zip(model.slices, np.split(values, ends[:-1]), strict=True))
     coef = np.full(len(model.index), np.nan)
     for name, value in start.items():
         if name not in model.slices:
@@ -36,11 +40,20 @@ def _of_parameter(model: Model, name: str, value: Any) -> np.ndarray:
             raise InputError(f"{label} must be its coefficients, as its formula has no intercept.")
         value = {"Intercept": _on_link_scale(model, name, float(value))}
     if isinstance(value, Mapping | pd.Series):
+        known = {*columns, *(level for owner, level in model.listed_levels if owner == name)}
         for term in value.keys():  # noqa: SIM118, as a Series iterates over its values
-            if term not in columns:
+            if term not in known:
                 raise unknown(f"coefficient of {name!r} in start=:", term, columns)
         value = [value.get(column, 0.0) for column in columns]
+    elif np.shape(value) == (_listed_count(model, name),):
+        value = np.asarray(value)[: len(columns)]
     return _numbers(value, len(columns), label)
+
+
+def _listed_count(model: Model, name: str) -> int:
+    """The length of that parameter's `params`, which ends in levels that need no start."""
+    levels = sum(owner == name for owner, _ in model.listed_levels)
+    return len(model.design.predictors[name].columns) + levels
 
 
 def _on_link_scale(model: Model, name: str, value: float) -> float:

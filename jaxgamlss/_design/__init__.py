@@ -4,13 +4,17 @@ from jaxgamlss._design.building import build
 from jaxgamlss._design.design import Arrays, Design
 from jaxgamlss._design.parametric import ParametricTerm, Variable
 from jaxgamlss._design.predictor import Predictor, make_plan
+from jaxgamlss._design.random_terms import MAX_STEPS, GroupTerm, Membership
 from jaxgamlss._design.smooth_calls import expressions, name_of
 from jaxgamlss._design.smooth_learning import read_variable
 from jaxgamlss._design.smooth_terms import SmoothTerm
 
 __all__ = [
+    "MAX_STEPS",
     "Arrays",
     "Design",
+    "GroupTerm",
+    "Membership",
     "ParametricTerm",
     "Predictor",
     "SmoothTerm",

@@ -58,11 +58,13 @@ def build(
     exclude: Iterable[str] = (),
     keep: np.ndarray | None = None,
     lenient: bool = False,
+    most_levels: float = np.inf,
 ) -> tuple[Design, Sample]:
     """The design of each parameter's formula, and the rows to fit.
 
     `exclude` names columns that a dot does not stand for, and `keep` the rows to consider. If
     `lenient`, a row with a bad value is no error: it stays in the sample with a NaN response.
+    `most_levels` is as in `Predictor.learn`.
     """
     names = [name for text in (left or "", *formulas.values()) for name in possible_names(text)]
     names += [option for option in (weights, trials) if isinstance(option, str)]
@@ -76,7 +78,8 @@ def build(
     frequencies = read_weights(table, weights)
     given = columns_in([*response.parts, *known.values()], table.columns)
     reserved = {*given, *exclude, weights if isinstance(weights, str) else None}
-    plans = {name: _plan(right, left, table, reserved) for name, right in formulas.items()}
+    functions = tuple(name for name, value in context.items() if callable(value))
+    plans = {name: _plan(own, left, table, reserved, functions) for name, own in formulas.items()}
     _check_names(response, plans.values(), table, context)
     _check_knots(knots, plans.values())
 
@@ -98,7 +101,10 @@ def build(
         _check_weights(rows, weights)
         own = response.learn(rows, binary="trials" in known)
         y, upper = _read_response(own, known, rows, family, lenient)
-        predictors = {name: Predictor.learn(p, rows, knots, select) for name, p in plans.items()}
+        predictors = {
+            name: Predictor.learn(plan, rows, knots, select, most_levels)
+            for name, plan in plans.items()
+        }
         width = sum(len(predictor.columns) for predictor in predictors.values())
         check_size("The model", 0, width)
         return Design(own, predictors, known, rows.memory), y, upper
@@ -120,9 +126,15 @@ def build(
     return design, replace(sample, input=table)
 
 
-def _plan(right: str, left: str | None, table: pd.DataFrame, reserved: set[str | None]) -> Plan:
+def _plan(
+    right: str,
+    left: str | None,
+    table: pd.DataFrame,
+    reserved: set[str | None],
+    functions: tuple[str, ...],
+) -> Plan:
     others = (name for name in table.columns if name not in reserved) if "." in right else ()
-    plan = make_plan(right, tuple(others))
+    plan = make_plan(right, tuple(others), functions)
     if (left,) not in plan.products:
         return plan
     warn(f"The response {left!r} is also a term of its own formula. That term is dropped.")

@@ -1,7 +1,9 @@
 """A fitted model's recipe for turning any table into arrays."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ from jaxgamlss._blocks import BlockMatrix, Matrix, is_large
 from jaxgamlss._data import as_table, check_size, require, respelled
 from jaxgamlss._design.blocks import block_matrix
 from jaxgamlss._design.predictor import Predictor
+from jaxgamlss._design.random_terms import GroupTerm, Membership
 from jaxgamlss._errors import InputError
 from jaxgamlss._formula import Evaluator, Memory, Response, quote
 from jaxgamlss.smooths._internal import Penalties
@@ -22,6 +25,7 @@ class Arrays(NamedTuple):
     designs: dict[str, Matrix]  # absent for a parameter that has only an intercept
     offsets: dict[str, np.ndarray]  # also a known parameter, NaN in rows that lack it
     complete: np.ndarray
+    random: Mapping[tuple[str, str], Membership] = MappingProxyType({})  # by parameter and label
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +61,11 @@ class Design:
             np.concatenate([[], *(smooth.target_edf for smooth in smooths)]),
         )
 
+    @cached_property
+    def random(self) -> dict[tuple[str, str], GroupTerm]:
+        """By parameter and label."""
+        return {(name, own.label): own for name, p in self.predictors.items() for own in p.random}
+
     def labelled(self, label: str) -> "Design":
         """For a response that did not come from the table. New rows may hold it in `label`."""
         memory = replace(self.memory, kinds={label: "number"} | self.memory.kinds)
@@ -87,7 +96,11 @@ class Design:
                 given = whole.only(whole.complete(needed))
                 values = given.numbers(text, finite=False) if len(given) else np.empty(0)
                 offsets[name] = given.spread(values.astype(float), np.nan)
-        return Arrays(designs, offsets, complete)
+        random = {
+            key: Membership(*(x if x is None else rows.spread(x, 0) for x in term.read(rows)))
+            for key, term in self.random.items()
+        }
+        return Arrays(designs, offsets, complete, random)
 
     def response_of(self, table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray | None]:
         """The response and, if it is censored, its upper limit. NaN where it is missing."""

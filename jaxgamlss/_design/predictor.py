@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxgamlss._design import smooth_terms
+from jaxgamlss._design import random_terms, smooth_terms
 from jaxgamlss._design.parametric import ParametricTerm, learn_terms
+from jaxgamlss._design.random_terms import GroupTerm
 from jaxgamlss._design.smooth_terms import SmoothTerm
 from jaxgamlss._errors import InputError
-from jaxgamlss._formula import Evaluator, called, expand, parse, spelling
+from jaxgamlss._formula import Bar, Evaluator, called, expand, is_bar, parse, read_bars, spelling
 
 
 class Plan(NamedTuple):
@@ -26,22 +27,32 @@ class Plan(NamedTuple):
     offsets: tuple[str, ...]
     removed: tuple[str, ...]
     nests: tuple[tuple[tuple[str, ...], tuple[str, ...]], ...]  # of %in%: outer and whole terms
+    bars: tuple[Bar, ...]
 
     @property
     def expressions(self) -> Iterator[str]:
         yield from (text for product in self.products for text in product)
         yield from (text for call in self.smooths for text in smooth_terms.expressions(call))
+        yield from (text for bar in self.bars for text in bar.expressions)
         yield from self.offsets
 
 
 @lru_cache(maxsize=1024)
-def make_plan(formula: str, others: tuple[str, ...]) -> Plan:
-    """`others` are the columns that a dot stands for."""
+def make_plan(formula: str, others: tuple[str, ...], functions: tuple[str, ...] = ()) -> Plan:
+    """`others` are the columns that a dot stands for, and `functions` the user's own."""
     intercept, terms, removed, nests = expand(formula, others)
     products, smooths, offsets = [], [], []
+    bars: list[Bar] = []
     for term in terms:
         tree = parse(term[0]).tree
-        if len(term) == 1 and smooth_terms.is_smooth(term[0]):
+        random = [
+            text for text in term if is_bar(text) and called(parse(text).tree) not in functions
+        ]
+        if random and len(term) > 1:
+            raise InputError(f"{random[0]} must stand alone. A random slope is written (x | g).")
+        if random:
+            bars += read_bars(term[0])
+        elif len(term) == 1 and smooth_terms.is_smooth(term[0]):
             smooths.append(term[0])
         elif len(term) == 1 and isinstance(tree, ast.Call) and called(tree) == "offset":
             if len(tree.args) != 1 or tree.keywords:
@@ -52,37 +63,51 @@ def make_plan(formula: str, others: tuple[str, ...]) -> Plan:
     for text in removed:
         if called(parse(text).tree) == "offset":
             raise InputError(f"{text} cannot be subtracted. Put the sign inside: + offset(-x).")
-    return Plan(formula, intercept, tuple(products), tuple(smooths), tuple(offsets), removed, nests)
+    kinds = tuple(products), tuple(smooths), tuple(offsets)
+    return Plan(formula, intercept, *kinds, removed, nests, tuple(bars))
 
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    """The columns are the intercept, the parametric terms, then the smooths."""
+    """The columns are the intercept, the parametric terms, then the smooths.
+
+    Random terms have no columns here.
+    """
 
     formula: str
     intercept: bool
     parametric: tuple[ParametricTerm, ...]
     smooths: tuple[SmoothTerm, ...]
     offsets: tuple[str, ...]  # expressions
+    random: tuple[GroupTerm, ...] = ()
 
     @classmethod
     def learn(
-        cls, plan: Plan, rows: Evaluator, knots: Mapping[str, Any] | None, select: bool
+        cls,
+        plan: Plan,
+        rows: Evaluator,
+        knots: Mapping[str, Any] | None,
+        select: bool,
+        most_levels: float = np.inf,
     ) -> "Predictor":
+        """With more than `most_levels`, `s(g, bs="re")` becomes a random term."""
+        as_bars = {text: random_terms.as_bar(text, rows, most_levels) for text in plan.smooths}
+        random = random_terms.learn(plan.bars, [bar for bar in as_bars.values() if bar], rows)
+        calls = [text for text, bar in as_bars.items() if bar is None]
         parametric = learn_terms(plan.products, rows, plan.intercept, plan.nests)
         for text in plan.offsets:
             rows.numbers(text)
         smooths: tuple[SmoothTerm, ...] = ()
-        if plan.smooths:
+        if calls:
             # All the levels of a factor hold the constant as well as an intercept does.
             constant = plan.intercept or any(
                 all(variable.spans_intercept for variable in term.variables) for term in parametric
             )
             width = plan.intercept + sum(term.width for term in parametric)
             smooths = smooth_terms.learn(
-                plan.smooths, rows, knots=knots, select=select, intercept=constant, parametric=width
+                calls, rows, knots=knots, select=select, intercept=constant, parametric=width
             )
-        return cls(plan.formula, plan.intercept, parametric, smooths, plan.offsets)
+        return cls(plan.formula, plan.intercept, parametric, smooths, plan.offsets, random)
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
@@ -113,6 +138,7 @@ class Predictor:
         yield from (variable.text for term in self.parametric for variable in term.variables)
         for smooth in self.smooths:
             yield from smooth.variables if smooth.by is None else (*smooth.variables, smooth.by)
+        yield from (text for term in self.random for text in term.expressions)
         yield from self.offsets
 
     def matrix(self, rows: Evaluator) -> np.ndarray:

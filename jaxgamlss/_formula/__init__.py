@@ -1,9 +1,10 @@
 """The formula language: its syntax, its functions, and the values of expressions on a table."""
 
 from jaxgamlss._formula.algebra import distinct
+from jaxgamlss._formula.bars import Bar, group_name, is_bar, read_bars
 from jaxgamlss._formula.evaluator import KNOWN_FUNCTIONS, Evaluator, Memory, skipping_bad_rows
 from jaxgamlss._formula.factors import CONTRASTS, FACTOR_FUNCTIONS
-from jaxgamlss._formula.formula import expand, sides
+from jaxgamlss._formula.formula import Terms, expand, sides
 from jaxgamlss._formula.functions import CONSTANTS, as_constant
 from jaxgamlss._formula.grammar import INFIX, Parser, span, spelling
 from jaxgamlss._formula.response import Response
@@ -24,6 +25,7 @@ from jaxgamlss._formula.values import (
     factorize,
     not_numbers,
     numbers,
+    parse_numbers,
 )
 
 __all__ = [
@@ -32,6 +34,7 @@ __all__ = [
     "FACTOR_FUNCTIONS",
     "INFIX",
     "KNOWN_FUNCTIONS",
+    "Bar",
     "ColumnSet",
     "Evaluator",
     "Factor",
@@ -39,6 +42,7 @@ __all__ = [
     "Memory",
     "Parser",
     "Response",
+    "Terms",
     "as_constant",
     "called",
     "check_is_factor",
@@ -46,12 +50,16 @@ __all__ = [
     "distinct",
     "expand",
     "factorize",
+    "group_name",
+    "is_bar",
     "names_in",
     "not_numbers",
     "numbers",
     "parse",
+    "parse_numbers",
     "possible_names",
     "quote",
+    "read_bars",
     "sides",
     "skipping_bad_rows",
     "span",

@@ -34,7 +34,7 @@ from jaxgamlss._frozen import frozen
 T = TypeVar("T")
 
 KNOWN_FUNCTIONS = (*FACTOR_FUNCTIONS, *TRANSFORMS, *FUNCTIONS)
-_WHOLE_TERMS = ("s", "te", "ti", "pb", "offset", "Surv", "cbind")
+_WHOLE_TERMS = ("s", "te", "ti", "pb", "random", "ar1", "offset", "Surv", "cbind")
 _COUNTERPARTS = {  # of other packages' terms, which a nearest spelling would mistake
     "cs": "s(x, bs='cr')",
     "scs": "s(x, bs='cr')",
@@ -45,8 +45,11 @@ _COUNTERPARTS = {  # of other packages' terms, which a nearest spelling would mi
     "pvc": "s(x, by=g)",
     "lo": "s(x)",
     "t2": "te(x, z)",
-    "random": "s(g, bs='re')",
-    "re": "s(g, bs='re')",
+    "re": "(1 | g)",
+    "us": "(x | g)",
+    "diag": "(x || g)",
+    "ou": "ar1(t | g)",
+    "corAR1": "ar1(t | g)",
 }
 _MAX_CACHED_ROWS = 2**21  # a pooled table is too long to keep a copy of each column
 

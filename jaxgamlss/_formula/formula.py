@@ -35,6 +35,14 @@ def sides(formula: str) -> tuple[str, str]:
     return formula[: tildes[0].start].strip(), formula[tildes[0].end :].strip()
 
 
+def at_bar(text: str) -> tuple[str, str, str] | None:
+    """The text before its first bar outside brackets, that bar, and the text after it."""
+    for token, depth in _depths(tokenize(text)):
+        if token.text in ("|", "||") and not depth:
+            return text[: token.start].strip(), token.text, text[token.end :].strip()
+    return None
+
+
 def _depths(tokens: list[Token]) -> Iterator[tuple[Token, int]]:
     """Each token with the number of brackets that are open after it."""
     depth = 0
@@ -94,6 +102,9 @@ def _skeleton(right: str, others: tuple[str, ...]) -> tuple[str, dict[str, str]]
         elif token.text == "{":
             last = _closing(tokens, at, right)
             pieces.append(placeholder(f"I({right[token.end : tokens[last].start]})"))
+        elif token.text == "(" and (end := _end_of_random_term(tokens, at, right)):
+            last = end
+            pieces.append(placeholder(right[token.start : tokens[last].end]))
         elif token.kind in ("name", "quoted"):
             if at + 1 < len(tokens) and tokens[at + 1].text == "(":
                 last = _closing(tokens, at + 1, right)
@@ -111,6 +122,17 @@ def _skeleton(right: str, others: tuple[str, ...]) -> tuple[str, dict[str, str]]
     return " ".join(pieces), expressions
 
 
+def _end_of_random_term(tokens: list[Token], opening: int, right: str) -> int | None:
+    """The closing bracket, if those brackets hold a bar of their own."""
+    if "|" not in right:
+        return None
+    end = _closing(tokens, opening, right)
+    parts = at_bar(right[tokens[opening].end : tokens[end].start])
+    if parts and not all(parts):
+        raise InputError(f"A bar in {right!r} needs terms on both its sides, as in (1 | g).")
+    return end if parts else None
+
+
 def _ends_operand(token: Token) -> bool:
     return token.kind != "sign" or token.text in ")}"
 
@@ -118,8 +140,8 @@ def _ends_operand(token: Token) -> bool:
 def _advice(token: Token) -> str:
     if token.text in ("|", "||"):
         return (
-            "A random intercept is written s(group, bs='re'), and a parameter's formula as its "
-            "own argument, like omega='~ x'."
+            "A random term goes in brackets, like (1 | g), and a parameter's formula in its own "
+            "argument, like omega='~ x'."
         )
     return "An expression goes inside I(), and an odd column name in backticks, like `my column`."
 

@@ -11,11 +11,11 @@ from jaxgamlss._data import Sample
 from jaxgamlss._engine import Estimates, Status
 from jaxgamlss._model import Model, one_data_set
 from jaxgamlss._null_space import NullSpace
-from jaxgamlss._results import options
+from jaxgamlss._results import edges, options
 from jaxgamlss._results.fit import Fit
 from jaxgamlss._results.inference import COLUMNS, smooth_rows
-from jaxgamlss._results.record import Record
-from jaxgamlss._results.reporting import Report, summarize_batch
+from jaxgamlss._results.record import Record, stacked
+from jaxgamlss._results.reporting import Report, correlation_table, deviation_table, summarize_batch
 from jaxgamlss._results.result import Result
 from jaxgamlss._typing import FilePath
 
@@ -42,28 +42,42 @@ class BatchFit(Result):
 
     @property
     def params(self) -> pd.DataFrame:
-        return self._by_coefficient(self._record.params)
+        return self._by_coefficient(self._listing.params)
 
     @property
     def bse(self) -> pd.DataFrame:
-        return self._by_coefficient(self._record.bse)
+        return self._by_coefficient(self._listing.bse)
 
     @property
     def tvalues(self) -> pd.DataFrame:
-        return self._by_coefficient(self._record.tvalues)
+        return self._by_coefficient(self._listing.tvalues)
 
     @property
     def pvalues(self) -> pd.DataFrame:
-        return self._by_coefficient(self._record.pvalues)
+        return self._by_coefficient(self._listing.pvalues)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Wald intervals. `["lower"]` and `["upper"]` each have the shape of `params`."""
-        params, margin = self.params, options.critical_value(alpha) * self._record.bse
+        params, margin = self.params, options.critical_value(alpha) * self._listing.bse
         return pd.concat({"lower": params - margin, "upper": params + margin}, axis=1)
 
     @property
     def llf(self) -> pd.Series:
         return self._by_data_set("llf", self._record.estimates.llf)
+
+    @property
+    def marginal_llf(self) -> pd.Series:
+        return self._by_data_set("marginal_llf", self._record.estimates.marginal)
+
+    @property
+    def variance_components(self) -> pd.DataFrame:
+        """The rows of every fit's `variance_components`, indexed by data set first."""
+        return deviation_table(self._record.each, self._keys)
+
+    @property
+    def correlations(self) -> pd.DataFrame:
+        """The rows of every fit's `correlations`, indexed by data set first."""
+        return correlation_table(self._record.each, self._keys)
 
     @property
     def edf(self) -> pd.Series:
@@ -97,18 +111,16 @@ class BatchFit(Result):
         bits = sum(unbounded[:, own].any(1) * 2**i for i, own in enumerate(slices.values()))
         kinds, positions = np.unique(bits, return_inverse=True)
         names = (tuple(name for i, name in enumerate(slices) if kind >> i & 1) for kind in kinds)
-        return self._by_data_set("boundary", np.fromiter(names, object)[positions])
+        found = np.fromiter(names, object)[positions]
+        if self._record.model.is_mixed:
+            found = np.fromiter(map(edges.with_variances, self._record.each, found), object)
+        return self._by_data_set("boundary", found)
 
     @property
     def smooths(self) -> pd.DataFrame:
         """The rows of every fit's `smooths`, indexed by data set, parameter and term."""
-        model, estimates = self._record.model, self._record.estimates
-        tables = [smooth_rows(Record(model, one_data_set(estimates, i))) for i in range(len(self))]
-        keys = self._keys.repeat(len(tables[0]))
-        levels = [keys.get_level_values(level) for level in range(keys.nlevels)]
-        levels += [[term[i] for table in tables for term in table] for i in range(2)]
-        index = pd.MultiIndex.from_arrays(levels, names=[*keys.names, "parameter", "term"])
-        return pd.DataFrame([row for table in tables for row in table.values()], index, COLUMNS)
+        tables = [smooth_rows(record) for record in self._record.each]
+        return stacked(tables, self._keys, ["parameter", "term"], COLUMNS)
 
     def summary(self) -> Report:
         """How the fits ended, and how the coefficients vary over the data sets."""
@@ -164,4 +176,4 @@ class BatchFit(Result):
         return pd.Series(values, self.keys(), dtype=values.dtype, name=name, copy=True)
 
     def _by_coefficient(self, values: np.ndarray) -> pd.DataFrame:
-        return pd.DataFrame(values, self.keys(), self._record.index, copy=False)
+        return pd.DataFrame(values, self.keys(), self._listing.index, copy=True)

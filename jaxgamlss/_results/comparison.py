@@ -10,11 +10,20 @@ import pandas as pd
 from jaxgamlss import _checks
 from jaxgamlss._errors import InputError, warn
 from jaxgamlss._results.fit import Fit
-from jaxgamlss._results.inference import difference
+from jaxgamlss._results.inference import difference, on_one_scale
 from jaxgamlss._results.record import parametric
 from jaxgamlss._results.reporting import STARS, Report, ReportTable, number, once_each, stars
 
 Fits = Iterable[Fit] | Mapping[Any, Fit]
+
+_LABELS = {
+    "llf": "Log-likelihood",
+    "marginal_llf": "Marginal log-likelihood",
+    "edf": "edf",
+    "df": "df",
+    "aic": "AIC",
+    "bic": "BIC",
+}
 
 
 @overload
@@ -27,6 +36,9 @@ def compare(fits: Fits, *, by: str = "aic", coefficients: bool = False) -> pd.Da
     Fits that differ in their rows, response, censoring, weights or trials are not ranked: a warning
     names the cause, and `delta` and `weight` are NaN.
 
+    If one has a term like `(1 | g)`, all are ranked by `marginal_llf` and its `df`. They must then
+    share their criterion and, if that is REML, their fixed terms.
+
     Args:
         fits: A list of fits, or a dict of them by name.
         by: `"aic"` or `"bic"`. `delta` is its excess over the best, and `weight` the share of
@@ -37,7 +49,29 @@ def compare(fits: Fits, *, by: str = "aic", coefficients: bool = False) -> pd.Da
     """
     named, by = _named(fits), _checks.choice("criterion", by, ("aic", "bic"))
     comparable = _are_comparable(named)
-    return _side_by_side(named) if coefficients else _ranking(named, by, comparable)
+    scores = _scores(named, comparable)
+    return _side_by_side(named, scores) if coefficients else _ranking(named, scores, by, comparable)
+
+
+def _scores(fits: dict[Any, Fit], comparable: bool) -> pd.DataFrame:
+    """Each fit's likelihood, its degrees of freedom, AIC and BIC."""
+    index = pd.Index(list(fits), name="model", tupleize_cols=False)
+    records = [fit._record for fit in fits.values()]
+    kinds = [own.model.spec.criterion.upper() for own in records if own.model.is_mixed]
+    if not kinds:
+        rows = [[fit.llf, fit.edf, fit.aic, fit.bic] for fit in fits.values()]
+        return pd.DataFrame(rows, index, ["llf", "edf", "aic", "bic"])
+    records = on_one_scale(records, list(map(repr, fits))) if comparable else records
+    llf, df, nobs = np.transpose(
+        [(x.estimates.marginal, x.marginal_df, x.estimates.nobs) for x in records]
+    )
+    columns = {
+        "marginal_llf": llf,
+        "df": df,
+        "aic": 2 * (df - llf),
+        "bic": np.log(nobs) * df - 2 * llf,
+    }
+    return pd.DataFrame(columns, index).rename_axis(columns=f"marginal likelihood ({kinds[0]})")
 
 
 def _are_comparable(fits: dict[Any, Fit]) -> bool:
@@ -93,18 +127,17 @@ def _named(fits: Any) -> dict[Any, Fit]:
     }
 
 
-def _ranking(fits: dict[Any, Fit], by: str, comparable: bool) -> pd.DataFrame:
-    columns = ["llf", "edf", "aic", "bic", "converged", "boundary"]
-    rows = [[fit.family.name, *(getattr(fit, c) for c in columns)] for fit in fits.values()]
-    index = pd.Index(list(fits), name="model", tupleize_cols=False)
-    table = pd.DataFrame(rows, index, ["family", *columns])
+def _ranking(fits: dict[Any, Fit], table: pd.DataFrame, by: str, comparable: bool) -> pd.DataFrame:
+    table.insert(0, "family", [fit.family.name for fit in fits.values()])
+    table["converged"] = [fit.converged for fit in fits.values()]
+    table["boundary"] = [fit.boundary for fit in fits.values()]
     delta = table[by] - (table[by].min() if comparable else np.nan)
     table.insert(5, "delta", delta)
     table.insert(6, "weight", np.exp(-delta / 2) / np.exp(-delta / 2).sum())
     return table.sort_values(by, kind="stable") if comparable else table
 
 
-def _side_by_side(fits: dict[Any, Fit]) -> Report:
+def _side_by_side(fits: dict[Any, Fit], scores: pd.DataFrame) -> Report:
     cells = [_cells(fit) for fit in fits.values()]
     keys = list(dict.fromkeys(key for own in cells for key in own))
     parameters = [parameter for parameter, _ in keys]
@@ -112,16 +145,8 @@ def _side_by_side(fits: dict[Any, Fit]) -> Report:
     for key in sorted(keys, key=lambda key: parameters.index(key[0])):
         tops, bottoms = zip(*(own.get(key, ("", "")) for own in cells), strict=True)
         rows += [[*key, *tops], [key[0], "", *bottoms]]
-    criteria = [
-        ["", label, *(format(getattr(fit, member), style) + "   " for fit in fits.values())]
-        for label, member, style in (
-            ("Observations", "nobs", ",.10g"),
-            ("Log-likelihood", "llf", ".2f"),
-            ("edf", "edf", ".2f"),
-            ("AIC", "aic", ".2f"),
-            ("BIC", "bic", ".2f"),
-        )
-    ]
+    criteria = [["", "Observations", *(f"{fit.nobs:,.10g}   " for fit in fits.values())]]
+    criteria += [["", _LABELS[name], *(f"{x:.2f}   " for x in own)] for name, own in scores.items()]
     notes = ["Coefficients are on the link scale, with standard errors in brackets.", STARS]
     for name, fit in fits.items():
         if fit.boundary:
@@ -144,4 +169,8 @@ def _cells(fit: Fit) -> dict[tuple[str, str], tuple[str, str]]:
         cells[record.model.index[i]] = (top, f"({number(bse[i], 3) or reason})  ")
     for key, row in fit.smooths.iterrows():
         cells[key] = (f"edf {row.edf:.2f}{stars(row.pvalue):3}", "")
+    for (parameter, group, term), sd in (
+        fit.variance_components["sd"].items() if record.model.is_mixed else ()
+    ):
+        cells[parameter, f"sd({term} | {group})"] = (f"{number(sd, 3)}   ", "")
     return cells

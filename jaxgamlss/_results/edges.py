@@ -11,6 +11,24 @@ def boundary(record: Record) -> tuple[str, ...]:
     return tuple(name for name, own in record.model.slices.items() if unbounded[own].any())
 
 
+def with_variances(record: Record, names: tuple[str, ...]) -> tuple[str, ...]:
+    """Those parameters of one fit, and those whose random terms lie on an edge."""
+    if not record.model.is_mixed:
+        return names
+    singular = {own.parameter for own in record.components if own.edge and not own.is_smooth}
+    return tuple(name for name in record.model.slices if name in names or name in singular)
+
+
+def variance_notes(record: Record) -> list[str]:
+    found = [own.edge for own in record.components if own.edge and not own.is_smooth]
+    if not found or record.estimates.status != Status.CONVERGED:
+        return []
+    return [
+        f"{'. '.join(found)}. That is an edge, which lme4 calls a singular fit. The likelihood is "
+        "highest there and the fit is valid, but the data cannot support so many variances."
+    ]
+
+
 def _projector(record: Record) -> np.ndarray:
     """It keeps the part of a coefficient vector that lies along the edges."""
     estimates = record.estimates

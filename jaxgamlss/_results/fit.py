@@ -1,5 +1,6 @@
 """One fitted model."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +12,7 @@ from jaxgamlss._data import Sample, as_table
 from jaxgamlss._engine import Estimates, Status
 from jaxgamlss._model import Model
 from jaxgamlss._null_space import NullSpace
-from jaxgamlss._results import edges, options, prediction, scores
+from jaxgamlss._results import edges, mixed, options, prediction, scores, simulation
 from jaxgamlss._results.inference import (
     Bootstrap,
     LikelihoodRatio,
@@ -25,7 +26,13 @@ from jaxgamlss._results.inference import (
 )
 from jaxgamlss._results.prediction import Prediction
 from jaxgamlss._results.record import Record, aligned, weights_of
-from jaxgamlss._results.reporting import Report, summarize, term_table
+from jaxgamlss._results.reporting import (
+    Report,
+    correlation_table,
+    deviation_table,
+    summarize,
+    term_table,
+)
 from jaxgamlss._results.result import Result
 from jaxgamlss._typing import FilePath, Seed, TableLike, VectorLike
 from jaxgamlss.families import Distribution
@@ -39,6 +46,7 @@ class Fit(Result):
     Coefficients are on the link scale and indexed by (parameter, term). Where a method takes
     `new`, the default is the table that was fitted, with NaN for the rows that were dropped.
     `exclude` and `terms` take a term's label, a (parameter, label) pair, or a list of them.
+    `"random"` stands for all random terms, so `exclude="random"` predicts for a typical group.
     """
 
     def __init__(
@@ -60,37 +68,63 @@ class Fit(Result):
     @property
     def params(self) -> pd.Series:
         """The coefficients. One that is aliased, or that the rows do not determine, is NaN."""
-        return self._by_coefficient(self._record.params)
+        return self._by_coefficient(self._listing.params)
 
     @property
     def bse(self) -> pd.Series:
         """Standard errors. That of a coefficient that runs to an edge is NaN."""
-        return self._by_coefficient(self._record.bse)
+        return self._by_coefficient(self._listing.bse)
 
     @property
     def tvalues(self) -> pd.Series:
         """Wald statistics, which are referred to the normal distribution."""
-        return self._by_coefficient(self._record.tvalues)
+        return self._by_coefficient(self._listing.tvalues)
 
     @property
     def pvalues(self) -> pd.Series:
-        return self._by_coefficient(self._record.pvalues)
+        return self._by_coefficient(self._listing.pvalues)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Wald intervals of level `1 - alpha`: `lower` and `upper`."""
-        params, margin = self.params, options.critical_value(alpha) * self._record.bse
+        params, margin = self.params, options.critical_value(alpha) * self._listing.bse
         return pd.DataFrame({"lower": params - margin, "upper": params + margin})
 
     def cov_params(self) -> pd.DataFrame:
         """The covariance of the coefficients. With smooths it is the Bayesian one."""
-        record = self._record
-        cov = np.where(record.withheld | record.withheld[:, None], np.nan, record.cov)
-        return pd.DataFrame(cov, index=record.index, columns=record.index)
+        return pd.DataFrame(self._listing.cov, self._listing.index, self._listing.index)
 
     @property
     def llf(self) -> float:
-        """The log-likelihood, unpenalized and with all its constants."""
+        """The log-likelihood, unpenalized and with all its constants, given any random effects."""
         return float(self._record.estimates.llf)
+
+    @property
+    def marginal_llf(self) -> float:
+        """The log-likelihood with random effects and smooths integrated out, by REML or ML.
+
+        It is the `logLik` of lme4 and glmmTMB. It is NaN if the criterion was AIC or BIC.
+        """
+        return float(self._record.estimates.marginal)
+
+    @property
+    def variance_components(self) -> pd.DataFrame:
+        """By (parameter, group, term), the `sd` of the random effects, with a 95% interval."""
+        return deviation_table([self._record], None)
+
+    @property
+    def correlations(self) -> pd.DataFrame:
+        """By (parameter, group, pair), the `estimate` of a correlation, with a 95% interval."""
+        return correlation_table([self._record], None)
+
+    @property
+    def cov_re(self) -> dict[tuple[str, str], pd.DataFrame]:
+        """By (parameter, group), the covariance matrix of one level's effects."""
+        return mixed.covariance_tables(self._record.components)
+
+    @property
+    def random_effects(self) -> dict[tuple[str, str], pd.DataFrame]:
+        """By (parameter, group), each level's effects. Columns are ("estimate" or "se", term)."""
+        return mixed.effect_tables(self._record.model, self._record.estimates, self._record.cov)
 
     @property
     def edf(self) -> float:
@@ -99,7 +133,10 @@ class Fit(Result):
 
     @property
     def aic(self) -> float:
-        """`2 df - 2 llf`, where `df` is `edf` plus an allowance for smoothness selected by REML."""
+        """`2 df - 2 llf`, where `df` is `edf` plus an allowance for smoothness selected by REML.
+
+        With a term like `(1 | g)` it is lme4's: from `marginal_llf` and its number of parameters.
+        """
         return float(self._record.aic)
 
     @property
@@ -122,8 +159,11 @@ class Fit(Result):
 
     @property
     def boundary(self) -> tuple[str, ...]:
-        """The parameters that ended on an edge of their range, for some rows or for all."""
-        return edges.boundary(self._record)
+        """The parameters that ended on an edge of their range, for some rows or for all.
+
+        It includes those with a variance of 0 or a correlation of ±1, which `summary()` names.
+        """
+        return edges.with_variances(self._record, edges.boundary(self._record))
 
     @property
     def terms(self) -> pd.DataFrame:
@@ -218,6 +258,23 @@ class Fit(Result):
         predicted, y, upper, index = self._responses(new, exclude)
         return pd.Series(scores.log_likelihoods(predicted, y, upper), index, name="loglike")
 
+    def simulate(
+        self,
+        replicates: int = 1,
+        new: TableLike | None = None,
+        *,
+        effects: str | None = None,
+        params: Mapping[Any, float] | None = None,
+        seed: Seed | None = None,
+    ) -> pd.DataFrame:
+        """Responses drawn from the model: replicates × rows, as `fit_batch(responses=)` takes them.
+
+        `effects` is `"new"` to draw the random effects too, or `"fitted"` to keep them. By default
+        those of a term like `(1 | g)` are new, and those of `s(g, bs="re")` are kept. `params`
+        replaces some coefficients, like `{("mu", "x"): 0.2}`.
+        """
+        return simulation.simulate(self._record, replicates, new, effects, params, seed)
+
     def get_robustcov_results(
         self, cov_type: str | None = None, *, groups: str | VectorLike | None = None
     ) -> "Fit":
@@ -231,7 +288,8 @@ class Fit(Result):
         """The likelihood-ratio test of a special case of this model: `statistic`, `pvalue`, `df`.
 
         It allows for parameters that the special case puts on an edge. With `replicates`, the
-        p-value comes from refits to data simulated from `restricted`.
+        p-value comes from refits to data simulated from `restricted`. Mixed models are compared by
+        their marginal likelihoods, which for REML needs the same fixed terms.
         """
         other = getattr(restricted, "_record", None) if isinstance(restricted, Fit) else None
         return likelihood_ratio(self._record, other, replicates, seed)
@@ -242,14 +300,16 @@ class Fit(Result):
         kind: str = "case",
         *,
         groups: str | VectorLike | None = None,
+        effects: str | None = None,
         seed: Seed | None = None,
         **where: Any,
     ) -> Bootstrap:
         """Refit to resampled rows or `groups` ("case") or to simulated responses ("parametric").
 
+        A mixed model resamples its outermost groups by default. `effects` is as in `simulate`, and
         `device`, `client` and `progress` are as in `fit_batch`.
         """
-        return bootstrap(self._record, replicates, kind, groups, seed, where)
+        return bootstrap(self._record, replicates, kind, groups, effects, seed, where)
 
     def profile(self, coefficients: Any = None, alpha: float = 0.05) -> pd.DataFrame:
         """Profile-likelihood intervals, like `conf_int`. An end that the data leave open is inf.
@@ -282,7 +342,7 @@ class Fit(Result):
         return f"<Fit {self.family.name}: {formula}, AIC {self.aic:.2f}, {self.status!s}>"
 
     def _by_coefficient(self, values: np.ndarray) -> pd.Series:
-        return pd.Series(values, self._record.index)
+        return pd.Series(values, self._listing.index)
 
     def _responses(
         self, new: TableLike | None, exclude: Any

@@ -1,5 +1,6 @@
 """A fit's predictors on some rows, and their uncertainty."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,14 +9,16 @@ import numpy as np
 import pandas as pd
 
 from jaxgamlss import _checks
-from jaxgamlss._blocks import Matrix, is_large, quadratic_forms, widened
+from jaxgamlss._blocks import Matrix, dense_runs, is_large, quadratic_forms, widened
 from jaxgamlss._data import as_table, row_name
 from jaxgamlss._design import Arrays, Design
 from jaxgamlss._errors import InputError, warn
 from jaxgamlss._null_space import sees_any
 from jaxgamlss._results import edges, options
-from jaxgamlss._results.record import Record, Term, aligned, sorted_as_given, terms_of
+from jaxgamlss._results.mixed import Reach
+from jaxgamlss._results.record import Record, Term, aligned, all_terms, sorted_as_given
 from jaxgamlss.families import Distribution
+from jaxgamlss.families._internal import Mixture
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class Prediction:
         if exclude is None:
             return cls._evaluate(record, new)._blanked(None)
         left_out = choose_terms(record, exclude)
-        terms = [term for term in terms_of(record.model) if term not in left_out]
+        terms = [term for term in all_terms(record.model) if term not in left_out]
         return cls._evaluate(record, new, terms)._blanked(terms)
 
     @classmethod
@@ -77,17 +80,31 @@ class Prediction:
 
     @cached_property
     def etas(self) -> dict[str, np.ndarray]:
-        return self.record.model.predictors(self.arrays, self.record.estimates.coef)
+        return self.record.etas(self.arrays)
 
     @cached_property
     def parameters(self) -> dict[str, np.ndarray]:
-        return self.record.model.parameters(self.arrays, self.record.estimates.coef)
+        return self.record.model.parameters(self.etas)
+
+    @cached_property
+    def reaches(self) -> dict[str, Reach]:
+        """The random part of each parameter that has one."""
+        effects = self.record.effects
+        return {} if effects is None else effects.reach(self.arrays.random)
 
     def distribution(self) -> Distribution:
-        """With an element for every row of the input."""
+        """With an element for every row of the input. A new group's is mixed over its effects."""
         self.require_known()
         parameters = {name: self.spread(values) for name, values in self.parameters.items()}
-        return Distribution(self.record.model.spec.family, parameters)
+        spec = self.record.model.spec
+        links = dict(zip(parameters, spec.links, strict=True))
+        spreads = {
+            name: (links[name], self.spread(np.sqrt(reach.unseen)))
+            for name, reach in self.reaches.items()
+            if reach.unseen.any()
+        }
+        family = spec.family
+        return Mixture(family, parameters, spreads) if spreads else Distribution(family, parameters)
 
     def require_known(self) -> None:
         """The parameters can be predicted without the number of trials. The response cannot."""
@@ -106,13 +123,43 @@ class Prediction:
         """Of two predictors, given that whatever is on an edge stays there."""
         slices = self.record.model.slices
         block = self.record.cov[slices[first], slices[second]]
-        return quadratic_forms(self.design(first), block, self.design(second))
+        fixed = quadratic_forms(self.design(first), block, self.design(second))
+        return fixed + self._through_effects(first, second)
 
-    def effect(self, parameter: str, local: slice = slice(None)) -> tuple[np.ndarray, np.ndarray]:
+    def _through_effects(self, first: str, second: str) -> np.ndarray | float:
+        """A predictor's random part has a variance of its own, and follows the coefficients."""
+        effects, cov, slices = self.record.effects, self.record.cov, self.record.model.slices
+        reaches = [self.reaches.get(name) for name in (first, second)]
+        if effects is None or not any(reaches):
+            return 0.0
+        total = np.zeros(len(self.arrays.complete))
+        if reaches[0] and reaches[1]:
+            total += effects.covariance(reaches[0], reaches[1]) + reaches[0].unseen * (
+                first == second
+            )
+        for rows, (x, z) in dense_runs(self.design(first), self.design(second)):
+            left, right = (
+                np.zeros((len(cov), len(x)))
+                if own is None
+                else own.take(rows).times(effects.found.follows)
+                for own in reaches
+            )
+            pulled = cov @ right
+            total[rows] += (left * (pulled + cov[:, slices[second]] @ z.T)).sum(0)
+            total[rows] += (x.T * pulled[slices[first]]).sum(0)
+        return total
+
+    def error(self, parameter: str) -> np.ndarray:
+        """The standard error of a whole predictor."""
+        return self.effect(parameter, slice(None), self._through_effects(parameter, parameter))[1]
+
+    def effect(
+        self, parameter: str, local: slice, added: np.ndarray | float = 0.0
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Some columns' part of a predictor, and its standard error: NaN where it is unbounded."""
         record, x = self.record, self.design(parameter)[:, local]
         own = np.arange(len(record.cov))[record.model.slices[parameter]][local]
-        variance = quadratic_forms(x, record.cov[np.ix_(own, own)], x)
+        variance = quadratic_forms(x, record.cov[np.ix_(own, own)], x) + added
         if (unbounded := record.estimates.unbounded[own]).any():
             ran_off = (abs(x @ edges.drift(record)[own]) > 0.5) | (variance <= 0)
             affected = x[:, unbounded]
@@ -124,6 +171,12 @@ class Prediction:
     def contribution(self, term: Term) -> tuple[np.ndarray, np.ndarray]:
         """The `effect` of one term, with NaN where it cannot be estimated."""
         estimate, se = self.effect(term.parameter, term.local)
+        if term.random is not None:
+            if (effects := self.record.effects) is None:
+                return np.nan * estimate, np.nan * se
+            reach = effects.reach({term[:2]: self.arrays.random[term[:2]]})[term.parameter]
+            variance = np.maximum(effects.variance(reach, self.record.cov), 0.0)
+            return estimate + reach.times(effects.found.modes), se + np.sqrt(variance)
         if (space := self.record.null_space) is not None:
             used = np.zeros(len(space.dropped), bool)
             used[term.columns] = True
@@ -153,6 +206,7 @@ def _only(design: Design, table: pd.DataFrame, terms: list[Term], offsets: bool)
             parametric=tuple(term for term in whole.parametric if next(wanted)),
             smooths=tuple(term for term in whole.smooths if next(wanted)),
             offsets=whole.offsets if offsets else (),
+            random=tuple(term.random for term in terms if term.random and term.parameter == name),
         )
         filled[name] = np.zeros(len(whole.columns), bool)
     for term in terms:
@@ -167,10 +221,29 @@ def _only(design: Design, table: pd.DataFrame, terms: list[Term], offsets: bool)
 
 
 def choose_terms(record: Record, wanted: Any) -> list[Term]:
-    terms = list(terms_of(record.model))
+    terms = all_terms(record.model)
     if wanted is None:
         return terms
-    return [terms[i] for i in options.select("term", wanted, [term[:2] for term in terms])]
+    is_one = isinstance(wanted, str | tuple) or not isinstance(wanted, Iterable)
+    pairs, chosen = [term[:2] for term in terms], []
+    for item in [wanted] if is_one else wanted:
+        named = [i for i, term in enumerate(terms) if _goes_by(term, item)]
+        is_label = isinstance(item, str) and any(item == label for _, label in pairs)
+        chosen += (
+            named
+            if named and not is_label
+            else options.select("term", item if is_one else [item], pairs)
+        )
+    return [terms[i] for i in dict.fromkeys(chosen)]
+
+
+def _goes_by(term: Term, name: Any) -> bool:
+    """Beside its label, a random term has the formula's spelling, and `"random"` is all of them."""
+    if not isinstance(name, str):
+        return False
+    if name == "random":
+        return term.random is not None or (term.smooth is not None and term.smooth.is_random)
+    return term.random is not None and name.replace(" ", "") == term.random.written.replace(" ", "")
 
 
 def contributions(record: Record, new: Any, wanted: Any) -> pd.DataFrame:

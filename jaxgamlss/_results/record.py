@@ -1,6 +1,6 @@
 """All that is known of a fit. The other modules of this package are functions of it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,12 +10,13 @@ import pandas as pd
 
 from jaxgamlss import _checks
 from jaxgamlss._data import Sample
-from jaxgamlss._design import SmoothTerm
+from jaxgamlss._design import Arrays, GroupTerm, SmoothTerm
 from jaxgamlss._engine import Estimates
 from jaxgamlss._errors import InputError
-from jaxgamlss._model import Model
+from jaxgamlss._model import Model, one_data_set
 from jaxgamlss._null_space import NullSpace
 from jaxgamlss._results import selection
+from jaxgamlss._results.mixed import Component, FittedEffects, components_of, loading_cov
 
 
 class Term(NamedTuple):
@@ -24,13 +25,22 @@ class Term(NamedTuple):
     local: slice  # its columns in the parameter's design
     columns: slice  # its coefficients among all
     smooth: SmoothTerm | None
+    random: GroupTerm | None = None  # it then has no columns
 
     @property
     def name(self) -> str:
         return f"{self.label} in {self.parameter}"
 
 
+def all_terms(model: Model) -> list[Term]:
+    """With each parameter's random terms after its others."""
+    none, order = slice(0, 0), list(model.slices)
+    random = (Term(*key, none, none, None, own) for key, own in model.design.random.items())
+    return sorted([*terms_of(model), *random], key=lambda term: order.index(term.parameter))
+
+
 def terms_of(model: Model) -> Iterator[Term]:
+    """Those that have coefficients."""
     for parameter, predictor in model.design.predictors.items():
         smooths = [None] * (len(predictor.terms) - len(predictor.smooths)) + [*predictor.smooths]
         start = model.slices[parameter].start
@@ -59,7 +69,56 @@ class Record:
 
     @property
     def cov(self) -> np.ndarray:
-        return next(x for x in (self.widened, self.sandwich, self.estimates.cov) if x is not None)
+        return next((x for x in (self.widened, self.sandwich) if x is not None), self._model_cov)
+
+    @cached_property
+    def _model_cov(self) -> np.ndarray:
+        """With the uncertainty of the random effects' variances, by the law of total variance."""
+        cov = self.estimates.cov
+        if not self.model.spec.random:
+            return cov
+        added = [
+            0 * own.cov
+            if (x := own.effects) is None
+            else x.drift.T @ loading_cov(self.model, x) @ x.drift
+            for own in (record.estimates for record in self.each)
+        ]
+        return cov + np.reshape(added, cov.shape)
+
+    @cached_property
+    def each(self) -> list["Record"]:
+        """The record of each data set."""
+        if not np.ndim(self.estimates.llf):
+            return [self]
+        sets = range(len(self.estimates.llf))
+        return [Record(self.model, one_data_set(self.estimates, i)) for i in sets]
+
+    @cached_property
+    def effects(self) -> FittedEffects | None:
+        """Of one fit."""
+        found = self.estimates.effects
+        return None if found is None else FittedEffects(self.model, found)
+
+    @cached_property
+    def components(self) -> list[Component]:
+        """Of one fit."""
+        return components_of(self.model, self.estimates)
+
+    @cached_property
+    def effect_edf(self) -> dict[tuple[str, str], np.ndarray]:
+        """By random term of one fit, the edf of each of its effects."""
+        if (effects := self.effects) is None:
+            return dict.fromkeys(self.model.design.random, np.full(1, np.nan))
+        edf = effects.edf(selection.at_known_dispersion(self.model, self.estimates)).clip(0, 1)
+        return {key: edf[own.effects] * own.factor.any() for key, own in effects.terms.items()}
+
+    def etas(self, arrays: Arrays) -> dict[str, np.ndarray]:
+        """One fit's predictors, with the random effects of the levels that it knows."""
+        etas = self.model.predictors(arrays, self.estimates.coef)
+        if (effects := self.effects) is not None:
+            for name, reach in effects.reach(arrays.random).items():
+                etas[name] = etas[name] + reach.times(effects.found.modes)
+        return etas
 
     def for_bands(self, unconditional: bool) -> "Record":
         """If `unconditional`, its `cov` allows for the uncertainty of the selected smoothness."""
@@ -67,7 +126,7 @@ class Record:
             return self
         if self.sandwich is not None:
             cause = "has a robust covariance. Use the fit that it came from"
-        elif self.model.spec.criterion != "reml":
+        elif not self.model.spec.is_marginal:
             cause = f'has criterion="{self.model.spec.criterion}". Fit it with criterion="reml"'
         elif not np.isfinite(self.estimates.llf):
             return self  # it has no estimates either
@@ -82,7 +141,7 @@ class Record:
 
     @cached_property
     def _unconditional_cov(self) -> np.ndarray:
-        return selection.unconditional_cov(self.model, self.estimates)
+        return self._model_cov + selection.added_cov(self.model, self.estimates)
 
     @property
     def penalty(self) -> np.ndarray:
@@ -110,32 +169,55 @@ class Record:
         return np.sqrt(np.where(self.withheld | ~(variances > 0), np.nan, variances))
 
     @property
-    def tvalues(self) -> np.ndarray:
-        return self.params / self.bse
-
-    @property
     def pvalues(self) -> np.ndarray:
         from scipy.special import ndtr
 
-        return 2 * ndtr(-abs(self.tvalues))
+        return 2 * ndtr(-abs(self.params / self.bse))
 
-    @property
+    @cached_property
     def edf(self) -> np.ndarray:
-        return self.estimates.edf.sum(-1)
+        return self.estimates.edf.sum(-1) + self._summed(
+            lambda own: map(np.sum, own.effect_edf.values())
+        )
 
     @cached_property
     def charged_df(self) -> np.ndarray:
-        """What AIC and BIC count: `edf`, and more for selecting the smoothness."""
-        return self.edf + selection.extra_df(self.model, self.estimates)
+        """What AIC and BIC count: `edf`, and more for selecting the smoothness.
+
+        A mixed model counts the parameters of its marginal likelihood.
+        """
+        if self.model.is_mixed:
+            return self.marginal_df
+        extra = self._summed(lambda own: selection.extra_of_levels(own.effects, own.effect_edf))
+        return self.edf + selection.extra_df(self.model, self.estimates) + extra
+
+    @property
+    def marginal_df(self) -> np.ndarray:
+        """The unpenalized coefficients, the selected smoothing parameters, and the loadings."""
+        penalties = self.model.design.penalties
+        free = ~penalties.diagonals.any(0) & ~self.estimates.aliased
+        selected = np.isnan(penalties.smoothing) & np.isnan(penalties.target_edf)
+        loadings = sum(x.width * (x.width + 1) // 2 + x.is_serial for x in self.model.spec.random)
+        return free.sum(-1) + selected.sum() + loadings
 
     @property
     def aic(self) -> np.ndarray:
-        return 2 * (self.charged_df - self.estimates.llf)
+        return 2 * (self.charged_df - self._charged_llf)
 
     @property
     def bic(self) -> np.ndarray:
         nobs = self.estimates.nobs
-        return np.log(np.where(nobs > 0, nobs, np.nan)) * self.charged_df - 2 * self.estimates.llf
+        return np.log(np.where(nobs > 0, nobs, np.nan)) * self.charged_df - 2 * self._charged_llf
+
+    @property
+    def _charged_llf(self) -> np.ndarray:
+        return self.estimates.marginal if self.model.is_mixed else self.estimates.llf
+
+    def _summed(self, parts: Callable[["Record"], Iterable[float]]) -> np.ndarray | float:
+        """For each data set, a sum over its random terms."""
+        if not self.model.spec.random:
+            return 0.0
+        return np.reshape([sum(parts(own)) for own in self.each], np.shape(self.estimates.llf))
 
     @property
     def index(self) -> pd.MultiIndex:
@@ -152,6 +234,24 @@ def sorted_as_given(keys: list[tuple[str, ...]], names: list[Any]) -> pd.MultiIn
     """An index whose leading levels count as sorted, so that partial keys draw no warning."""
     parts = [pd.factorize(pd.Index([key[i] for key in keys])) for i in range(len(names))]
     return pd.MultiIndex([level for _, level in parts], [codes for codes, _ in parts], names=names)
+
+
+def stacked(
+    tables: list[dict[Any, Any]], keys: pd.Index | None, names: list[str], columns: list[str]
+) -> pd.DataFrame:
+    """The rows of one fit's table or, with the data sets' `keys`, of a table for each."""
+    rows, labels = (
+        [row for own in tables for row in own.values()],
+        [x for own in tables for x in own],
+    )
+    if keys is None:
+        return pd.DataFrame(rows, sorted_as_given(labels, names), columns)
+    keys = keys.repeat([len(own) for own in tables])
+    levels = [keys.get_level_values(level) for level in range(keys.nlevels)]
+    levels += [[label[i] for label in labels] for i in range(len(names))]
+    return pd.DataFrame(
+        rows, pd.MultiIndex.from_arrays(levels, names=[*keys.names, *names]), columns
+    )
 
 
 def parametric(model: Model) -> np.ndarray:

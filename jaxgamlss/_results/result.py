@@ -1,9 +1,11 @@
 """What a fit and a batch of fits have in common."""
 
+from functools import cached_property
 from typing import Any, NoReturn
 
 import pandas as pd
 
+from jaxgamlss._results.listing import Listing
 from jaxgamlss._results.record import Record
 from jaxgamlss._saving import Saved, write_model
 from jaxgamlss._typing import FilePath
@@ -46,6 +48,10 @@ class Result:
     def columns(self) -> tuple[str, ...]:
         """The columns that a table needs for prediction."""
         return tuple(self._record.model.design.columns)
+
+    @cached_property
+    def _listing(self) -> Listing:
+        return Listing(self._record)
 
     def _save(self, path: FilePath, keys: pd.Index | None) -> None:
         own = self._record

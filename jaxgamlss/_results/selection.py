@@ -9,10 +9,13 @@ C is the covariance at a known dispersion. V″ is the variance of its square ro
 dR/dρₖ = -C Sₖ R / 2. Unlike that of Cholesky's factor, it is the same in any parametrisation.
 """
 
+from collections.abc import Iterator, Mapping
+
 import numpy as np
 
 from jaxgamlss._engine import Estimates
 from jaxgamlss._model import Model
+from jaxgamlss._results.mixed import FittedEffects, loading_cov
 
 # On a plateau the criterion has no curvature. This is a prior standard deviation of 7 for each ρ,
 # which spans everything from no penalty to a term that has vanished.
@@ -35,16 +38,28 @@ def dispersion_columns(model: Model) -> np.ndarray:
     return found
 
 
-def unconditional_cov(model: Model, estimates: Estimates) -> np.ndarray:
-    """Vc."""
-    known = at_known_dispersion(model, estimates)
-    return estimates.cov + _added(model, estimates, known, slice(None))
+def added_cov(model: Model, estimates: Estimates) -> np.ndarray:
+    """Vc less `cov`."""
+    return _added(model, estimates, at_known_dispersion(model, estimates), slice(None))
+
+
+def extra_of_levels(
+    effects: FittedEffects | None, edfs: Mapping[tuple[str, str], np.ndarray]
+) -> Iterator[float]:
+    """`extra_df` for random terms of one variance each. With many levels, F is nearly diagonal."""
+    if effects is None:
+        return
+    found = effects.found
+    information = found.loadings**2 / (4 * loading_cov(effects.model, found).diagonal())
+    for own, (key, edf) in zip(information, edfs.items(), strict=True):
+        squares, shares = found.modes[effects.terms[key].effects] ** 2, edf * (1 - edf)
+        yield min(shares @ (squares + (1 - edf) / 4) / (own + _LEAST_INFORMATION), shares.sum())
 
 
 def extra_df(model: Model, estimates: Estimates) -> np.ndarray:
     """tr(Vc H) less edf, kept between 0 and tr(F - F²), where F = C H."""
     extra = np.zeros(estimates.llf.shape)
-    if model.spec.criterion != "reml":
+    if not model.spec.is_marginal:
         return extra
     usable = estimates.smoothing_information.any((-2, -1)) & np.isfinite(estimates.edf.sum(-1))
     sets = np.flatnonzero(usable & np.isfinite(estimates.cov).all((-2, -1)))

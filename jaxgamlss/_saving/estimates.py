@@ -79,6 +79,8 @@ def unpack_estimates(
         floored=values["floored"],
         smoothing_information=values["smoothing_information"],
         drift=values["drift"],
+        marginal=np.nan * values["llf"],
+        effects=None if data_sets is None else np.full(data_sets, None),
     )
 
 

@@ -10,6 +10,7 @@ from jaxgamlss._results.inference.likelihood_ratio import (
     LikelihoodRatio,
     likelihood_ratio,
 )
+from jaxgamlss._results.inference.marginal import on_one_scale
 from jaxgamlss._results.inference.profile import profile
 from jaxgamlss._results.inference.sandwich import sandwich
 from jaxgamlss._results.inference.smooth_tests import COLUMNS, smooth_rows, smooth_table
@@ -24,6 +25,7 @@ __all__ = [
     "cross_validate",
     "difference",
     "likelihood_ratio",
+    "on_one_scale",
     "profile",
     "sandwich",
     "smooth_rows",

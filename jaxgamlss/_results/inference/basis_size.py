@@ -24,6 +24,8 @@ _SERIAL, _SUSPECT = 3.5, 2.5  # scores that show autocorrelation: alone, and bes
 
 def basis_size_notes(record: Record, positions: np.ndarray) -> list[str]:
     """`positions` are the rows to look at."""
+    if any(term.is_serial for term in record.model.spec.random):  # it takes up any pattern
+        return []
     notes, evidence = [], _Evidence(record, positions)
     for term in terms_of(record.model):
         smooth = term.smooth
@@ -45,8 +47,8 @@ def _autocorrelation_note(x: str) -> str:
     return (
         f"The residuals show autocorrelation along {x}. A smooth of {x} can mistake it for a "
         "trend, the more so with a larger k, and p-values, intervals and AIC overstate the "
-        "evidence. Keep k small, and add the lagged response as a covariate, or take errors from "
-        f"get_robustcov_results(groups=) with long blocks of {x} as the groups."
+        f"evidence. Add ar1({x}) to the formula, or ar1({x} | g) for several series. It needs "
+        "whole steps of time."
     )
 
 
@@ -158,9 +160,7 @@ class _Evidence:
 
         True residuals would need the family's CDF, and so a compilation in every first fit.
         """
-        first, *others = self.record.model.predictors(
-            self._arrays, self.record.estimates.coef
-        ).values()
+        first, *others = self.record.etas(self._arrays).values()
         weights = weights_of(self.sample)
         basis = np.polynomial.legendre.legvander(scale(first), 5)
         columns = [basis, first[:, None] / (abs(first).max() or 1.0)]

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -9,16 +11,18 @@ import pandas as pd
 
 from jaxgamlss import _checks
 from jaxgamlss._data import Sample
-from jaxgamlss._design import Arrays
+from jaxgamlss._design import Arrays, Membership
 from jaxgamlss._engine import Status
 from jaxgamlss._errors import InputError, warn
 from jaxgamlss._null_space import sees
-from jaxgamlss._results import options, selection
+from jaxgamlss._results import options, selection, simulation
 from jaxgamlss._results.inference import refitting
 from jaxgamlss._results.inference.confidence import quantity
 from jaxgamlss._results.inference.failures import warn_about_failures
+from jaxgamlss._results.inference.regrouping import regrouped
+from jaxgamlss._results.listing import Listing
 from jaxgamlss._results.prediction import Prediction
-from jaxgamlss._results.record import Record, weights_of
+from jaxgamlss._results.record import Record, sorted_as_given, weights_of
 
 _NUMBERS_AT_A_TIME = 2**20
 
@@ -32,6 +36,7 @@ class Bootstrap:
 
     _original: Record
     _refits: Record
+    _has_new_groups: bool = False  # if so, a refit's levels are not the original's
 
     @property
     def converged(self) -> pd.Series:
@@ -42,8 +47,21 @@ class Bootstrap:
     def params(self) -> pd.DataFrame:
         """The coefficients of each replicate."""
         converged = self.converged
-        values = np.where(converged.to_numpy()[:, None], self._refits.params, np.nan)
-        return pd.DataFrame(values, converged.index, self._refits.index)
+        values = np.where(converged.to_numpy()[:, None], self._listing.params, np.nan)
+        return pd.DataFrame(values, converged.index, self._listing.index)
+
+    @property
+    def variance_components(self) -> pd.DataFrame:
+        """`Fit.variance_components`, with 95% percentile intervals."""
+        original = self._original.components
+        keys = [(own.parameter, own.group, name) for own in original for name in own.columns]
+        sd, *drawn = (
+            np.sqrt([x for own in record.components for x in own.cov.diagonal()])
+            for record in (self._original, *compress(self._refits.each, self.converged))
+        )
+        index = sorted_as_given(keys, ["parameter", "group", "term"])
+        values = np.c_[sd, _percentiles(np.array(drawn), 0.025).T]
+        return pd.DataFrame(values, index, ["sd", "lower", "upper"])
 
     @property
     def bse(self) -> pd.Series:
@@ -57,7 +75,7 @@ class Bootstrap:
         """Percentile intervals of level `1 - alpha`: `lower` and `upper`."""
         tail = _checks.probability("alpha", alpha) / 2
         ends = _percentiles(self.params.to_numpy(), tail).T
-        return pd.DataFrame(ends, self._refits.index, ["lower", "upper"])
+        return pd.DataFrame(ends, self._listing.index, ["lower", "upper"])
 
     def confidence(
         self,
@@ -70,6 +88,11 @@ class Bootstrap:
     ) -> pd.DataFrame:
         """`Fit.confidence`, with percentile intervals."""
         model, rows = self._original.model, Prediction.of(self._original, new, exclude)
+        if self._has_new_groups and rows.arrays.random:
+            raise InputError(
+                "These refits have groups of their own, and say nothing of a known one. Ask for a "
+                'typical group with exclude="random", or bootstrap with effects="fitted".'
+            )
         value = quantity(rows, of, link)
         tail = (1 - _checks.probability("level", level)) / 2
         estimate, converged = value(rows.etas), self.converged.to_numpy()
@@ -80,6 +103,11 @@ class Bootstrap:
             part = slice(start, start + step)
             arrays = _some(rows.arrays, part)
             etas = model.predictors(arrays, coef)
+            for at, refit in enumerate(
+                compress(self._refits.each, converged) if arrays.random else ()
+            ):
+                for name, eta in refit.etas(arrays).items():
+                    etas[name][at] = eta
             for name, blank in self._unknown(arrays).items():
                 etas[name][blank[converged]] = np.nan
             values = value(etas)
@@ -96,6 +124,10 @@ class Bootstrap:
     def __repr__(self) -> str:
         return f"<Bootstrap: {len(self.converged):,} refits, {self.converged.sum():,} converged>"
 
+    @cached_property
+    def _listing(self) -> Listing:
+        return Listing(self._refits)
+
     def _unknown(self, arrays: Arrays) -> dict[str, np.ndarray]:
         """By parameter, (replicates, rows): whether that replicate cannot estimate that row."""
         refits, found = self._refits, {}
@@ -108,32 +140,46 @@ class Bootstrap:
 
     def _bounded(self) -> pd.DataFrame:
         unbounded = self._refits.estimates.unbounded[self.converged.to_numpy()].any(0)
-        return self.params * np.where(unbounded, np.nan, 1.0)
+        return self.params * np.where(self._listing.padded(unbounded), np.nan, 1.0)
 
 
 def bootstrap(
-    record: Record, replicates: int, kind: str, groups: Any, seed: Any, where: Mapping[str, Any]
+    record: Record,
+    replicates: int,
+    kind: str,
+    groups: Any,
+    effects: str | None,
+    seed: Any,
+    where: Mapping[str, Any],
 ) -> Bootstrap:
     sample, replicates = (
         refitting.rows_to_refit(record),
         _checks.whole_number("replicates", replicates, 2),
     )
-    if _checks.choice("kind of bootstrap", kind, ("case", "parametric")) == "case":
-        field, draw = "weights", _resampler(sample, groups, seed)
-    elif groups is None:
-        sample = refitting.one_row_each(sample)
-        field, draw = "y", refitting.simulator(record, sample, seed)
-    else:
+    is_case = _checks.choice("kind of bootstrap", kind, ("case", "parametric")) == "case"
+    if simulation.read_effects(effects) and is_case:
+        raise InputError('effects= says what is simulated, so it needs kind="parametric".')
+    if groups is not None and not is_case:
         raise InputError('groups= resamples whole groups of rows, so it needs kind="case".')
-    refits = refitting.resample(record, sample, replicates, field, draw, where)
+    has_new_groups = effects == "new" or (record.model.is_mixed and effects is None)
+    if is_case and record.model.is_mixed:
+        source = regrouped(record, sample, replicates, groups, seed)
+    elif is_case:
+        draw = _resampler(sample, groups, seed)
+        source = refitting.varied(record, sample, replicates, "weights", draw)
+    else:
+        sample = refitting.one_row_each(sample)
+        draw = refitting.simulator(record, sample, seed, effects)
+        source = refitting.varied(record, sample, replicates, "y", draw)
+    refits = refitting.resample(record, source, where)
     status = refits.estimates.status
     if (status == Status.CONVERGED).sum() < 2:
         cause = Status(status.max()).message
         raise InputError(f"Fewer than two of the bootstrap's refits converged. {cause}")
     warn_about_failures(status, "bootstrap refits", "They are left out.")
     _warn_about_lost(record, refits)
-    result = Bootstrap(record, refits)
-    if kind == "case":
+    result = Bootstrap(record, refits, has_new_groups)
+    if kind == "case" and not has_new_groups:
         _warn_about_shift(record, result)
     return result
 
@@ -142,7 +188,10 @@ def _warn_about_shift(original: Record, result: Bootstrap) -> None:
     """Copies of a row agree perfectly, so a flexible model finds too little dispersion in them."""
     own = selection.dispersion_columns(original.model) & (original.penalty == 0)
     if own.any():
-        shifts = abs(result.params.loc[:, own].median() - original.params[own]) / original.bse[own]
+        shifts = (
+            abs(result.params[original.index[own]].median() - original.params[own])
+            / original.bse[own]
+        )
         if names := dict.fromkeys(name for name, _ in shifts.index[shifts > 1]):
             warn(
                 f"The resamples' {', '.join(names)} is off the estimate by over a standard error, "
@@ -163,9 +212,9 @@ def _warn_about_lost(original: Record, refits: Record) -> None:
         )
 
 
-def _resampler(sample: Sample, groups: Any, seed: Any) -> refitting.Draw:
+def _resampler(sample: Sample, groups: Any, seed: Any) -> simulation.Draw:
     """A resample is a set of weights."""
-    stream, weights = refitting.streams(seed), weights_of(sample)
+    stream, weights = simulation.streams(seed), weights_of(sample)
     if groups is None and sample.weights is not None and refitting.are_counts(weights):
         total = weights.sum()
         return lambda replicate: stream(replicate).multinomial(int(total), weights / total)
@@ -198,4 +247,8 @@ def _deviation(values: np.ndarray) -> np.ndarray:
 def _some(arrays: Arrays, rows: slice) -> Arrays:
     designs = {name: x[rows] for name, x in arrays.designs.items()}
     offsets = {name: x[rows] for name, x in arrays.offsets.items()}
-    return Arrays(designs, offsets, arrays.complete[rows])
+    random = {
+        key: Membership(*(x if x is None else x[rows] for x in own))
+        for key, own in arrays.random.items()
+    }
+    return Arrays(designs, offsets, arrays.complete[rows], random)

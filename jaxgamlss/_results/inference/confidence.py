@@ -69,7 +69,7 @@ def confidence(rows: Prediction, of: Any, level: float, link: bool) -> pd.DataFr
 def _of_parameter(
     rows: Prediction, name: str, value: Callable[[Etas], np.ndarray], z: float
 ) -> Limits:
-    eta, se = rows.etas[name], rows.effect(name)[1]
+    eta, se = rows.etas[name], rows.error(name)
     low, left, right, high = value({name: eta + np.outer([-z, -_STEP, _STEP, z], se)})
     return abs(right - left) / (2 * _STEP), low, high
 
@@ -91,7 +91,7 @@ def _of_response(
 
     sd, direction = _steepest(rows, value if of == "mean" else log_odds_above)
     for name in edges.separated(rows.record):
-        direction[name] = direction[name] + 0 * rows.effect(name)[1]
+        direction[name] = direction[name] + 0 * rows.error(name)
     low, high = (
         value(etas | {name: etas[name] + side * step for name, step in direction.items()})
         for side in (-z, z)

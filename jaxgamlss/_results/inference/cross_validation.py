@@ -15,17 +15,19 @@ from jaxgamlss._null_space import sees_any
 from jaxgamlss._results import options, scores
 from jaxgamlss._results.inference import refitting
 from jaxgamlss._results.inference.failures import warn_about_failures
+from jaxgamlss._results.prediction import Prediction
 from jaxgamlss._results.record import Record, weights_of
-from jaxgamlss.families import Distribution
+from jaxgamlss._results.simulation import Draw
 
 
 def cross_validate(record: Record, folds: Any, seed: Any, where: Mapping[str, Any]) -> pd.DataFrame:
     sample, model = refitting.rows_to_refit(record), record.model
     labels, held_out = _split(sample, folds, seed)
     weights = weights_of(sample)
-    refits = refitting.resample(
-        record, sample, len(labels), "weights", lambda fold: weights - held_out(fold), where
+    source = refitting.varied(
+        record, sample, len(labels), "weights", lambda k: weights - held_out(k)
     )
+    refits = refitting.resample(record, source, where)
     status = refits.estimates.status
     warn_about_failures(status, "folds", "See the column `converged`.")
     rows = [_score(refits, fold, sample, held_out(fold)) for fold in range(len(labels))]
@@ -41,7 +43,7 @@ def cross_validate(record: Record, folds: Any, seed: Any, where: Mapping[str, An
     return table.assign(converged=status == Status.CONVERGED)
 
 
-def _split(sample: Sample, folds: Any, seed: Any) -> tuple[pd.Index, refitting.Draw]:
+def _split(sample: Sample, folds: Any, seed: Any) -> tuple[pd.Index, Draw]:
     """The folds' labels, and the weights that each holds out."""
     weights, rng = weights_of(sample), _checks.generator(seed)
     if not isinstance(folds, Number):
@@ -72,7 +74,7 @@ def _score(refits: Record, fold: int, sample: Sample, held: np.ndarray) -> list[
         blank = [sees_any(x, moves[:, model.slices[name]]) for name, x in arrays.designs.items()]
         if unknown := np.count_nonzero(np.any(blank, axis=0)):
             return [held.sum(), np.nan, np.nan, int(unknown)]
-    predicted = Distribution(family, model.parameters(arrays, coef))
+    predicted = Prediction(refits.each[fold], arrays, part.index, False).distribution()
     log_score = -scores.log_likelihoods(predicted, part.y, part.upper)
     has_crps = part.upper is None and family.has_cdf
     crps = scores.crps(predicted, part.y) if has_crps else np.nan * log_score

@@ -1,16 +1,20 @@
 """Likelihood-ratio tests, also of hypotheses that lie on an edge."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxgamlss import _checks
-from jaxgamlss._engine import Status
+from jaxgamlss._engine import Estimates, Status
 from jaxgamlss._errors import InputError, warn
+from jaxgamlss._model import Model
 from jaxgamlss._results.inference import refitting
 from jaxgamlss._results.inference.comparability import difference
 from jaxgamlss._results.inference.failures import warn_about_failures
+from jaxgamlss._results.inference.marginal import marginal_of, on_one_scale
 from jaxgamlss._results.record import Record, weights_of
 from jaxgamlss.families import Family
 from jaxgamlss.families._internal import (
@@ -23,6 +27,7 @@ from jaxgamlss.families._internal import (
 )
 
 _NO_GAIN = 1e-5  # a smaller statistic is the limit model, found twice
+_NOT_NESTED = "The restricted model fits better, so it is not a special case of the other."
 
 # A family, a special case of it, and how many parameters that case puts on an edge. In lower
 # case, since what holds of shash and bct holds of SHASH and BCT.
@@ -50,6 +55,12 @@ class LikelihoodRatio(NamedTuple):
     df: float
 
 
+class MarginalLikelihoodRatio(LikelihoodRatio):
+    """That of mixed models, from their marginal likelihoods."""
+
+    __slots__ = ()
+
+
 def likelihood_ratio(
     full: Record, restricted: Record | None, replicates: int | None, seed: Any
 ) -> LikelihoodRatio:
@@ -59,23 +70,57 @@ def likelihood_ratio(
         raise InputError(f"The two likelihoods cannot be compared, because the models {cause}")
     if not full.estimates.status == restricted.estimates.status == Status.CONVERGED:
         raise InputError("A likelihood-ratio test needs two fits that converged.")
+    if full.model.is_mixed or restricted.model.is_mixed:
+        return _marginal_ratio(full, restricted, replicates, seed)
     statistic = 2 * float(full.estimates.llf - restricted.estimates.llf)
     if replicates is not None:
-        pvalue = _simulated(full, restricted, statistic, replicates, seed)
+        pvalue = _simulated(full, restricted, statistic, replicates, seed, lambda _, own: own.llf)
         return LikelihoodRatio(statistic, pvalue, float(full.edf - restricted.edf))
 
     on_edge = _edges(full, restricted)
     added, *estimates_of_df = _sizes(full) - _sizes(restricted)
     if added <= 0:
-        raise InputError(
-            "The restricted model must have fewer coefficients than the other. Call this on the "
-            "larger model, or pass replicates=."
-        )
+        raise _not_smaller("coefficients")
     df = float(max(*estimates_of_df, 1))  # also if an added term has shrunk to nothing
     if statistic < -0.02 and not len(full.estimates.smoothing):
-        warn("The restricted model fits better, so it is not a special case of the other.")
+        warn(_NOT_NESTED)
     statistic = max(statistic, 0.0)
     return LikelihoodRatio(statistic, _mixture_sf(statistic, df, on_edge), df)
+
+
+def _marginal_ratio(
+    full: Record, restricted: Record, replicates: int | None, seed: Any
+) -> MarginalLikelihoodRatio:
+    """Each variance that the restricted model lacks lies on an edge (Stram and Lee 1994)."""
+    mixed = full.model if full.model.is_mixed else restricted.model
+    full, restricted = on_one_scale([full, restricted], ["This model", "the restricted one"])
+    statistic = 2 * float(full.estimates.marginal - restricted.estimates.marginal)
+    df = float(full.marginal_df - restricted.marginal_df)
+    if replicates is not None:
+        value = partial(marginal_of, restricted=mixed.spec.criterion == "reml")
+        pvalue = _simulated(full, restricted, statistic, replicates, seed, value)
+        return MarginalLikelihoodRatio(statistic, pvalue, df)
+    on_edge = _edges(full, restricted) + max(_variances(full) - _variances(restricted), 0)
+    if df <= 0:
+        raise _not_smaller("parameters")
+    if statistic < -0.02:
+        warn(_NOT_NESTED)
+    statistic = max(statistic, 0.0)
+    return MarginalLikelihoodRatio(statistic, _mixture_sf(statistic, df, on_edge), df)
+
+
+def _variances(record: Record) -> int:
+    """With those that a selected smoothing parameter stands for."""
+    penalties = record.model.design.penalties
+    selected = np.isnan(penalties.smoothing) & np.isnan(penalties.target_edf)
+    return sum(term.width for term in record.model.spec.random) + int(selected.sum())
+
+
+def _not_smaller(counted: str) -> InputError:
+    return InputError(
+        f"The restricted model must have fewer {counted} than the other. Call this on the "
+        "larger model, or pass replicates=."
+    )
 
 
 def _sizes(record: Record) -> np.ndarray:
@@ -84,7 +129,11 @@ def _sizes(record: Record) -> np.ndarray:
     shrinkage = estimates.cov * record.penalty
     present = ~estimates.aliased
     reference = present.sum() - np.einsum("ij,ji->", shrinkage, shrinkage)
-    return np.array([present.sum(), (present & (record.penalty == 0)).sum(), reference])
+    levels = np.concatenate([[], *record.effect_edf.values()])
+    reference += levels @ (2 - levels)
+    return np.array(
+        [present.sum() + len(levels), (present & (record.penalty == 0)).sum(), reference]
+    )
 
 
 def _mixture_sf(statistic: float, df: float, on_edge: int) -> float:
@@ -134,7 +183,12 @@ def _nested(larger: Family, smaller: Family) -> int | None:
 
 
 def _simulated(
-    full: Record, restricted: Record, statistic: float, replicates: int, seed: Any
+    full: Record,
+    restricted: Record,
+    statistic: float,
+    replicates: int,
+    seed: Any,
+    value: Callable[[Model, Estimates], np.ndarray],
 ) -> float:
     replicates = _checks.whole_number("replicates", replicates, 1)
     samples = [refitting.rows_to_refit(record) for record in (full, restricted)]
@@ -143,10 +197,13 @@ def _simulated(
     samples = [refitting.one_row_each(sample) for sample in samples]
     draw = refitting.simulator(restricted, samples[1], seed)
     larger, smaller = (
-        refitting.refit(record, sample, replicates, "y", draw, {})
+        refitting.refit(record, refitting.varied(record, sample, replicates, "y", draw), {})
         for record, sample in zip((full, restricted), samples, strict=True)
     )
     status = np.maximum(larger.status, smaller.status)
     warn_about_failures(status, "simulated data sets", "They are left out.")
-    simulated = 2 * (larger.llf - smaller.llf)[status == Status.CONVERGED]
+    simulated = (
+        2
+        * (value(full.model, larger) - value(restricted.model, smaller))[status == Status.CONVERGED]
+    )
     return float((1 + (simulated >= statistic - _NO_GAIN).sum()) / (1 + len(simulated)))

@@ -7,11 +7,15 @@ one batch. Smoothing parameters stay at their estimates, and the likelihood incl
 Where the dispersion φ maximises the marginal likelihood, the penalized one is not level in φ. The
 profile is then of Cox and Reid's adjusted likelihood, l(β, φ) - log |H(φ) + S| / 2, where H(φ) is
 the information of the other coefficients at their maximum for that φ.
+
+With random effects it is the profile of the marginal likelihood by ML, as in lme4, and every refit
+estimates the variances again.
 """
 
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 
@@ -20,6 +24,7 @@ from jaxgamlss._engine import Data, Estimates, Source, Status, fit_many
 from jaxgamlss._errors import ConvergenceWarning, InputError, warn
 from jaxgamlss._results import edges, options, selection
 from jaxgamlss._results.inference import refitting
+from jaxgamlss._results.inference.marginal import refitted
 from jaxgamlss._results.prediction import Prediction
 from jaxgamlss._results.record import Record, parametric
 
@@ -30,9 +35,11 @@ _FARTHEST = 40.0  # a predictor on a log or logit scale that has moved so far is
 
 def profile(record: Record, wanted: Any, alpha: float) -> pd.DataFrame:
     refitting.rows_to_refit(record)
-    estimates, z = record.estimates, options.critical_value(alpha)
-    if estimates.status != Status.CONVERGED:
+    if record.estimates.status != Status.CONVERGED:
         raise InputError("A profile starts from a maximum, and this fit did not converge.")
+    if record.model.spec.random and record.model.spec.criterion != "ml":
+        record = refitted(record, "ml")
+    estimates, z = record.estimates, options.critical_value(alpha)
     chosen = parametric(record.model)
     if wanted is not None:
         chosen = chosen[options.select("coefficient", wanted, list(record.model.index[chosen]))]
@@ -127,7 +134,10 @@ class _Profiles:
         self.free = record.penalty == 0
         self.gain, self.unsettled = 0.0, 0
         self.top = record.estimates.llf - record.penalty @ record.estimates.coef**2 / 2
-        if self.dispersion.any():
+        self.is_marginal = bool(model.spec.outside)
+        if self.is_marginal:
+            self.top = record.estimates.marginal
+        elif self.dispersion.any():
             self.axes = _integrated_axes(record, self.dispersion)
 
     def bearings(self, z: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -152,8 +162,9 @@ class _Profiles:
         follows = ~estimates.unbounded[columns, None] & (variances > 0)
         trace = np.where(follows, estimates.cov[columns] / np.where(follows, variances, 1.0), held)
         refits = self._refit(held, estimates.coef + changes[:, None] * trace)
-        drop = self.top - (refits.llf - refits.coef**2 @ self.record.penalty / 2)
-        if self.dispersion.any() and (found := ~np.isnan(drop)).any():
+        penalized = refits.llf - refits.coef**2 @ self.record.penalty / 2
+        drop = self.top - (refits.marginal if self.is_marginal else penalized)
+        if self.dispersion.any() and not self.is_marginal and (found := ~np.isnan(drop)).any():
             drop[found] += self._log_determinant(refits.coef[found]) / 2
         self.gain = max(self.gain, np.max(-drop, initial=0.0, where=~np.isnan(drop)))
         return np.where(np.isnan(drop), np.inf, np.sqrt(2 * np.maximum(drop, 0.0)))
@@ -205,7 +216,8 @@ class _Profiles:
                 designs[name] = (np.asarray(x) * own).reshape(count * len(x), x.shape[1])
 
         def tiled(x: np.ndarray | None) -> np.ndarray | None:
-            return None if x is None else np.tile(x, count)
+            return None if x is None else np.concatenate([x] * count)
 
         cuts = len(data.y) * np.arange(count + 1)
-        return Data(tiled(data.y), designs, offsets, tiled(data.weights), tiled(data.upper), cuts)
+        rest = tiled(data.weights), tiled(data.upper), cuts, jax.tree.map(tiled, data.grouped)
+        return Data(tiled(data.y), designs, offsets, *rest)

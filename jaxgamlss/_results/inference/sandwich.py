@@ -9,6 +9,7 @@ from jaxgamlss._blocks import dense_runs
 from jaxgamlss._engine import row_scores
 from jaxgamlss._errors import InputError
 from jaxgamlss._results import options, selection
+from jaxgamlss._results.inference.regrouping import groups_of, is_nested
 from jaxgamlss._results.prediction import Prediction
 from jaxgamlss._results.record import Record, weights_of
 
@@ -25,14 +26,21 @@ def sandwich(record: Record, cov_type: str | None, groups: Any) -> tuple[str, np
         raise InputError(f"{cov_type} needs more observations than degrees of freedom.")
 
     model, rows = record.model, Prediction.of(record, None)
-    scores = row_scores(model.spec, model.data(sample, rows.arrays), rows.etas)
+    data, effects = model.data(sample, rows.arrays), record.effects
+    scores = row_scores(model.spec, data, rows.etas)
     scores = {name: _centred(rows, name, score, weights) for name, score in scores.items()}
     codes = None if groups is None else options.group_codes("groups", groups, sample)[0]
+    can_nest = model.is_mixed and codes is not None
+    if can_nest and all(is_nested(own, codes) for own in groups_of(record, data)):
+        return cov_type, _between_clusters(rows, scores, codes)
     meat = np.zeros_like(bread)
     totals = np.zeros((0 if codes is None else codes.max() + 1, len(bread)))
     for own, designs in dense_runs(*map(rows.design, model.slices)):
         pairs = zip(designs, model.slices, strict=True)
         gradients = np.hstack([x * scores[name][own, None] for x, name in pairs])
+        if effects is not None:  # they follow the coefficients, and take up some of each score
+            for name, reach in rows.reaches.items():
+                gradients += (reach.take(own).times(effects.found.follows) * scores[name][own]).T
         gradients[weights[own] == 0] = 0.0
         influences = gradients @ bread
         weighted = influences * weights[own, None]
@@ -48,7 +56,25 @@ def sandwich(record: Record, cov_type: str | None, groups: Any) -> tuple[str, np
         factor = count / max(count - 1, 1) * (nobs - 1) / (nobs - record.edf)
         meat = totals.T @ totals
     # The penalty's share stands for smoothing bias, as it does in the Bayesian covariance.
-    return cov_type, factor * meat + (bread * record.penalty) @ bread
+    prior = (bread * record.penalty) @ bread
+    if effects is not None:
+        follows = bread @ effects.found.follows
+        prior += effects.times_prior(follows) @ follows.T
+    return cov_type, factor * meat + prior
+
+
+def _between_clusters(
+    rows: Prediction, scores: dict[str, np.ndarray], codes: np.ndarray
+) -> np.ndarray:
+    """Where clusters hold whole groups, their scores are independent whatever the effects are."""
+    record, weights = rows.record, weights_of(rows.record.rows(""))
+    totals, bread = np.zeros((codes.max() + 1, len(record.estimates.coef))), record.estimates.cov
+    for name, columns in record.model.slices.items():
+        for own, (x,) in dense_runs(rows.design(name)):
+            np.add.at(totals[:, columns], codes[own], x * (weights * scores[name])[own, None])
+    influences = (totals - totals.mean(0)) @ bread
+    meat = influences.T @ influences * len(totals) / (len(totals) - 1)
+    return meat + (bread * record.penalty) @ bread
 
 
 def _centred(rows: Prediction, name: str, scores: np.ndarray, weights: np.ndarray) -> np.ndarray:

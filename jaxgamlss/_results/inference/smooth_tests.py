@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from jaxgamlss._results import selection
-from jaxgamlss._results.record import Record, Term, sorted_as_given, terms_of
+from jaxgamlss._results.record import Record, Term, all_terms, sorted_as_given
 
 COLUMNS = ["edf", "max_edf", "smoothing", "ref_df", "statistic", "pvalue"]
 
@@ -36,7 +36,9 @@ class _Scale(NamedTuple):
 def smooth_rows(record: Record) -> dict[tuple[str, str], tuple]:
     estimates, diagonals = record.estimates, record.model.design.penalties.diagonals
     rows, known = {}, _given_dispersion(record)
-    for term in terms_of(record.model):
+    for term in all_terms(record.model):
+        if term.random is not None and term.random.is_smooth:
+            rows[term[:2]] = _row_of_levels(record, term)
         if term.smooth is None:
             continue
         own = np.arange(len(estimates.coef))[term.columns]
@@ -50,6 +52,27 @@ def smooth_table(record: Record) -> pd.DataFrame:
     rows = smooth_rows(record)
     index = sorted_as_given(list(rows), ["parameter", "term"])
     return pd.DataFrame(list(rows.values()), index=index, columns=COLUMNS)
+
+
+def _row_of_levels(record: Record, term: Term) -> tuple:
+    """`_penalized_test` for many levels, whose covariance is nearly diagonal.
+
+    The reference is the multiple of a chi-square that has the right mean and variance.
+    """
+    from scipy.special import chdtrc, fdtrc
+
+    assert term.random is not None
+    edf, size = record.effect_edf[term[:2]], len(term.random.cells)
+    if (effects := record.effects) is None:
+        return np.nan, size, (np.nan,), *Test()
+    placed = effects.terms[term[:2]]
+    if not edf.any():
+        return 0.0, size, (np.inf,), *Test(len(edf), 0.0, 1.0)
+    statistic = (effects.found.modes[placed.effects] ** 2 / np.maximum(1 - edf, 1e-300)).sum()
+    df, ratio, scale = edf.sum() ** 2 / (edf @ edf), statistic / edf.sum(), _scale(record, term)
+    pvalue = chdtrc(df, df * ratio) if scale.df == np.inf else fdtrc(df, scale.df, ratio)
+    smoothing = (term.random.transform @ placed.factor).item() ** -2
+    return edf.sum(), size, (smoothing,), *Test(len(edf), statistic, pvalue)
 
 
 def _given_dispersion(record: Record) -> Record:
@@ -73,7 +96,9 @@ def _scale(record: Record, term: Term) -> _Scale:
         return _Scale()
     df, bias = np.inf, 1.0
     if term.parameter == spec.family.parameters[0].name:
-        df = max(estimates.nobs - estimates.edf[record.model.slices[term.parameter]].sum(), 1.0)
+        used = sum(own.sum() for key, own in record.effect_edf.items() if key[0] == term.parameter)
+        used += estimates.edf[record.model.slices[term.parameter]].sum()
+        df = max(estimates.nobs - used, 1.0)
     if 1 not in spec.dispersion:  # a joint maximum counts the rows that the fit has used up
         bias = min(max(estimates.nobs - record.edf + 1, 1.0) / max(estimates.nobs, 1.0), 1.0)
     return _Scale(df, bias)

@@ -2,12 +2,21 @@
 
 from jaxgamlss._results.reporting.cautions import warn_about, warn_about_batch
 from jaxgamlss._results.reporting.report import STARS, Report, ReportTable, number, stars
-from jaxgamlss._results.reporting.summary import once_each, summarize, summarize_batch, term_table
+from jaxgamlss._results.reporting.summary import (
+    correlation_table,
+    deviation_table,
+    once_each,
+    summarize,
+    summarize_batch,
+    term_table,
+)
 
 __all__ = [
     "STARS",
     "Report",
     "ReportTable",
+    "correlation_table",
+    "deviation_table",
     "number",
     "once_each",
     "stars",

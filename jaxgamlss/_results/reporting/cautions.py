@@ -107,7 +107,7 @@ class _ParametersOnDemand(Mapping[str, np.ndarray]):
     def __getitem__(self, name: str) -> np.ndarray:
         record = self.record
         arrays = record.model.design.arrays(record.rows("").take(_some_rows(record)).table)
-        eta = record.model.predictors(arrays, record.estimates.coef)[name]
+        eta = record.etas(arrays)[name]
         return inverse_link(self.links[name], eta)
 
     def __iter__(self) -> Iterator[str]:

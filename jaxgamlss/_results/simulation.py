@@ -1,0 +1,102 @@
+"""Responses drawn from a fitted model."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxgamlss import _checks
+from jaxgamlss._errors import InputError
+from jaxgamlss._results import options
+from jaxgamlss._results.mixed import random_smooths
+from jaxgamlss._results.prediction import Prediction
+from jaxgamlss._results.record import Record
+from jaxgamlss.families._internal import require_unchanged
+
+Draw = Callable[[int], np.ndarray]
+"""The responses or the weights of a replicate."""
+
+
+def streams(seed: Any) -> Callable[[int], np.random.Generator]:
+    """A generator for each replicate, so that it depends only on the seed and its own number."""
+    root = int(_checks.generator(seed).integers(2**63))
+    return lambda replicate: np.random.default_rng([root, replicate])
+
+
+def read_effects(effects: str | None) -> str | None:
+    return effects if effects is None else _checks.choice("effects", effects, ("new", "fitted"))
+
+
+def is_redrawn(is_smooth: bool, effects: str | None) -> bool:
+    """By default the effects of `(1 | g)` are drawn anew, and a smooth is kept."""
+    return not is_smooth if effects is None else effects == "new"
+
+
+def simulator(rows: Prediction, seed: Any, effects: str | None = None) -> Draw:
+    """NaN in a row that cannot be predicted."""
+    record, model, arrays, stream = rows.record, rows.record.model, rows.arrays, streams(seed)
+    family, fitted = model.spec.family, record.effects
+    rows.require_known()
+    require_unchanged(family, "quantile", "sample")
+    samplers = [
+        (
+            key[0],
+            fitted.sampler(key, own, not is_redrawn(model.design.random[key].is_smooth, effects)),
+        )
+        for key, own in arrays.random.items()
+        if fitted is not None
+    ]
+    redrawn = [own for _, _, own, *_ in random_smooths(model) if is_redrawn(True, effects)]
+    usable = ~np.isnan(list(rows.parameters.values())).any(0)
+
+    def parameters(rng: np.random.Generator) -> dict[str, np.ndarray]:
+        if not (samplers or redrawn):
+            return rows.parameters
+        coef = record.estimates.coef.copy()
+        for own in redrawn:
+            coef[own] = rng.normal(size=len(coef[own])) / np.sqrt(record.penalty[own])
+        etas = model.predictors(arrays, coef)
+        for name, sampler in samplers:
+            etas[name] = etas[name] + sampler(rng)
+        return model.parameters(etas)
+
+    def draw(replicate: int) -> np.ndarray:
+        rng, y = stream(replicate), np.full(len(usable), np.nan)
+        with np.errstate(all="ignore"):
+            own = {name: values[usable] for name, values in parameters(rng).items()}
+            y[usable] = family.sample(rng, int(usable.sum()), own)
+        return y
+
+    return draw
+
+
+def simulate(
+    record: Record, replicates: int, new: Any, effects: str | None, params: Any, seed: Any
+) -> pd.DataFrame:
+    replicates = _checks.whole_number("replicates", replicates, 1)
+    rows = Prediction.of(_with_params(record, params), new)
+    draw = simulator(rows, seed, read_effects(effects))
+    responses = np.array([rows.spread(draw(replicate)) for replicate in range(replicates)])
+    return pd.DataFrame(responses, pd.RangeIndex(replicates, name="replicate"), rows.index)
+
+
+def _with_params(record: Record, params: Any) -> Record:
+    if params is None:
+        return record
+    if not isinstance(params, Mapping | pd.Series):
+        raise InputError("params= takes coefficients by name, like {('mu', 'x'): 0.2}.")
+    coef = record.estimates.coef.copy()
+    for name, value in params.items():
+        chosen = options.select("coefficient", name, list(record.model.index))
+        if len(chosen) > 1:
+            raise InputError(
+                f"In params=, {name!r} names {len(chosen)} coefficients. Give one as a pair, "
+                f"like {record.model.index[chosen[0]]!r}."
+            )
+        if not isinstance(value, Real) or not np.isfinite(float(value)):
+            raise InputError(f"In params=, {name!r} must be a finite number, not {value!r:.60}.")
+        coef[chosen] = value
+    return replace(record, estimates=record.estimates._replace(coef=coef))
