@@ -22,7 +22,16 @@ _CORE_COPIES = 5
 # which it would take n² in a core of n.
 _DEGREE_SHARE, _LOW_DEGREE = 0.05, 16
 _MOST_UPDATES = 30_000_000  # 24 bytes each
+_UPDATES_AT_A_TIME = 2**15  # so that their products stay in the cache
 _ROUNDS = 4  # of Luby's method, after which an independent set is nearly maximal
+
+
+class Updates(NamedTuple):
+    """Some pairs of entries under one pivot, and the value among the rest that each changes."""
+
+    first: np.ndarray
+    second: np.ndarray
+    targets: np.ndarray
 
 
 class Stage(NamedTuple):
@@ -32,9 +41,7 @@ class Stage(NamedTuple):
     rows: np.ndarray  # of each entry, among the unknowns that remain
     columns: np.ndarray  # of each entry: its pivot
     diagonals: np.ndarray  # of each entry: where its row's diagonal lies among the rest
-    first: np.ndarray  # each pair of entries under one pivot, ...
-    second: np.ndarray
-    targets: np.ndarray  # ... and the value among the rest that it updates
+    updates: tuple[Updates, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +71,13 @@ class Elimination:
             start += len(pivots)
         every = np.concatenate(keys)
         by_key = np.argsort(every, kind="stable")
+        every = every[by_key]
 
         def place(i: np.ndarray, j: np.ndarray) -> np.ndarray:
             """Of the entries (i, j), where j is eliminated no later than i."""
             places = len(every) + (i - start) * core + j - start
             early = np.flatnonzero(j < start)
-            places[early] = by_key[np.searchsorted(every[by_key], j[early] * size + i[early])]
+            places[early] = by_key[np.searchsorted(every, j[early] * size + i[early])]
             return places
 
         stages, eliminated, taken = [], 0, 0
@@ -77,10 +85,11 @@ class Elimination:
             owners, below = np.divmod(entries, size)
             owners -= eliminated
             eliminated, taken = eliminated + len(diagonal), taken + len(diagonal) + len(entries)
-            first, second = _pairs(owners)
-            diagonals, targets = place(below, below), place(below[first], below[second])
-            updates = diagonals - taken, first, second, targets - taken
-            stages.append(Stage(len(diagonal), below - eliminated, owners, *updates))
+            (first, second), step = _pairs(owners), _UPDATES_AT_A_TIME
+            pieces = ((first[at:][:step], second[at:][:step]) for at in range(0, len(first), step))
+            updates = tuple(Updates(a, b, place(below[a], below[b]) - taken) for a, b in pieces)
+            diagonals = place(below, below) - taken
+            stages.append(Stage(len(diagonal), below - eliminated, owners, diagonals, updates))
         i, j = ranks[rows], ranks[columns]
         places = place(np.maximum(i, j), np.minimum(i, j))
         return cls(order, ranks, tuple(stages), core, places, len(every) + core**2)
@@ -97,7 +106,9 @@ def _pivots_by_stage(
     left, budget = np.arange(size), _MOST_UPDATES
     while len(left):
         degrees = np.diff(graph.indptr).astype(int) - 1
-        chosen = _independent(graph, degrees, max(_DEGREE_SHARE * len(left), _LOW_DEGREE))
+        is_cheap = degrees <= max(_DEGREE_SHARE * len(left), _LOW_DEGREE)
+        seeds = np.zeros(len(left), bool), _longest_uncoupled(graph) & is_cheap
+        chosen = max((_independent(graph, degrees, is_cheap, own) for own in seeds), key=np.sum)
         cheapest = np.flatnonzero(chosen)[np.argsort(degrees[chosen], kind="stable")]
         updates = np.cumsum(degrees[cheapest] ** 2 // 2)
         chosen[cheapest[updates > budget]] = False
@@ -110,14 +121,25 @@ def _pivots_by_stage(
         left, graph = left[~chosen], graph[~chosen][:, ~chosen] + below.T.tocsr() @ below
 
 
-def _independent(graph: Any, degrees: np.ndarray, most: float) -> np.ndarray:
-    """Nodes of at `most` that degree, no two of them neighbours. Lower degrees come first.
+def _longest_uncoupled(graph: Any) -> np.ndarray:
+    """The longest run of nodes without an edge between them: the levels of the largest factor."""
+    nodes = np.arange(graph.shape[0])
+    earlier = np.where(graph.indices < np.repeat(nodes, np.diff(graph.indptr)), graph.indices, -1)
+    starts = np.maximum.accumulate(np.maximum.reduceat(earlier, graph.indptr[:-1])) + 1
+    last = (nodes - starts).argmax()
+    return (starts[last] <= nodes) & (nodes <= last)
+
+
+def _independent(
+    graph: Any, degrees: np.ndarray, allowed: np.ndarray, seeds: np.ndarray
+) -> np.ndarray:
+    """The `seeds` and more of the `allowed` nodes, no two of them neighbours. Low degrees go first.
 
     Ties go to even positions, which takes every other link of a chain.
     """
     size = len(degrees)
     priority = np.argsort(np.lexsort((np.sin(np.arange(size)), np.arange(size) % 2, degrees)))
-    chosen, is_open = np.zeros(size, bool), degrees <= most
+    chosen, is_open = seeds.copy(), allowed & ~(graph @ seeds)
     for _ in range(_ROUNDS):
         if not is_open.any():
             break

@@ -53,6 +53,7 @@ class Mode(ABC):
         """Along the last axis, the sum of the values that have each code."""
 
     def subtract_at(self, totals: AnyArray, codes: AnyArray, values: AnyArray) -> AnyArray:
+        """`totals` less those sums. It is spent: the host writes into it."""
         return totals - self.sums(values, codes, totals.shape[-1]) if len(codes) else totals
 
     @abstractmethod
@@ -124,11 +125,17 @@ class Host(Mode):
             return np.bincount(codes, values, count)
         return np.array([np.bincount(codes, row, count) for row in values]).reshape(-1, count)
 
+    def subtract_at(self, totals: AnyArray, codes: AnyArray, values: AnyArray) -> AnyArray:
+        if totals.ndim > 1:
+            return super().subtract_at(totals, codes, values)
+        np.subtract.at(totals, codes, values)  # fresh memory for a large core would take longer
+        return totals
+
     def factor(self, matrix: AnyArray) -> AnyArray:
-        try:
-            return np.linalg.cholesky(matrix)
-        except np.linalg.LinAlgError:
-            return np.full_like(matrix, np.nan)
+        from scipy.linalg.lapack import dpotrf
+
+        upper, failed = dpotrf(matrix.T)  # LAPACK's order is the transpose, and needs no reordering
+        return np.full_like(matrix, np.nan) if failed else upper.T
 
     def solve(self, factor: AnyArray, vector: AnyArray) -> AnyArray:
         from scipy.linalg.lapack import dpotrs

@@ -29,8 +29,9 @@ class SparseAlgebra(NamedTuple):
             pivots.append(own)
             ratios.append(ratio := below / mode.gather(own, stage.columns))
             values = mode.subtract_at(values, stage.diagonals, ratio * below)
-            products = mode.gather(ratio, stage.first) * mode.gather(below, stage.second)
-            values = mode.subtract_at(values, stage.targets, products)
+            for first, second, targets in stage.updates:
+                products = mode.gather(ratio, first) * mode.gather(below, second)
+                values = mode.subtract_at(values, targets, products)
         core, log_determinant = None, sum(xp.log(own).sum() for own in pivots)
         if size:
             square = values.reshape(size, size)
@@ -65,9 +66,10 @@ class SparseAlgebra(NamedTuple):
         stages = zip(self.plan.stages, factor.pivots, factor.ratios, strict=True)
         for stage, pivots, ratio in reversed(list(stages)):
             below = -ratio * mode.gather(values, stage.diagonals)
-            shared = mode.gather(values, stage.targets)
-            below = mode.subtract_at(below, stage.first, shared * mode.gather(ratio, stage.second))
-            below = mode.subtract_at(below, stage.second, shared * mode.gather(ratio, stage.first))
+            for first, second, targets in stage.updates:
+                shared = mode.gather(values, targets)
+                below = mode.subtract_at(below, first, shared * mode.gather(ratio, second))
+                below = mode.subtract_at(below, second, shared * mode.gather(ratio, first))
             diagonal = mode.subtract_at(1 / pivots, stage.columns, ratio * below)
             values = xp.concatenate([diagonal, below, values])
         return mode.gather(values, self.plan.places)

@@ -3,7 +3,7 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Hashable, Mapping, Sequence
-from concurrent.futures import Future
+from concurrent.futures import Executor, Future
 from typing import Any
 
 import jax
@@ -16,14 +16,17 @@ from jaxgamlss._engine.runtime.workers import aligned_zeros
 from jaxgamlss.families import Moments
 
 _MOST_KERNELS = 512
+_FEWEST_SHARED = 4 * TABLE_ROWS
 
 _kernels: OrderedDict[Hashable, Future[Any]] = OrderedDict()  # the most recently used comes last
 _lock = threading.Lock()
 
 
 class HostKernels(Kernels):
-    def __init__(self, model: RowModel, censored: bool) -> None:
+    def __init__(self, model: RowModel, censored: bool, executor: Executor | None = None) -> None:
+        """An `executor` shares out the rows of a long call."""
         super().__init__(model)
+        self._executor = executor
         self._censored, self._pairs = censored, pairs_of(model.estimated)
         self._executables: dict[str, Any] = {}
         self._tables = threading.local()  # reused, as fresh memory takes longer than a small kernel
@@ -64,15 +67,18 @@ class HostKernels(Kernels):
         self, name: KernelName, observed: Observed, others: Sequence[AnyArray], barrier: float
     ) -> np.ndarray:
         columns = [x for x in (*observed, *others) if x is not None]
-        length, parts = len(observed.y), []
-        if not hasattr(self._tables, name):
-            setattr(self._tables, name, aligned_zeros((len(columns), TABLE_ROWS)))
-        table = getattr(self._tables, name)
-        for start in range(0, length, TABLE_ROWS):
-            count = min(TABLE_ROWS, length - start)
+        length = len(observed.y)
+
+        def of_table(start: int) -> np.ndarray:
+            if not hasattr(self._tables, name):
+                setattr(self._tables, name, aligned_zeros((len(columns), TABLE_ROWS)))
+            table, count = getattr(self._tables, name), min(TABLE_ROWS, length - start)
             for row, x in zip(table, columns, strict=True):
                 row[:count] = x[start : start + count] if getattr(x, "ndim", 0) else x
-            parts.append(self._call(name, table, np.array([count, barrier]))[:, :count])
+            return self._call(name, table, np.array([count, barrier]))[:, :count]
+
+        each = map if self._executor is None or length < _FEWEST_SHARED else self._executor.map
+        parts = list(each(of_table, range(0, length, TABLE_ROWS)))
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
 
     def _call(self, name: KernelName, *args: np.ndarray) -> np.ndarray:

@@ -29,7 +29,7 @@ from jaxgamlss._engine.solver import (
 )
 from jaxgamlss.smooths._internal import Penalties
 
-FEWEST_FOR_THREADS = 400  # coefficients, from which BLAS gains by threads of its own
+_FEWEST_FOR_THREADS = 400  # coefficients, from which BLAS gains by threads of its own
 # A subsample's maximum is within a Newton step or two of the whole's if it has this many rows, ...
 _SUBSAMPLE_ROWS, _ROWS_FOR_A_COEFFICIENT = 10_000, 100
 _ROWS_FOR_ONE_SAMPLED, _MOST_SUBSAMPLE_ROWS = 20, 100_000  # ... and more are cheap up to here
@@ -73,7 +73,7 @@ def solve_large(
     kernels = HostKernels(spec.row_model, rows.upper is not None)
     kernels.prepare(third_derivatives=len(penalties.smoothing) > 0)
     with ExitStack() as stack:
-        if threads == 1 or rows.size < FEWEST_FOR_THREADS:
+        if threads == 1 or rows.size < _FEWEST_FOR_THREADS:
             stack.enter_context(one_blas_thread)
         executor = stack.enter_context(ThreadPoolExecutor(threads)) if threads > 1 else None
 

@@ -29,6 +29,7 @@ Codes = list[tuple[np.ndarray, ...]]
 
 # In units of its term. Setting so small a loading to 0 changes the criterion by under 1e-8 a level.
 _EDGE = 0.01
+_MOST_IN_CACHE = 5000  # effects. With more, rows are sorted by level so as to read them in order
 
 
 def codes_of(rows: Rows) -> Iterator[np.ndarray]:
@@ -50,7 +51,11 @@ def numbered(spec: Spec, rows: Rows) -> tuple[Spec, Rows, Codes]:
         own[:, weights > 0] = grouping.numbered(ranks)
         found.append(levels)
     grouped = Grouped(cells, np.ascontiguousarray(rows.grouped.values))
-    return replace(spec, grouping=grouping), rows._replace(grouped=grouped), found
+    rows = rows._replace(grouped=grouped)
+    if len(cells) == 1 and grouping.size > _MOST_IN_CACHE:
+        order = np.argsort(cells[0, np.argmax(grouping.counts)], kind="stable")
+        rows = jax.tree.map(lambda x: x.take(order, axis=-1), rows)
+    return replace(spec, grouping=grouping), rows, found
 
 
 def gaps(spec: Spec, codes: Codes) -> np.ndarray:

@@ -1,5 +1,6 @@
 """A worker's task, a slab or one large data set: screen, condition, solve, conclude."""
 
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,7 +13,7 @@ from jaxgamlss._engine.modes import Host
 from jaxgamlss._engine.problem import Estimates, Spec
 from jaxgamlss._engine.runtime import chunks, levels, slabs
 from jaxgamlss._engine.runtime.host_kernels import HostKernels
-from jaxgamlss._engine.runtime.large import FEWEST_FOR_THREADS, LargeRows, solve_large
+from jaxgamlss._engine.runtime.large import LargeRows, solve_large
 from jaxgamlss._engine.runtime.progress import Watch
 from jaxgamlss._engine.runtime.workers import one_blas_thread, resolve_devices
 from jaxgamlss._engine.solver import (
@@ -26,6 +27,9 @@ from jaxgamlss._engine.solver import (
 )
 from jaxgamlss._engine.status import Status
 from jaxgamlss.smooths._internal import Penalties
+
+# On a smaller dense core, threads of BLAS gain little, and lose tenfold if the machine is busy.
+_CORE_FOR_THREADS = 2500
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,7 @@ class Job:
         spec, codes = self._spec_for(rows), None
         if spec.random:
             spec, rows, codes = levels.numbered(spec, rows)
-        is_wide = spec.grouping is not None and spec.grouping.elimination.core >= FEWEST_FOR_THREADS
+        is_wide = spec.grouping is not None and spec.grouping.elimination.core >= _CORE_FOR_THREADS
         with nullcontext() if is_wide and self.threads > 1 else one_blas_thread:
             rows, setups, transforms = condition(rows, self._unpenalized, self.start)
             setups = setups._replace(gaps=codes and levels.gaps(spec, codes))
@@ -87,14 +91,16 @@ class Job:
         return results
 
     def _solve_on_host(self, spec: Spec, rows: Rows, setups: Setup) -> Maximum:
-        mode, kernels = Host(self.watch.step), HostKernels(spec.row_model, rows.upper is not None)
-        kernels.prepare(third_derivatives=len(self.penalties.smoothing) > 0)
-        penalty, found = DiagonalPenalty(mode, self.penalties), []
-        for index, length in enumerate(slabs.lengths_of(rows)):
-            own = jax.tree.map(lambda x: x[index, ..., :length], rows)  # noqa: B023
-            setup = jax.tree.map(lambda x: x[index], setups)  # noqa: B023
-            likelihood = levels.likelihood_of(spec, mode, kernels, own, setup)
-            found.append(Solver(spec, likelihood, setup, penalty).solve())
+        mode, found = Host(self.watch.step), []
+        penalty = DiagonalPenalty(mode, self.penalties)
+        with ThreadPoolExecutor(self.threads) if spec.random else nullcontext() as executor:
+            kernels = HostKernels(spec.row_model, rows.upper is not None, executor)
+            kernels.prepare(third_derivatives=bool(len(self.penalties.smoothing) or spec.random))
+            for index, length in enumerate(slabs.lengths_of(rows)):
+                own = jax.tree.map(lambda x: x[index, ..., :length], rows)  # noqa: B023
+                setup = jax.tree.map(lambda x: x[index], setups)  # noqa: B023
+                likelihood = levels.likelihood_of(spec, mode, kernels, own, setup)
+                found.append(Solver(spec, likelihood, setup, penalty).solve())
         return jax.tree.map(lambda *x: np.stack(x), *found)
 
     def _screened(self, rows: Rows) -> Estimates:
