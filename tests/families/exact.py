@@ -5,11 +5,14 @@ import jax.numpy as jnp
 import mpmath as mp
 import numpy as np
 
+from jaxgamlss._engine.runtime import tuning
+
 
 def autodiff(function, points, directions, order):
     """(order + 1, points): an elementwise function's value and derivatives along directions.
 
-    The first derivative is taken in reverse mode and the rest forward, as in a fit.
+    The first derivative is taken in reverse mode and the rest forward, as in a fit. The compiler
+    has a fit's options too.
     """
 
     def derivatives(points, directions):
@@ -32,8 +35,9 @@ def autodiff(function, points, directions, order):
             result = raised(result)
         return result(jnp.zeros(points.shape[1]))
 
+    compiled = jax.jit(derivatives, compiler_options=tuning.compiler_options())
     with jax.enable_x64(True):
-        return np.array(jax.jit(derivatives)(np.transpose(points), np.transpose(directions)))
+        return np.array(compiled(np.transpose(points), np.transpose(directions)))
 
 
 def differences(function, points, directions, order, digits=80):
