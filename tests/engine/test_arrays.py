@@ -5,6 +5,7 @@ import pytest
 import statsmodels.api as sm
 
 import jaxgamlss as jg
+from jaxgamlss._engine.runtime import tuning
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -19,6 +20,12 @@ DIFFERENCES = np.diff(np.eye(10), 2, axis=0)
 ROUGHNESS = DIFFERENCES.T @ DIFFERENCES
 
 
+def jit(function):
+    """Without LLVM's passes. The nested maps below and the manual's examples have JAX's options."""
+    options = tuning.compiler_options() | {"xla_backend_optimization_level": 0}
+    return jax.jit(function, compiler_options=options)
+
+
 def central_difference(function, x, direction, step):
     return (function(x + step * direction) - function(x - step * direction)) / (2 * step)
 
@@ -27,7 +34,7 @@ def test_vmap_matches_statsmodels_and_isolates_a_bad_lane():
     ys = COUNTS.astype(float)
     ys[1, 7] = -1
     with jax.numpy_rank_promotion("raise"):
-        found = jax.jit(jax.vmap(lambda y: jg.fit_arrays("nb", y, {"mu": X})))(ys)
+        found = jit(jax.vmap(lambda y: jg.fit_arrays("nb", y, {"mu": X})))(ys)
     assert found.converged.tolist() == [True, False, True, True]
     assert jg.Status(int(found.status[1])) is jg.Status.INVALID_DATA
     assert np.isnan(found.llf[1])
@@ -39,7 +46,8 @@ def test_vmap_matches_statsmodels_and_isolates_a_bad_lane():
 
 
 def test_gradient_matches_finite_differences():
-    @jax.jit
+    @jit
+    @jax.value_and_grad
     def outcome(data):
         weights, offset, column = data
         design = jnp.asarray(X).at[:, 1].set(column)
@@ -49,16 +57,15 @@ def test_gradient_matches_finite_differences():
         return found.coef["mu"][1] + found.coef["alpha"][0] + found.llf / 100 + found.cov[1, 1]
 
     data = np.stack([RNG.uniform(0.5, 2, 200), RNG.normal(0, 0.1, 200), X[:, 1]])
-    gradient = jax.grad(outcome)(data)
+    gradient = outcome(data)[1]
     for part in range(3):
         direction = np.zeros_like(data)
         direction[part] = RNG.normal(size=200)
-        expected = central_difference(outcome, data, direction, 1e-4)
+        expected = central_difference(lambda x: outcome(x)[0], data, direction, 1e-4)
         np.testing.assert_allclose((gradient * direction).sum(), expected, rtol=1e-5)
 
 
 def test_fixed_penalty_is_ridge_regression_and_can_be_differentiated():
-    @jax.jit
     def coef(strength):
         penalties = {"mu": strength * ROUGHNESS}
         found = jg.fit_arrays(
@@ -68,7 +75,7 @@ def test_fixed_penalty_is_ridge_regression_and_can_be_differentiated():
 
     inverse = np.linalg.inv(HATS.T @ HATS + 3 * ROUGHNESS)
     expected = inverse @ HATS.T @ CURVE
-    value, slope = jax.jvp(coef, (3.0,), (1.0,))
+    value, slope = jit(lambda x: jax.jvp(coef, (x,), (1.0,)))(3.0)
     np.testing.assert_allclose(value, expected, atol=1e-7)
     np.testing.assert_allclose(slope, -inverse @ ROUGHNESS @ expected, atol=1e-7)
 
@@ -95,7 +102,7 @@ def test_selected_smoothness_and_its_derivative_match_exact_reml():
         return found.smoothing["mu"][0], found.coef["mu"]
 
     direction = RNG.normal(size=120)
-    (smoothing, coef), (_, slope) = jax.jit(lambda y: jax.jvp(fit, (y,), (direction,)))(CURVE)
+    (smoothing, coef), (_, slope) = jit(lambda y: jax.jvp(fit, (y,), (direction,)))(CURVE)
     assert smoothing == pytest.approx(exact_reml(CURVE)[0], rel=0.01)
     np.testing.assert_allclose(coef, exact_reml(CURVE)[1], atol=1e-3)
     expected = central_difference(lambda y: exact_reml(y)[1], CURVE, direction, 1e-2)
