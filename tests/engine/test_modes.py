@@ -1,14 +1,19 @@
 """The one solver gives the same fits on the host, traced in turn, and traced in lockstep."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import jaxgamlss as jg
-from jaxgamlss._engine.runtime import batch, chunks
+from jaxgamlss._engine.runtime import batch, chunks, programs, tuning
 from tests.families.cases import CASES, names
 from tests.families.test_fitting import simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxgamlss.ModelWarning")
+
+OTHER_LINK_ONLY = {"BCCG", "BCPE", "BCT"}  # bccg, bcpe and bct with the identity for mu
+PARTS_OF_OTHERS = {"nb", "zip", "degpd"}  # in poisson, zinb and zidegpd
 
 
 def both_ways(monkeypatch, formula, table, family, layout=chunks.CPU, **options):
@@ -29,13 +34,24 @@ def assert_same(first, second, llf, errors):
     np.testing.assert_allclose(first.bse, second.bse, rtol=10 * errors)
 
 
-@names(list(CASES))
-def test_every_family(name, monkeypatch):
+def skip_llvm_passes(monkeypatch):
+    """For traced solvers alone, which no other test may then find. XLA's own passes still run."""
+    options = tuning.compiler_options() | {"xla_backend_optimization_level": 0}
+    plain = SimpleNamespace(is_tried=tuning.is_tried, compiler_options=lambda: options)
+    monkeypatch.setattr(programs, "tuning", plain)
+    monkeypatch.setattr(programs, "_programs", {})
+
+
+@pytest.mark.parametrize("level", ["quick", pytest.param("full", marks=pytest.mark.slow)])
+@names([name for name in CASES if name not in OTHER_LINK_ONLY | PARTS_OF_OTHERS], CASES)
+def test_every_family(name, level, monkeypatch):
+    if level == "quick":
+        skip_llvm_passes(monkeypatch)
     table, _, options = simulate(name, lambda x: 0.4 * x)
     assert_same(*both_ways(monkeypatch, "y ~ x", table, name, **options), 1e-7, 1e-4)
 
 
-@names(["nb", "degpd"], CASES)
+@names(["degpd"], CASES)
 def test_smooths(name, monkeypatch):
     table, _, options = simulate(name, lambda x: 0.4 * np.sin(3 * x))
     assert_same(*both_ways(monkeypatch, "y ~ s(x)", table, name, **options), 1e-3, 1e-3)
