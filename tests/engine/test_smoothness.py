@@ -94,9 +94,12 @@ def test_smoothness_settles_on_the_frechet_ridge(family, others):
 
 
 @may_be_floored
-def test_smoothness_settles_with_nearly_as_many_coefficients_as_rows():
+@pytest.mark.parametrize(
+    "batches", [pytest.param(2, id="host"), pytest.param(1, id="traced", marks=pytest.mark.slow)]
+)
+def test_smoothness_settles_with_nearly_as_many_coefficients_as_rows(batches):
     table, eta, rng = curves(40)
-    responses = rng.normal(eta, 1, (60, 40))
-    batch = jg.fit_batch("y ~ s(a) + s(b)", table, responses=responses, sigma="~ s(c)")
-    assert batch.converged.all()
-    assert batch.edf.between(4.9, 29).all()
+    for responses in np.split(rng.normal(eta, 1, (60, 40)), batches):
+        batch = jg.fit_batch("y ~ s(a) + s(b)", table, responses=responses, sigma="~ s(c)")
+        assert batch.converged.all()
+        assert batch.edf.between(4.9, 29).all()

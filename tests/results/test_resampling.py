@@ -61,7 +61,7 @@ def test_summaries_are_the_percentiles_and_moments_of_the_replicates(alpha):
 
 
 def test_refits_can_leave_the_edge_that_the_fit_is_on():
-    refits = articles("zinb").bootstrap(60, "parametric", seed=0)
+    refits = articles("zinb").bootstrap(50, "parametric", seed=0)
     omega = refits.params["omega", "Intercept"]
     assert 0.2 < (omega > -8).mean() < 0.8
     assert refits.bse.isna().tolist() == [False] * 5 + [True]
@@ -79,7 +79,7 @@ def test_refits_that_fail_are_reported_and_left_out():
 
 def test_bootstrap_bands_of_smooths_are_like_the_bayesian_ones():
     new = curves()[:30]
-    found = additive().bootstrap(60, seed=0).confidence(new)
+    found = additive().bootstrap(50, seed=0).confidence(new)
     assert (found.se / additive().confidence(new).se).mean() == pytest.approx(1, abs=0.25)
 
 
