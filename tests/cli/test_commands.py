@@ -215,7 +215,8 @@ def test_help_imports_nothing_slow(tmp_path, arguments):
     assert "jaxgamlss" in result.stdout
 
 
-def test_the_cache_is_private_and_can_be_turned_off(tmp_path, model):
+def test_the_cache_is_private_and_can_be_turned_off(tmp_path, data):
+    jg.fit("y ~ x + g", data, "normal").save("model")  # quick to compile, which both commands do
     command = ["-m", "jaxgamlss", "predict", "model", "data.csv"]
     cache = tmp_path / "cache"
     without = python(command, tmp_path, XDG_CACHE_HOME=str(cache), JAXGAMLSS_NO_CACHE="1")

@@ -137,7 +137,7 @@ def test_what_follows_a_fit_works_in_runs_of_rows(both, monkeypatch):
 
 def test_many_levels_are_not_expanded():
     data = table(100_000, levels=300)
-    jg.fit("y ~ g + s(x)", data[:30_000], "poisson")
+    jg.fit("y ~ g + s(x)", data[:3000], "poisson")
     tracemalloc.start()
     try:
         jg.fit("y ~ g + s(x)", data, "poisson").confidence()
