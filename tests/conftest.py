@@ -1,9 +1,12 @@
+import gc
 import os
 
 import jax
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
+from jax.experimental.compilation_cache import compilation_cache
+from threadpoolctl import threadpool_limits
 
 matplotlib.use("Agg")
 settings.register_profile(
@@ -15,11 +18,56 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# Tracing makes millions of small objects, and by default each 700 of them start a collection.
+gc.set_threshold(50_000)
+
+# Started first, so that no worker ends alone on a long file. The rest follow in their own order.
+LONGEST_FILES = [
+    "engine/test_modes.py",
+    "families/test_properties.py",
+    "engine/test_arrays.py",
+    "test_docs.py",
+    "engine/test_devices.py",
+    "engine/test_smoothness.py",
+    "engine/test_large.py",
+    "engine/test_optima.py",
+    "engine/test_tuning.py",
+    "families/test_changed_family.py",
+    "results/test_resampling.py",
+    "study/test_run.py",
+    "test_reference_fits.py",
+]
 
 
 def pytest_configure(config):
     """The tests share their row kernels with each other, and not with the user."""
     os.environ["XDG_CACHE_HOME"] = str(config.rootpath / ".pytest_cache" / "compiled")
+    # A worker may meet a program that another is still writing. JAX then compiles it.
+    config.addinivalue_line("filterwarnings", "ignore:Error reading persistent compilation cache")
+
+
+def pytest_collection_modifyitems(config, items):
+    """xdist keeps this order under `--no-loadscope-reorder`."""
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        ranks = {config.rootpath / "tests" / name: i for i, name in enumerate(LONGEST_FILES)}
+        items.sort(key=lambda item: ranks.get(item.path, len(ranks)))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def workers_share_programs(tmp_path_factory):
+    """What one xdist worker has compiled, the others load. Each run starts with an empty folder."""
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        folder = tmp_path_factory.getbasetemp().parent / "programs"
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+        compilation_cache.reset_cache()  # collection may have compiled something without it
+
+
+@pytest.fixture(scope="session", autouse=True)
+def workers_share_cores():
+    """BLAS's threads spin while they wait, on cores that the other xdist workers need."""
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        threadpool_limits(1, "blas")
 
 
 @pytest.fixture
