@@ -50,7 +50,7 @@ def crps(predicted: Distribution, y: np.ndarray) -> np.ndarray:
     result = np.empty(len(y))
     for start in range(0, len(y), _CHUNK):
         rows = slice(start, start + _CHUNK)
-        part = _take(predicted, rows)
+        part = predicted._take(rows)
         median = part.median()
         # Between the median and y, the squared tail t^2 gives way to (1 - t)^2 = t^2 + 1 - 2t.
         gap = y[rows] - median
@@ -64,7 +64,7 @@ def _side(predicted: Distribution, median: np.ndarray, side: int, gap: np.ndarra
     discrete = predicted.family.support.discrete
 
     def tail(distance: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
-        own = _take(predicted, rows)
+        own = predicted._take(rows)
         if side > 0:
             return own.sf(median[rows] + distance)
         return own.cdf(median[rows] - distance - discrete)
@@ -96,7 +96,3 @@ def _side(predicted: Distribution, median: np.ndarray, side: int, gap: np.ndarra
     # Past the end, the tail is taken to go on as x^(-1 / index). Its square may not be integrable.
     index = np.log((end + scale) / (reach(100 * _FAR) + scale)) / np.log(100)
     return np.where(index < 2, total + end * _FAR**2 * index / np.maximum(2 - index, 1e-9), np.inf)
-
-
-def _take(predicted: Distribution, rows: np.ndarray | slice) -> Distribution:
-    return Distribution(predicted._family, {k: v[rows] for k, v in predicted.params.items()})

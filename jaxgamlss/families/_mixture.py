@@ -150,13 +150,20 @@ class _Mixed:
             # An end of the support that moves with the effect is no end of the mixture's.
             low, high = self._bracket(z[rows], 5 / p[self.key][rows], take(p, rows))
             result[rows] = np.where(low == high, low, np.nan)
-        if not self.support.discrete and (rows := np.flatnonzero(mixed & np.isfinite(z))).size:
+        inner = mixed & np.isfinite(z)
+        for atom in self.atoms:  # a root finder would stop on either side of the jump
+            if (rows := np.flatnonzero(inner)).size:
+                before, at = (
+                    normal_quantile(*self.log_tails(np.full(rows.size, y), take(p, rows)))
+                    for y in (np.nextafter(atom, -np.inf) if atom else -1e-300, atom)
+                )
+                rows = rows[(before < z[rows]) & (z[rows] <= at)]
+                result[rows], inner[rows] = atom, False
+        if not self.support.discrete and (rows := np.flatnonzero(inner)).size:
             result[rows] = self._near_root(z[rows], take(p, rows))
         if (rows := np.flatnonzero(mixed & np.isnan(result))).size:
             family = cast(Family, self)  # in all that the search reads
             result[rows] = search_quantile(family, below[rows], above[rows], take(p, rows))
-        for atom in self.atoms:  # a root finder stops on either side of a jump
-            result[mixed & np.isclose(result, atom, rtol=1e-14, atol=0)] = atom
         return result
 
     def _bracket(self, z: Floats, reach: Floats, p: NumpyParams) -> tuple[Floats, Floats]:
@@ -235,14 +242,14 @@ def _move(link: Link, table: jax.Array) -> jax.Array:
 
 def _log_expectation(integrand: Integrand, rows: np.ndarray) -> Floats:
     """log E exp(integrand(Z)), by the cheapest rule that resolves each row."""
-    left, result = np.arange(rows.size), None
+    left = np.arange(rows.size)
     for order in _BEFORE_PANELS:
         nodes, weights = _hermite_rule(order)
         logs = integrand(np.tile(nodes[:, None], left.size), rows[left])
         top = logs.max(1)
         mean, error = _hermite(np.exp(logs - top[:, None]), order)
         total = top + np.log(mean)
-        if result is None:
+        if order == _BEFORE_PANELS[0]:
             result = total
         result[:, left] = total
         # A step could lie beyond the last node, so the mass there must not matter either.
@@ -292,11 +299,17 @@ def _by_panels(integrand: Integrand, rows: np.ndarray) -> Floats:
     for _ in range(_MOST_ROUNDS):
         own, z = new[0].astype(int), new[1] + new[2] * nodes[:, None]
         logs = integrand(z, rows[own])
-        np.maximum.at(peak, own, logs.max((0, 1)))
+        third, _, first = np.sort(logs.max(0), axis=0)[-3:]
+        best = np.full(rows.size, -np.inf)
+        np.maximum.at(best, own, first)
+        peak = np.maximum(peak, best)
+        # A spike with heavy tails may look slight from the nodes, yet hold all its panel's mass.
+        spike = np.where((first == best[own]) & (first > third + 1), -(z**2).min(0) / 2, -np.inf)
         logs = logs - z**2 / 2 - HALF_LOG_2PI
         top = np.maximum(logs.max(1), -1e308)
         heights = np.exp(logs - top[:, None]) * new[2]
         sums = top + np.log([weights @ heights, abs(last @ heights).sum(1)])
+        sums[1] = np.maximum(sums[1], spike)
         panels = np.hstack([*kept, np.vstack([new, *sums])])
         own, (parts, errors) = panels[0].astype(int), np.split(panels[3:], 2)
         total = np.full((len(parts), rows.size), -np.inf)
@@ -317,7 +330,7 @@ def _by_panels(integrand: Integrand, rows: np.ndarray) -> Floats:
 
 
 @cache
-def _chebyshev_rule() -> tuple[Floats, Floats, Floats]:
+def _chebyshev_rule() -> tuple[np.ndarray, ...]:
     """Nodes on [-1, 1], weights, and the rows that give the last two Chebyshev coefficients."""
     nodes = np.polynomial.chebyshev.chebpts2(_DEGREE + 1)
     coefficients = np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, _DEGREE))

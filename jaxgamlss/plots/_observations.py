@@ -86,12 +86,15 @@ class Observations:
         return self.y != self.upper
 
     @cached_property
+    def _fitted(self) -> Distribution:
+        return self.fit.distribution()._take(self.kept)
+
+    @property
     def parameters(self) -> dict[str, np.ndarray]:
-        return {name: own[self.kept] for name, own in self.fit.distribution().params.items()}
+        return self._fitted.params
 
     def distribution(self, rows: np.ndarray | slice = slice(None)) -> Distribution:
-        family = self.fit._record.model.spec.family
-        return Distribution(family, {k: v[rows] for k, v in self.parameters.items()})
+        return self._fitted._take(rows)
 
     def residuals(self, seed: Any) -> Residuals:
         """A row of weight 3 is randomized three times, as three rows would be."""
@@ -111,7 +114,7 @@ class Observations:
 
         In a long table, one row stands for all whose parameters are nearly the same.
         """
-        keys = list(self.parameters.values())
+        keys = list(self._fitted._columns.values())
         if len(self.y) > _EXACT_ROWS:
             keys = [cell for values in keys for cell in _cells(values)]
         table = pd.DataFrame(dict(enumerate(keys)))
