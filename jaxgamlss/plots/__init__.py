@@ -1,5 +1,6 @@
 """Pictures of fits. Each function draws on `ax`, or on a new figure, and returns its axes."""
 
+from jaxgamlss.plots._caterpillar import caterpillar
 from jaxgamlss.plots._centiles import centiles
 from jaxgamlss.plots._diagnostics import diagnostics
 from jaxgamlss.plots._effects import effect, effects
@@ -9,6 +10,7 @@ from jaxgamlss.plots._violins import violins
 
 # The public names. The rest of the package may also import those of `_internal`.
 __all__ = [
+    "caterpillar",
     "centiles",
     "diagnostics",
     "effect",

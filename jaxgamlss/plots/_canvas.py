@@ -9,11 +9,15 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from jaxgamlss._errors import InputError
+from jaxgamlss._results import Fit, Record
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000", "#999999")
 BLUE, RED = COLOURS[:2]
 GREY, PALE = "0.35", "0.87"
+NAVY = "#003A5C"
+
+_MOST_PANELS = 60
 
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 """For text that holds users' names, in which `$` or `%` must not be read as markup."""
@@ -37,6 +41,13 @@ def panels(ax: Any, count: int) -> np.ndarray:
     return given[:count]
 
 
+def term_panels(ax: Any, count: int) -> np.ndarray:
+    """`panels`, for a plot that takes `terms`."""
+    if ax is None and count > _MOST_PANELS:
+        raise InputError(f"{count} panels are too many for a figure. Choose with terms=.")
+    return panels(ax, count)
+
+
 def _new_axes(count: int, size: tuple[float, float]) -> np.ndarray:
     import matplotlib.pyplot as plt
 
@@ -55,14 +66,20 @@ def label(ax: Axes, x: object, y: object) -> Axes:
     return ax
 
 
-def note_held(ax: Axes, held: dict[str, Any]) -> None:
-    """Say in the title at which values the variables that are not shown stand."""
-    if held:
-        parts = (
-            f"{k} = {v:.4g}" if isinstance(v, float) else f"{k} = {v}" for k, v in held.items()
-        )
+def on_link(record: Record, parameter: str, name: str) -> str:
+    """The label of an effect's scale."""
+    link = Fit._of(record).links[parameter]
+    return f"{name} in {parameter if link == 'identity' else f'{link}({parameter})'}"
+
+
+def note_held(ax: Axes, held: dict[str, Any], typical: Sequence[str] = ()) -> None:
+    """Say in the title at which values the variables and the groups that are not shown stand."""
+    parts = (f"{k} = {v:.4g}" if isinstance(v, float) else f"{k} = {v}" for k, v in held.items())
+    lines = ["At " + ", ".join(parts)] * bool(held)
+    lines += ["For a typical " + " and ".join(typical)] * bool(typical)
+    if lines:
         # matplotlib's own wrapping reads math text, even where it is told not to.
-        title = textwrap.fill("At " + ", ".join(parts), 48)
+        title = "\n".join(textwrap.fill(line, 48) for line in lines)
         ax.set_title(title, fontsize="medium", **LITERAL)
 
 
@@ -74,14 +91,16 @@ def legend(ax: Axes, handles: Sequence[Artist], names: Iterable[object], **optio
     box.get_title().set(fontsize="small", **LITERAL)
 
 
-def name_ticks(ax: Axes, names: Sequence[object]) -> None:
-    """Names at 0, 1, 2 and so on, slanted if they would collide."""
+def name_ticks(ax: Axes, names: Sequence[object], places: Sequence[int] | None = None) -> None:
+    """Names at `places`, or at 0, 1, 2 and so on, slanted if they would collide."""
     texts = [str(name) for name in names]
     widest = max(len(line) for text in texts for line in text.split("\n"))
     slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    if len(texts) > 20:
+        slant = {"rotation": 90}
     slant = slant if widest * len(texts) > 44 else {}
     size = "x-small" if len(texts) > 12 else "medium"
-    ax.set_xticks(range(len(texts)), texts, fontsize=size, **slant, **LITERAL)
+    ax.set_xticks(places or range(len(texts)), texts, fontsize=size, **slant, **LITERAL)
 
 
 def cloud(ax: Axes, x: np.ndarray, y: np.ndarray, colour: str, marker: str = "o") -> Artist:

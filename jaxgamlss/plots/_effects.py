@@ -11,12 +11,12 @@ from jaxgamlss import _checks
 from jaxgamlss._errors import InputError
 from jaxgamlss._results import Fit, critical_value
 from jaxgamlss.plots import _canvas as canvas
+from jaxgamlss.plots._columns import Column
+from jaxgamlss.plots._levels import Levels, arrange, draw_levels
 from jaxgamlss.plots._terms import Effect, panels_of, without_level
 
 _CURVE, _SURFACE = 200, 70  # points along an axis
 _TOO_FAR = 0.1  # from all data, as a share of the axes: a surface is blank there
-_MOST_NAMES = 30
-_MOST_PANELS = 60
 
 
 def effect(
@@ -30,44 +30,57 @@ def effect(
     """One smooth: a curve with its pointwise band, contours, or sorted random effects.
 
     `term` is a label like `"s(x)"`, a parameter, or a pair like `("sigma", "s(x)")`. It may be
-    left out if there is only one. `unconditional` is as in `Fit.confidence`.
+    left out if there is only one. A random term's columns are named as in `caterpillar`.
+    `unconditional` is as in `Fit.confidence`.
     """
-    critical = _critical_value(level)
-    panel, *others = panels_of(fit, term, unconditional)
-    if others:
-        choices = ", ".join(repr(own[0].term[:2]) for own in [panel, *others][:20])
+    level = _checks.probability("level", level)
+    panels = panels_of(fit, term, unconditional)
+    if len(panels) > 1:
+        choices = ", ".join(repr(_key(own)) for own in panels[:20])
         raise InputError(f"effect draws one term. Name one of {choices}, or call effects.")
-    return _draw(canvas.axes(ax), fit, panel, critical)
+    (panel,) = _arranged(panels, level)
+    return _draw(canvas.axes(ax), panel, level)
 
 
 def effects(
     fit: Fit, terms: Any = None, *, level: float = 0.95, unconditional: bool = False, ax: Any = None
 ) -> np.ndarray:
-    """A panel of `effect` for each smooth, or each of `terms`. It returns a vector of axes."""
-    critical = _critical_value(level)
-    panels = panels_of(fit, terms, unconditional)
-    if ax is None and len(panels) > _MOST_PANELS:
-        raise InputError(f"{len(panels)} panels are too many for a figure. Choose with terms=.")
-    axes = canvas.panels(ax, len(panels))
+    """A panel of `effect` for each smooth and random effect, or for those of `terms`.
+
+    It returns a vector of axes.
+    """
+    level = _checks.probability("level", level)
+    panels = _arranged(panels_of(fit, terms, unconditional), level)
+    axes = canvas.term_panels(ax, len(panels))
     for own, panel in zip(axes, panels, strict=True):
-        _draw(own, fit, panel, critical)
+        _draw(own, panel, level)
     return axes
 
 
-def _critical_value(level: float) -> float:
-    return critical_value(1 - _checks.probability("level", level))
+def _key(panel: list[Effect] | Column) -> tuple[str, ...]:
+    """What names this panel alone."""
+    if isinstance(panel, list):
+        return panel[0].term[:2]
+    if panel.term.random is None or len(panel.term.random.columns) == 1:
+        return panel.term[:2]
+    return panel.term.parameter, panel.group, panel.name
 
 
-def _draw(ax: Axes, fit: Fit, panel: list[Effect], critical: float) -> Axes:
-    first = panel[0]
-    parameter, link = first.term.parameter, fit.links[first.term.parameter]
+def _arranged(panels: list[list[Effect] | Column], level: float) -> list[list[Effect] | Levels]:
+    """Each random term is sorted on its own."""
+    columns = [own for own in panels if isinstance(own, Column)]
+    levels = iter(arrange(columns, level, lambda own: own.term[:2]))
+    return [next(levels) if isinstance(own, Column) else own for own in panels]
+
+
+def _draw(ax: Axes, panel: list[Effect] | Levels, level: float) -> Axes:
+    if isinstance(panel, Levels):
+        return draw_levels(ax, panel, level)
+    first, critical = panel[0], critical_value(1 - level)
     name = without_level(first) if len(panel) > 1 else first.term.label
-    scale = f"{name} in {parameter if link == 'identity' else f'{link}({parameter})'}"
-    has_numeric_by = first.smooth.by is not None and first.smooth.by_levels is None
-    if has_numeric_by or (first.is_discrete and first.numeric):
+    scale = canvas.on_link(first.record, first.term.parameter, name)
+    if first.smooth.by is not None and first.smooth.by_levels is None:
         scale += ", per unit"
-    if first.is_discrete:
-        return canvas.label(ax, _draw_random(ax, first, critical), scale)
     if len(first.numeric) == 1:
         _draw_curves(ax, panel, critical)
         return canvas.label(ax, first.names[first.numeric[0]], scale)
@@ -132,22 +145,3 @@ def _is_far(x: np.ndarray, y: np.ndarray, seen_x: np.ndarray, seen_y: np.ndarray
     unit = np.array([np.ptp(x), np.ptp(y)])
     distances, _ = KDTree(np.c_[seen_x, seen_y] / unit).query(np.stack([x, y], -1) / unit)
     return distances > _TOO_FAR
-
-
-def _draw_random(ax: Axes, own: Effect, critical: float) -> str:
-    """It returns the label of the horizontal axis."""
-    estimate, se = own.record.estimates.coef[own.term.columns], own.record.bse[own.term.columns]
-    order, few = np.argsort(estimate), len(estimate) <= _MOST_NAMES
-    x, estimate, margin = np.arange(len(order)), estimate[order], critical * se[order]
-    ax.vlines(
-        x, estimate - margin, estimate + margin, canvas.BLUE, lw=1.2, alpha=0.6 if few else 0.25
-    )
-    ax.plot(x, estimate, "o", color=canvas.BLUE, ms=4 if few else 2)
-    canvas.zero_line(ax)
-    factors = ", ".join(name for at, name in enumerate(own.names) if at not in own.numeric)
-    if few and factors:
-        names = [column.removeprefix(own.term.label)[1:-1] for column in own.smooth.columns]
-        canvas.name_ticks(ax, [names[at] for at in order])
-        return factors
-    ax.set_xticks([])
-    return f"{len(order):,} levels of {factors}, sorted" if factors else ", ".join(own.names)

@@ -1,5 +1,6 @@
-"""A smooth term as a function of its own variables, which may be expressions like `log(x)`."""
+"""The terms to plot, and a smooth as a function of its own variables, such as `log(x)`."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,6 +12,7 @@ from jaxgamlss._design import Arrays, SmoothTerm, name_of, read_variable
 from jaxgamlss._errors import InputError
 from jaxgamlss._formula import Evaluator
 from jaxgamlss._results import Prediction, Record, Term, choose_terms
+from jaxgamlss.plots._columns import Column, columns_of
 from jaxgamlss.plots._observations import single
 
 
@@ -28,11 +30,6 @@ class Effect:
     def numeric(self) -> list[int]:
         """The positions of the variables that are not factors."""
         return [at for at, levels in enumerate(self.smooth.levels) if levels is None]
-
-    @property
-    def is_discrete(self) -> bool:
-        """Whether it is a set of random intercepts or slopes, with no curve to draw."""
-        return self.smooth.is_random or not self.numeric
 
     @cached_property
     def points(self) -> list[np.ndarray] | None:
@@ -67,20 +64,54 @@ class Effect:
         return rows.contribution(self.term)
 
 
-def panels_of(fit: Any, wanted: Any, unconditional: bool) -> list[list[Effect]]:
-    """The chosen smooths. The curves of one `by` factor share a panel."""
-    record = single(fit)._record.for_bands(unconditional)
-    panels: dict[tuple[str, str], list[Effect]] = {}
-    for term in choose_terms(record, wanted):
-        if term.smooth is not None:
-            effect = Effect(record, term, term.smooth)
-            is_curve = len(effect.names) == 1 and not effect.is_discrete
-            key = term.parameter, without_level(effect) if is_curve else term.label
-            panels.setdefault(key, []).append(effect)
+def choose(record: Record, wanted: Any) -> list[Effect | Column]:
+    """The smooths and the random columns that `wanted` names. A label goes before a group."""
+    parts = {term[:2]: _parts(record, term) for term in choose_terms(record, None)}
+    columns = [own for part in parts.values() for own in part if isinstance(own, Column)]
+    is_key = isinstance(wanted, tuple) and (
+        any(own.goes_by(wanted) for own in columns)
+        or any(wanted[:1] == (parameter,) for parameter in record.model.slices)
+    )
+    is_one = is_key or isinstance(wanted, str) or not isinstance(wanted, Iterable)
+    chosen: dict[int, Effect | Column] = {}
+    for item in [wanted] if is_one else wanted:
+        named = [own for own in columns if own.goes_by(item)]
+        try:
+            terms = choose_terms(record, item if is_one else [item])
+        except InputError as error:
+            if columns and not named:
+                groups = ", ".join(dict.fromkeys(own.group or own.name for own in columns))
+                raise InputError(f"{error} The groups are: {groups}.") from None
+            if not named:
+                raise
+            terms = []
+        found = [own for term in terms for own in parts[term[:2]]]
+        chosen |= {id(own): own for own in found or named}
+    return list(chosen.values())
+
+
+def _parts(record: Record, term: Term) -> list[Effect | Column]:
+    if (columns := columns_of(record, term)) or term.smooth is None:
+        return [*columns]
+    return [Effect(record, term, term.smooth)]
+
+
+def panels_of(fit: Any, wanted: Any, unconditional: bool) -> list[list[Effect] | Column]:
+    """The chosen smooths and random columns. The curves of one `by` factor share a panel."""
+    panels: list[list[Effect] | Column] = []
+    shared: dict[tuple[str, str], list[Effect]] = {}
+    for own in choose(single(fit)._record.for_bands(unconditional), wanted):
+        if isinstance(own, Column):
+            panels.append(own)
+            continue
+        key = own.term.parameter, without_level(own) if len(own.names) == 1 else own.term.label
+        if key not in shared:
+            panels.append(shared.setdefault(key, []))
+        shared[key].append(own)
     if not panels:
         subject = "The model has" if wanted is None else f"{wanted!r} is or has"
         raise InputError(f"{subject} no smooth term or random effect to plot.")
-    return list(panels.values())
+    return panels
 
 
 def without_level(effect: Effect) -> str:
