@@ -9,8 +9,9 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from jaxgamlss._errors import InputError, unknown
-from jaxgamlss._results import Fit
+from jaxgamlss._results import Fit, Record, Term
 from jaxgamlss.plots import _canvas as canvas
+from jaxgamlss.plots import _groups as groups
 from jaxgamlss.plots._observations import Observations, quantile, single
 
 _POINTS = 200
@@ -29,29 +30,37 @@ def centiles(
 
     Other columns stand at their value in `at`, or else at their median or commonest level, and
     only the observations at those values are drawn. `at[x]` replaces the grid. A loaded model has
-    no rows, so it needs all its columns in `at`.
+    no rows, so it needs all its columns in `at`. A mixed model shows a typical group, whose
+    random effects are 0, unless `at` names the group.
     """
     record = single(fit)._record
-    design = record.model.design
-    columns = [*dict.fromkeys([*fit.columns, *design.memory.columns(design.known.values())])]
+    columns = groups.columns_without(record, [])
     if not isinstance(at, Mapping | None):
         raise InputError("at= takes a dict of values by column, like {'sex': 'female'}.")
     held = dict(at or {})
-    x = _choose_column(x, [name for name in fit.columns if np.ndim(held.get(name, []))], columns)
+    x = _choose_column(x, _free_columns(fit, held), columns)
     for name, value in held.items():
         if name not in columns:
             raise unknown("column in at=", name, columns)
         if np.ndim(value) != (name == x):
             raise InputError(f"at= takes a list of values for {x!r}, and one for other columns.")
-    if record.sample is None and (lacking := [name for name in columns if name not in held]):
+    left_out = _left_out(record, x, set(held))
+    needed = [*dict.fromkeys([*groups.columns_without(record, left_out), x])]
+    if record.sample is None and (lacking := [name for name in needed if name not in held]):
         raise InputError(f"A model loaded from a file holds no rows. Give {lacking} in at=.")
     observed = None if record.sample is None else Observations.of(fit)
     if observed is not None:
         table = fit.data
-        others = (name for name in columns if name != x and name not in held)
+        others = (name for name in needed if name != x and name not in held)
         held |= {name: _typical(table[name], observed.weights) for name in others}
-    grid = _grid(pd.Series(held.pop(x), name=x), False) if x in held else _grid(table[x], True)
-    curves = fit.centiles(pd.DataFrame({x: grid} | held), percents).sort_index(axis=1)
+    if x in held:
+        grid = _grid(pd.Series(held.pop(x), name=x), False)
+    else:
+        # Nothing lies between two groups, or between two steps of an AR(1).
+        kept = (term for term in groups.random_terms(record) if term not in left_out)
+        grid = _grid(table[x], not any(x in groups.group_columns(record, term) for term in kept))
+    new, exclude = pd.DataFrame({x: grid} | held), [term[:2] for term in left_out] or None
+    curves = fit.centiles(new, percents, exclude=exclude).sort_index(axis=1)
     if curves.empty:
         raise InputError("percents= needs at least one percentage.")
 
@@ -59,8 +68,25 @@ def centiles(
     if observed is not None:
         _draw_observations(ax, observed, table, x, held)
     _draw_curves(ax, grid, curves)
-    canvas.note_held(ax, held)
+    canvas.note_held(ax, held, [*dict.fromkeys(map(groups.level_word, left_out))])
     return canvas.label(ax, x, fit.response)
+
+
+def _free_columns(fit: Fit, held: dict[str, Any]) -> list[str]:
+    """Those that could be `x`. One that only names groups is so only for want of another."""
+    record, terms = fit._record, groups.random_terms(fit._record)
+    grouping = {name for term in terms for name in groups.group_columns(record, term)}
+    grouping -= {*groups.columns_without(record, terms), *held}
+    free = [name for name in fit.columns if np.ndim(held.get(name, []))]
+    return [name for name in free if name not in grouping] or free
+
+
+def _left_out(record: Record, x: str, given: set[str]) -> list[Term]:
+    """The random terms whose group is not given. `x` alone gives it if nothing else uses `x`."""
+    terms = groups.random_terms(record)
+    asked = given if x in groups.columns_without(record, terms) else given | {x}
+    pairs = ((term, groups.group_columns(record, term)) for term in terms)
+    return [term for term, own in pairs if not (own & asked and own <= given | {x})]
 
 
 def _choose_column(x: Any, free: list[str], columns: list[str]) -> str:

@@ -9,15 +9,18 @@ from scipy.special import betaincinv, ndtr, ndtri
 
 from jaxgamlss import _checks
 from jaxgamlss._data import for_fitted_rows
+from jaxgamlss._design import name_of
 from jaxgamlss._errors import InputError, unknown
 from jaxgamlss._results import Fit
 from jaxgamlss.families._internal import moment
 from jaxgamlss.plots import _canvas as canvas
+from jaxgamlss.plots._groups import columns_without, random_terms
 from jaxgamlss.plots._observations import Observations, Residuals, quantile
 
 _EXTREMES, _BETWEEN = 300, 1400  # the points of a Q-Q plot: at each end, and spread over the rest
 _GUIDES = (0.1, 0.5, 0.9)
 _MOST_LEVELS = 40
+_MOST_MARKED = 200  # levels with their own quantiles: more would hide the points
 
 
 def qq(fit: Fit, *, level: float = 0.95, seed: Any = 0, ax: Axes | None = None) -> Axes:
@@ -89,13 +92,21 @@ def abscissa(observed: Observations, x: Any) -> pd.Series:
     if x in observed.parameters:
         return pd.Series(observed.parameters[x], name=f"Fitted {x}")
     if x in (table := observed.fit.data):
-        return table[x]
+        return table[x].astype("category") if _is_group(observed.fit, x) else table[x]
     if x != "mean":
         error = unknown("x", x, [*observed.parameters, "mean", *table])
         raise InputError(f"{error} For a column outside the model, pass its values.")
     if not np.isfinite(mean := moment(observed.distribution(), 1, None)).all():
         raise InputError("The fitted mean is infinite in some rows. Give x= a parameter instead.")
     return pd.Series(mean, name="Fitted mean")
+
+
+def _is_group(fit: Fit, column: str) -> bool:
+    """Whether its numbers are mere labels, as those of subjects are."""
+    design = fit._record.model.design
+    factors = (text for term in design.random.values() for text in term.factors)
+    fixed = columns_without(fit._record, random_terms(fit._record))
+    return column in map(name_of, factors) and column not in fixed
 
 
 def row_numbers(observed: Observations) -> pd.Series:
@@ -144,7 +155,7 @@ def draw_scatter(found: Residuals, across: pd.Series, ax: Axes | None) -> Axes:
             canvas.name_ticks(ax, list(levels))
     for guide in ndtri(_GUIDES):
         ax.axhline(guide, color=canvas.GREY, lw=0.8, ls="--" if guide else "-")
-    if len(x) >= 90:
+    if len(x) >= 90 and (levels is None or len(levels) <= _MOST_MARKED):
         groups = x if levels is not None else _bins(x, weights)
         _draw_running_quantiles(ax, x, y, weights, groups, joined=levels is None)
     if is_dated:
