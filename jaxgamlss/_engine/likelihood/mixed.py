@@ -28,6 +28,9 @@ from jaxgamlss._engine.problem import AnyArray
 # The volume is not level at the mode, so the mode needs twice the digits of an ordinary maximum.
 # Below the last decrement Newton's step is trusted, and one that stops shrinking is rounding.
 _EXACT, _EXACT_IN_ALL, _CLOSE = 1e-11, 1e-8, 1e-4
+# The prior alone gives a pivot of 1. Rows that are not log-concave, such as inflated zeros, can take
+# it to 0, where a level's mode vanishes. The integral stays finite there, and Laplace's would not.
+_LEAST_PIVOT = 0.25
 _MOST_STEPS, _SHORTEST_SHARE = 100, 1e-6
 _LONGEST_MOVE = 2.0  # of a log or a logit in one step
 _LONGEST_IN_SDS = 5.0  # from 0; farther out a step may double an effect
@@ -51,7 +54,7 @@ class MixedLikelihood(Likelihood):
         super().__init__(fixed.mode, fixed.kernels, fixed.all_slices)
         self.fixed, self.grouping, self.gaps = fixed, grouping, gaps
         self.covariances = covariances_of(grouping.terms)
-        self.algebra = SparseAlgebra(self.mode, grouping.elimination)
+        self.algebra = SparseAlgebra(self.mode, grouping.elimination, _LEAST_PIVOT)
         links = self.kernels.model.links
         self.is_unitless = np.array([links[slot.parameter].unitless for slot in grouping.slots])
         self.start = Latent.blank(grouping, len(self.covariances), self.size)
@@ -104,7 +107,12 @@ class MixedLikelihood(Likelihood):
                 is_exact = decrement < min(_EXACT, _EXACT_IN_ALL / len(zeros))
                 volume = (design.log_determinant - factor.log_determinant) / 2
                 latent = near._replace(
-                    point=point, modes=modes, entries=entries, llf=llf, volume=volume
+                    floored=self.algebra.is_floored(factor),
+                    point=point,
+                    modes=modes,
+                    entries=entries,
+                    llf=llf,
+                    volume=volume,
                 )
                 result = mode.branch(
                     is_concave & (is_exact | is_stuck),

@@ -17,8 +17,14 @@ class Factor(NamedTuple):
 
 
 class SparseAlgebra(NamedTuple):
+    """With a `floor` c, a pivot d below it counts as log c + (d² / c² - 1) / 2 in the determinant.
+
+    That stays finite and level at 0. `selected_inverse` is then the derivative of that determinant.
+    """
+
     mode: Mode
     plan: Elimination
+    floor: float = 1e-150
 
     def factor(self, entries: AnyArray) -> Factor:
         mode, xp, size = self.mode, self.mode.xp, self.plan.core
@@ -32,7 +38,7 @@ class SparseAlgebra(NamedTuple):
             for first, second, targets in stage.updates:
                 products = mode.gather(ratio, first) * mode.gather(below, second)
                 values = mode.subtract_at(values, targets, products)
-        core, log_determinant = None, sum(xp.log(own).sum() for own in pivots)
+        core, log_determinant = None, sum(self._log(own).sum() for own in pivots)
         if size:
             square = values.reshape(size, size)
             # LAPACK reads only the lower triangle, but a traced mode may read either.
@@ -70,6 +76,16 @@ class SparseAlgebra(NamedTuple):
                 shared = mode.gather(values, targets)
                 below = mode.subtract_at(below, first, shared * mode.gather(ratio, second))
                 below = mode.subtract_at(below, second, shared * mode.gather(ratio, first))
-            diagonal = mode.subtract_at(1 / pivots, stage.columns, ratio * below)
+            diagonal = mode.subtract_at(
+                pivots / xp.maximum(pivots, self.floor) ** 2, stage.columns, ratio * below
+            )
             values = xp.concatenate([diagonal, below, values])
         return mode.gather(values, self.plan.places)
+
+    def is_floored(self, factor: Factor) -> AnyArray:
+        return sum(((own < self.floor).sum() for own in factor.pivots), np.int32(0)) > 0
+
+    def _log(self, pivots: AnyArray) -> AnyArray:
+        xp = self.mode.xp
+        raised = xp.maximum(pivots, self.floor)
+        return xp.where(pivots > 0, xp.log(raised) + ((pivots / raised) ** 2 - 1) / 2, np.nan)

@@ -51,6 +51,7 @@ def conclude(
     loadings = (transform @ directions) ** 2
     unbounded = xp.where(edge, loadings, 0.0).sum(-1) > _EDGE_LOADING**2 * loadings.sum(-1)
     pinned = maximum.pinned & ~setup.aliased
+    floored = (selection.floor > 0).any(-1)
     back = xp.linalg.inv(transform + identity * setup.aliased[..., None])
     return Estimates(
         coef=(transform @ maximum.coef[..., None])[..., 0],
@@ -66,7 +67,9 @@ def conclude(
         status=maximum.status,
         iterations=maximum.iterations,
         criterion=selection.criterion,
-        floored=(selection.floor > 0).any(-1),
+        floored=floored
+        if selection.variances is None
+        else floored | selection.variances.latent.floored,
         smoothing_information=selection.information,
         drift=selection.drift @ transform.mT,
         marginal=selection.marginal,

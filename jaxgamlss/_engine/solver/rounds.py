@@ -2,8 +2,8 @@
 
 The first starts from a guess that the information of a fitted model corrects. Another follows
 while a term misses its target edf; where the coefficients can have several maxima, as the best one
-can change with the smoothness; from plain shapes; and where a probe finds another hill. The highest
-round wins.
+can change with the smoothness; from plain shapes; where a probe finds another hill; and from large
+variances, if a random effect is faint. The highest round wins.
 
 With few rows, a maximum of the coefficients can vanish as a smooth grows rough. Its information
 turns singular there, and Laplace's approximation diverges. So a round that fails is repeated from
@@ -26,7 +26,7 @@ from jaxgamlss._engine.solver.newton import Ascent, Climb, Newton, Tolerance
 from jaxgamlss._engine.solver.outer import OuterProblem, Selection, Trial
 from jaxgamlss._engine.solver.probes import another_hill
 from jaxgamlss._engine.solver.search import Search
-from jaxgamlss._engine.solver.spreads import first_latent, in_units
+from jaxgamlss._engine.solver.spreads import enlarged, first_latent, in_units, is_in_doubt
 from jaxgamlss._engine.status import Status
 
 # The criterion is a log-likelihood, in which a gain of 0.001 changes no conclusion. Nor does a
@@ -67,6 +67,7 @@ class Rounds(NamedTuple):
     evaluations: AnyArray  # of the likelihood
     running: AnyArray
     origin: Latent | None  # the random effects' first start
+    was_enlarged: AnyArray  # whether a round has started from large variances
 
 
 class OuterSearch:
@@ -93,6 +94,7 @@ class OuterSearch:
             evaluations=zero,
             running=np.True_,
             origin=latent,
+            was_enlarged=np.False_,
         )
 
     def begin_without_effects(self, plain: Coefficients) -> Rounds:
@@ -265,11 +267,26 @@ class OuterSearch:
         latent = trial.fit.extra.latent
         warm = problem.foreseen(trial, problem.joined(start, trial.fit.x, latent) - best.x)
         is_due = mode.select(has_target, ~self._is_on_target(best), (start != own).any())
-        return rounds._replace(
+        onward = rounds._replace(
             climb=self._climb_from(start, mode.select(plainly, np.nan * warm, warm), latent),
             probed=rounds.probed | ((start != own) & ~plainly),
             exploring=exploring | plainly,
             running=exploring | plainly | is_due,
+        )
+        if inner.mixed is None or not (spec.dispersion or spec.thorough):
+            return onward
+        return mode.select(onward.running, onward, self._from_large_variances(rounds))
+
+    def _from_large_variances(self, rounds: Rounds) -> Rounds:
+        """With small groups, the effects and the dispersion can each explain the data at a peak."""
+        best, mixed, spread = rounds.best, self.inner.mixed, slice(self.problem.own.stop, None)
+        assert mixed is not None
+        fit, information = best.extra.fit, best.at.information[spread, spread]
+        is_due = is_in_doubt(mixed, fit.extra.latent, information) | self.inner.spec.thorough
+        return rounds._replace(
+            climb=self._climb_from(best.x, fit.x, enlarged(mixed, fit.extra.latent)),
+            was_enlarged=np.True_,
+            running=is_due & ~rounds.was_enlarged,
         )
 
     def _retry(self, rounds: Rounds) -> Rounds:

@@ -11,6 +11,8 @@ _LARGEST_UNIT = 3.0  # on a log or logit scale. A parameter on an edge has no in
 _ATTENUATION, _WEAKEST, _STRONGEST = 1.5, 0.2, 0.8
 _MISFIT = 4.0  # the factor by which a unit may be wrong ...
 _LOGARITHMIC = 3.0  # ... unless the term's standard deviations are this many units
+_CLEAR = 4.0  # standard errors from 0, beyond which a standard deviation leaves no doubt
+_AMPLE = 10.0  # units
 
 
 def first_latent(mixed: MixedLikelihood, coef: AnyArray) -> Latent:
@@ -59,6 +61,24 @@ def _autocorrelation(scores: AnyArray, gaps: AnyArray) -> AnyArray:
     seen = 2 * (later @ earlier) / (later @ later + earlier @ earlier + 1e-300)
     size = xp.clip(_ATTENUATION * abs(seen), _WEAKEST, _STRONGEST) ** (1 / xp.maximum(scale, 1))
     return xp.arctanh(xp.where((seen < 0) & (shortest == 1), -size, size))
+
+
+def is_in_doubt(mixed: MixedLikelihood, latent: Latent, information: AnyArray) -> AnyArray:
+    """Whether some standard deviation is not clearly above 0, given the spread's `information`."""
+    is_faint = latent.spread**2 * information.diagonal() < _CLEAR**2
+    return (is_faint & mixed.covariances.is_diagonal).any()
+
+
+def enlarged(mixed: MixedLikelihood, latent: Latent) -> Latent:
+    """A start from which the effects, and not the dispersion, may come to explain the data."""
+    xp, covariances = mixed.mode.xp, mixed.covariances
+    loadings, ample = covariances.loadings(latent.spread, latent.units), _AMPLE * latent.units
+    ample = ample[covariances.terms]
+    ample = xp.where(mixed.is_unitless[covariances.rows], xp.minimum(ample, _LARGEST_UNIT), ample)
+    loadings = xp.where(covariances.is_diagonal, xp.maximum(abs(loadings), ample), loadings)
+    return at_spread(
+        mixed, latent, covariances.spread(loadings * ~covariances.is_below, latent.units)
+    )
 
 
 def at_spread(mixed: MixedLikelihood, latent: Latent, spread: AnyArray) -> Latent:

@@ -21,6 +21,7 @@ from jaxgamlss._results.mixed.effects import FittedEffects
 # logarithm of a loading, or in Fisher's z.
 _LEAST_INFORMATION = 0.01
 _UNDETERMINED = 5.0  # such a standard error
+_VAGUE = 3.0  # the relative error of a chi-square with 0.2 degrees of freedom
 _PERSISTENT = 0.99  # an undetermined autocorrelation beyond this is on its edge
 _VANISHED = 1e-4  # a smooth with this share of its degrees of freedom has a variance of 0
 
@@ -60,6 +61,12 @@ class Component(NamedTuple):
         for pair, (estimate, error) in self.correlations.items():
             centre = np.arctanh(estimate) if abs(estimate) < 1 else np.nan
             yield pair, estimate, np.tanh(centre - z * error), np.tanh(centre + z * error)
+
+    @property
+    def is_undetermined(self) -> bool:
+        """Two groups give one degree of freedom, and this has far less."""
+        variances = self.cov.diagonal()
+        return bool(((variances > 0) & (self.errors > _VAGUE * (variances + self.noise))).any())
 
     @property
     def edge(self) -> str | None:

@@ -18,6 +18,11 @@ _FLOOR_NOTE = (
     "maximum, so a floor was put under the information. That gives smoother curves than the plain "
     "criterion would. Lower k, or give the shape parameters fewer smooths."
 )
+_FLAT_NOTE = (
+    "Laplace's approximation was floored: the likelihood of some group is nearly flat at its peak, "
+    "as when it has only zeros that may be inflated, and the plain approximation diverges there. "
+    "The variances and marginal_llf are rougher than usual. Check them with a parametric bootstrap."
+)
 
 # They take a pass over the rows, and both the fit and its summary ask for them.
 _basis_notes: WeakKeyDictionary[Record, list[str]] = WeakKeyDictionary()
@@ -54,7 +59,7 @@ def warn_about_batch(record: Record) -> None:
         warn_if(np.any([*own.values()], axis=0), edges.separation_note(name, [*own]))
     for name, is_held in edges.held_back(record).items():
         warn_if(is_held & converged, edges.holding_note(name))
-    warn_if(estimates.floored & converged, _FLOOR_NOTE)
+    warn_if(estimates.floored & converged, _floor_note(record))
 
 
 def convergence_note(status: Status) -> str:
@@ -73,7 +78,8 @@ def aliasing_notes(record: Record) -> list[str]:
 def model_notes(record: Record) -> list[str]:
     """A floored criterion, the family's own cautions, and the smooths whose k looks too small."""
     converged = record.estimates.status == Status.CONVERGED
-    notes = [_FLOOR_NOTE] if converged and record.estimates.floored else []
+    notes = [_floor_note(record)] if converged and record.estimates.floored else []
+    notes += _undetermined_notes(record) if converged and record.model.is_mixed else []
     if record.sample is None or np.isnan(record.estimates.llf):
         return notes
     notes += record.model.spec.family.cautions(_ParametersOnDemand(record))
@@ -82,6 +88,24 @@ def model_notes(record: Record) -> list[str]:
             _basis_notes[record] = basis_size_notes(record, _some_rows(record))
         notes += _basis_notes[record]
     return notes
+
+
+def _floor_note(record: Record) -> str:
+    """A model with both kinds of term does not record which needed it."""
+    has_smooths, has_effects = (
+        len(record.model.design.penalties.smoothing),
+        record.model.spec.random,
+    )
+    return " Or: ".join([_FLAT_NOTE] * bool(has_effects) + [_FLOOR_NOTE] * bool(has_smooths))
+
+
+def _undetermined_notes(record: Record) -> list[str]:
+    return [
+        f"The data hardly determine the variance over {own.group} in {own.parameter}. It cannot be "
+        "told from the noise if each level has one row, nor from a fixed term of the same levels."
+        for own in record.components
+        if own.is_undetermined and not own.is_smooth
+    ]
 
 
 def _listed(record: Record, chosen: np.ndarray) -> str:
