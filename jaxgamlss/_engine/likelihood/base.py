@@ -24,13 +24,14 @@ class Latent(NamedTuple):
     entries: AnyArray  # of A
     llf: AnyArray  # given the effects
     volume: AnyArray
-    floored: AnyArray  # bool: a pivot of A is below its floor
+    least_pivot: AnyArray  # of A
+    floor: AnyArray  # under those pivots, in the volume
 
     @classmethod
     def blank(cls, grouping: Grouping, loadings: int, size: int) -> "Latent":
         zeros, effects, nought = np.zeros, grouping.size, np.float64(0)
         modes = zeros(size), zeros(effects), zeros((size, effects)), zeros(len(grouping.pattern[0]))
-        return cls(zeros(loadings), np.ones(len(grouping.terms)), *modes, nought, nought, np.False_)
+        return cls(zeros(loadings), np.ones(len(grouping.terms)), *modes, *[nought] * 4)
 
 
 class Quadratic(NamedTuple):

@@ -43,7 +43,11 @@ def laplace(
     follows, modes, slots = latent.follows, latent.modes, grouping.slots
     etas = design.added_to(fixed.predictors(rows, latent.point), modes)
     found = fixed.kernels.derivatives(rows.observed, etas, None)
-    scores, weights, inverse = found.first, weights_of(found), algebra.selected_inverse(factor)
+    scores, weights, inverse = (
+        found.first,
+        weights_of(found),
+        algebra.selected_inverse(factor, latent.floor),
+    )
 
     def product(x: AnyArray, z: AnyArray) -> AnyArray:
         return mode.gather(x, grouping.pattern[0]) * mode.gather(z, grouping.pattern[1])

@@ -8,6 +8,10 @@ With A = Z̃ᵀWZ̃ + S and B = XᵀWZ̃, the mode follows β by U = -BA⁻¹, a
 Schur complement XᵀWX + UBᵀ. So the joint mode and the joint determinant are those of a dense fit,
 once a criterion adds the `volume` of u, (log |S| - log |A|) / 2. A is sparse, and is never inverted
 in full.
+
+The prior alone gives A pivots of 1. Rows that are not log-concave, such as inflated zeros, can take
+one to 0, where a level's mode vanishes. The integral stays finite there, but the volume does not.
+A `floor` of 1 lets no level count as much vaguer than its prior.
 """
 
 from copy import copy
@@ -28,9 +32,6 @@ from jaxgamlss._engine.problem import AnyArray
 # The volume is not level at the mode, so the mode needs twice the digits of an ordinary maximum.
 # Below the last decrement Newton's step is trusted, and one that stops shrinking is rounding.
 _EXACT, _EXACT_IN_ALL, _CLOSE = 1e-11, 1e-8, 1e-4
-# The prior alone gives a pivot of 1. Rows that are not log-concave, such as inflated zeros, can take
-# it to 0, where a level's mode vanishes. The integral stays finite there, and Laplace's would not.
-_LEAST_PIVOT = 0.25
 _MOST_STEPS, _SHORTEST_SHARE = 100, 1e-6
 _LONGEST_MOVE = 2.0  # of a log or a logit in one step
 _LONGEST_IN_SDS = 5.0  # from 0; farther out a step may double an effect
@@ -54,7 +55,7 @@ class MixedLikelihood(Likelihood):
         super().__init__(fixed.mode, fixed.kernels, fixed.all_slices)
         self.fixed, self.grouping, self.gaps = fixed, grouping, gaps
         self.covariances = covariances_of(grouping.terms)
-        self.algebra = SparseAlgebra(self.mode, grouping.elimination, _LEAST_PIVOT)
+        self.algebra = SparseAlgebra(self.mode, grouping.elimination)
         links = self.kernels.model.links
         self.is_unitless = np.array([links[slot.parameter].unitless for slot in grouping.slots])
         self.start = Latent.blank(grouping, len(self.covariances), self.size)
@@ -105,9 +106,9 @@ class MixedLikelihood(Likelihood):
                 decrement = gradient @ step
                 is_stuck = (climb.decrement < _CLOSE) & (decrement > climb.decrement / 2)
                 is_exact = decrement < min(_EXACT, _EXACT_IN_ALL / len(zeros))
-                volume = (design.log_determinant - factor.log_determinant) / 2
+                volume = (design.log_determinant - self.algebra.floored(factor, near.floor)) / 2
                 latent = near._replace(
-                    floored=self.algebra.is_floored(factor),
+                    least_pivot=self.algebra.least_pivot(factor),
                     point=point,
                     modes=modes,
                     entries=entries,

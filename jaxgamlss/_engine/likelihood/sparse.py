@@ -8,6 +8,8 @@ from jaxgamlss._engine.elimination import Elimination
 from jaxgamlss._engine.modes import Mode
 from jaxgamlss._engine.problem import AnyArray
 
+_SATURATION = 8
+
 
 class Factor(NamedTuple):
     pivots: tuple[AnyArray, ...]  # D, by stage
@@ -17,14 +19,8 @@ class Factor(NamedTuple):
 
 
 class SparseAlgebra(NamedTuple):
-    """With a `floor` c, a pivot d below it counts as log c + (d² / c² - 1) / 2 in the determinant.
-
-    That stays finite and level at 0. `selected_inverse` is then the derivative of that determinant.
-    """
-
     mode: Mode
     plan: Elimination
-    floor: float = 1e-150
 
     def factor(self, entries: AnyArray) -> Factor:
         mode, xp, size = self.mode, self.mode.xp, self.plan.core
@@ -38,7 +34,7 @@ class SparseAlgebra(NamedTuple):
             for first, second, targets in stage.updates:
                 products = mode.gather(ratio, first) * mode.gather(below, second)
                 values = mode.subtract_at(values, targets, products)
-        core, log_determinant = None, sum(self._log(own).sum() for own in pivots)
+        core, log_determinant = None, sum(xp.log(own).sum() for own in pivots)
         if size:
             square = values.reshape(size, size)
             # LAPACK reads only the lower triangle, but a traced mode may read either.
@@ -61,11 +57,12 @@ class SparseAlgebra(NamedTuple):
             rest = mode.xp.concatenate([head, rest], axis=-1)
         return mode.gather(rest, self.plan.ranks)
 
-    def selected_inverse(self, factor: Factor) -> AnyArray:
+    def selected_inverse(self, factor: Factor, floor: AnyArray = 0.0) -> AnyArray:
         """A⁻¹ at the given entries, by the recursion of Takahashi, Fagan and Chen (1973).
 
         With Z the inverse over the later unknowns, a pivot d with ratios l has the column -Z l and
-        the diagonal 1 / d + lᵀZ l. That reads Z only where the factor has entries.
+        the diagonal 1 / d + lᵀZ l. That reads Z only where the factor has entries. It is also the
+        derivative of the log determinant and, given a `floor`, of the `floored` one.
         """
         mode, xp = self.mode, self.mode.xp
         values = xp.zeros(0) if factor.core is None else mode.lower_inverse(factor.core).ravel()
@@ -76,16 +73,18 @@ class SparseAlgebra(NamedTuple):
                 shared = mode.gather(values, targets)
                 below = mode.subtract_at(below, first, shared * mode.gather(ratio, second))
                 below = mode.subtract_at(below, second, shared * mode.gather(ratio, first))
-            diagonal = mode.subtract_at(
-                pivots / xp.maximum(pivots, self.floor) ** 2, stage.columns, ratio * below
-            )
+            slopes = (pivots / xp.maximum(pivots, floor)) ** _SATURATION / pivots
+            diagonal = mode.subtract_at(slopes, stage.columns, ratio * below)
             values = xp.concatenate([diagonal, below, values])
         return mode.gather(values, self.plan.places)
 
-    def is_floored(self, factor: Factor) -> AnyArray:
-        return sum(((own < self.floor).sum() for own in factor.pivots), np.int32(0)) > 0
-
-    def _log(self, pivots: AnyArray) -> AnyArray:
+    def floored(self, factor: Factor, floor: AnyArray) -> AnyArray:
+        """The log determinant, with log c + ((d / c)⁸ - 1) / 8 for a pivot d below the floor c."""
         xp = self.mode.xp
-        raised = xp.maximum(pivots, self.floor)
-        return xp.where(pivots > 0, xp.log(raised) + ((pivots / raised) ** 2 - 1) / 2, np.nan)
+        shares = (own / xp.maximum(own, floor) for own in factor.pivots)
+        gains = ((own**_SATURATION - 1) / _SATURATION - xp.log(own) for own in shares)
+        return factor.log_determinant + sum(own.sum() for own in gains)
+
+    def least_pivot(self, factor: Factor) -> AnyArray:
+        """Outside the core, and at most 1."""
+        return -self.mode.xp.concatenate([-np.ones(1), *(-own for own in factor.pivots)]).max()

@@ -69,7 +69,7 @@ def conclude(
         criterion=selection.criterion,
         floored=floored
         if selection.variances is None
-        else floored | selection.variances.latent.floored,
+        else floored | (selection.variances.latent.floor > 0),
         smoothing_information=selection.information,
         drift=selection.drift @ transform.mT,
         marginal=selection.marginal,

@@ -26,7 +26,13 @@ from jaxgamlss._engine.solver.newton import Ascent, Climb, Newton, Tolerance
 from jaxgamlss._engine.solver.outer import OuterProblem, Selection, Trial
 from jaxgamlss._engine.solver.probes import another_hill
 from jaxgamlss._engine.solver.search import Search
-from jaxgamlss._engine.solver.spreads import enlarged, first_latent, in_units, is_in_doubt
+from jaxgamlss._engine.solver.spreads import (
+    enlarged,
+    first_latent,
+    in_units,
+    is_in_doubt,
+    is_spurious,
+)
 from jaxgamlss._engine.status import Status
 
 # The criterion is a log-likelihood, in which a gain of 0.001 changes no conclusion. Nor does a
@@ -209,6 +215,8 @@ class OuterSearch:
         climb = method.advance(rounds.climb, mode.select(usable, criterion, failed), trial)
 
         fragile = mode.select((climb.best.x == tried).all(), fragile, rounds.streak > 0)
+        if (latent := climb.best.extra.fit.extra.latent) is not None:
+            fragile |= climb.best.extra.fit.converged & is_spurious(mode, latent, climb)
         streak = mode.select(fragile, rounds.streak + 1, np.int32(0))
         is_lost = (streak >= _LONGEST_STREAK) | (fragile & ~climb.running)
         is_blocked = is_last & (climb.radius < _TOLERANCE.resolution)
@@ -298,10 +306,13 @@ class OuterSearch:
         level = self.mode.select(fragile & is_last, np.int32(_FIRST_FLOORED), failures)
         stiffening = xp.where(penalty.is_fixed, 0.0, penalty.stiffening)
         stiffer = self.guesses.first(rounds.typical) + _LONGEST_MOVE * failures * stiffening
-        smaller = rounds.origin and rounds.origin._replace(spread=rounds.origin.spread / failures)
-        afresh = self._climb_from(stiffer, self.inner.bearings.warm, smaller)
-        own, fit = rounds.best.x[: self.problem.count], rounds.best.extra.fit
-        again = self._climb_from(own + stiffening * (failures - 1), fit.x, fit.extra.latent)
+        own, fit, latent = rounds.best.x[: self.problem.count], rounds.best.extra.fit, None
+        if rounds.origin is not None:
+            smaller = rounds.origin._replace(spread=rounds.origin.spread / failures)
+            latent = self.mode.select(fragile, fit.extra.latent, smaller)
+            latent = latent._replace(floor=(failures >= _FIRST_FLOORED) * np.float64(1))
+        afresh = self._climb_from(stiffer, self.inner.bearings.warm, latent)
+        again = self._climb_from(own + stiffening * (failures - 1), fit.x, latent)
         return rounds._replace(
             climb=self.mode.select(fragile, again, afresh),
             exploring=~fragile,

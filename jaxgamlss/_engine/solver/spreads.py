@@ -3,7 +3,9 @@
 import numpy as np
 
 from jaxgamlss._engine.likelihood import Latent, MixedLikelihood, weights_of
+from jaxgamlss._engine.modes import Mode
 from jaxgamlss._engine.problem import AnyArray
+from jaxgamlss._engine.solver.newton import Climb
 
 _LEAST_RATIO = 0.5  # of a first variance to the square of its unit: far from the saddle at 0
 _LARGEST_UNIT = 3.0  # on a log or logit scale. A parameter on an edge has no information
@@ -11,6 +13,7 @@ _LARGEST_UNIT = 3.0  # on a log or logit scale. A parameter on an edge has no in
 _ATTENUATION, _WEAKEST, _STRONGEST = 1.5, 0.2, 0.8
 _MISFIT = 4.0  # the factor by which a unit may be wrong ...
 _LOGARITHMIC = 3.0  # ... unless the term's standard deviations are this many units
+_LEAST_PIVOT, _NEARLY_PRIOR = 0.25, 0.9
 _CLEAR = 4.0  # standard errors from 0, beyond which a standard deviation leaves no doubt
 _AMPLE = 10.0  # units
 
@@ -67,6 +70,13 @@ def is_in_doubt(mixed: MixedLikelihood, latent: Latent, information: AnyArray) -
     """Whether some standard deviation is not clearly above 0, given the spread's `information`."""
     is_faint = latent.spread**2 * information.diagonal() < _CLEAR**2
     return (is_faint & mixed.covariances.is_diagonal).any()
+
+
+def is_spurious(mode: Mode, latent: Latent, climb: Climb) -> AnyArray:
+    """Whether a level's mode is about to vanish, or has drawn a climb to end on no peak."""
+    has_no_peak = ~climb.running & ~mode.xp.isfinite(mode.factor(climb.best.at.information)[-1, -1])
+    least = mode.xp.where(has_no_peak, _NEARLY_PRIOR, _LEAST_PIVOT)
+    return (latent.floor == 0) & (latent.least_pivot < least)
 
 
 def enlarged(mixed: MixedLikelihood, latent: Latent) -> Latent:

@@ -21,7 +21,7 @@ _FLOOR_NOTE = (
 _FLAT_NOTE = (
     "Laplace's approximation was floored: the likelihood of some group is nearly flat at its peak, "
     "as when it has only zeros that may be inflated, and the plain approximation diverges there. "
-    "The variances and marginal_llf are rougher than usual. Check them with a parametric bootstrap."
+    "So marginal_llf is lower than glmmTMB's. Check the variances with a parametric bootstrap."
 )
 
 # They take a pass over the rows, and both the fit and its summary ask for them.
