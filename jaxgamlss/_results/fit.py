@@ -247,10 +247,13 @@ class Fit(Result):
         return pd.Series(scores.normal_scores(predicted, y, upper, 0.5), index, name="z")
 
     def residuals(self, seed: Seed | None = None) -> pd.Series:
-        """Randomized quantile residuals, which are standard normal under the true model."""
-        sample = self._record.rows("Use zscores(new) instead.")
-        share = aligned(sample, _checks.generator(seed).random(len(sample.y)))
-        predicted, y, upper, index = self._responses(None, None)
+        """Randomized quantile residuals, which are standard normal under the true model.
+
+        To be so, those of a mixed model are taken at one draw from its effects' posterior.
+        """
+        sample, rng = self._record.rows("Use zscores(new) instead."), _checks.generator(seed)
+        share = aligned(sample, rng.random(len(sample.y)))
+        predicted, y, upper, index = Fit._of(self._record.for_residuals(rng))._responses(None, None)
         return pd.Series(scores.normal_scores(predicted, y, upper, share), index, name="residual")
 
     def loglikeobs(self, new: TableLike | None = None, *, exclude: Any = None) -> pd.Series:

@@ -11,7 +11,7 @@ import pandas as pd
 from jaxgamlss import _checks
 from jaxgamlss._data import Sample
 from jaxgamlss._design import Arrays, GroupTerm, SmoothTerm
-from jaxgamlss._engine import Estimates
+from jaxgamlss._engine import Estimates, Status
 from jaxgamlss._errors import InputError
 from jaxgamlss._model import Model, one_data_set
 from jaxgamlss._null_space import NullSpace
@@ -111,6 +111,12 @@ class Record:
             return dict.fromkeys(self.model.design.random, np.full(1, np.nan))
         edf = effects.edf(selection.at_known_dispersion(self.model, self.estimates)).clip(0, 1)
         return {key: edf[own.effects] * own.factor.any() for key, own in effects.terms.items()}
+
+    def for_residuals(self, rng: np.random.Generator) -> "Record":
+        """Fitted effects absorb noise. At a posterior draw they do not (Waagepetersen 2006)."""
+        if not (self.model.is_mixed and self.effects and self.estimates.status == Status.CONVERGED):
+            return self
+        return replace(self, estimates=self.estimates._replace(effects=self.effects.drawn(rng)))
 
     def etas(self, arrays: Arrays) -> dict[str, np.ndarray]:
         """One fit's predictors, with the random effects of the levels that it knows."""

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
@@ -104,9 +104,11 @@ class Observations:
         weights = (self.weights / copies)[rows]
         # A copy that stands for many would have too much noise for its weight: space those evenly.
         even = (np.arange(len(rows)) - (copies.cumsum() - copies)[rows] + 0.5) / copies[rows]
-        share = np.where(weights > 1, even, _checks.generator(seed).random(len(rows)))
+        rng = _checks.generator(seed)
+        share = np.where(weights > 1, even, rng.random(len(rows)))
+        drawn = replace(self, fit=Fit._of(self.fit._record.for_residuals(rng)))
         upper = self.upper[rows] if self.censored.any() else None
-        values = normal_scores(self.distribution(rows), self.y[rows], upper, share)
+        values = normal_scores(drawn.distribution(rows), self.y[rows], upper, share)
         return Residuals(values, weights, rows)
 
     def expected(self, method: str, points: np.ndarray) -> np.ndarray:

@@ -44,18 +44,27 @@ class SparseAlgebra(NamedTuple):
 
     def solve(self, factor: Factor, vectors: AnyArray) -> AnyArray:
         """A⁻¹ times a vector, or times each row of a matrix."""
-        mode, stages = self.mode, list(zip(self.plan.stages, factor.ratios, strict=True))
+        mode = self.mode
         rest, heads = mode.gather(vectors, self.plan.order), []
-        for (stage, ratio), pivots in zip(stages, factor.pivots, strict=True):
+        for stage, ratio, pivots in zip(
+            self.plan.stages, factor.ratios, factor.pivots, strict=True
+        ):
             head, rest = rest[..., : stage.size], rest[..., stage.size :]
             rest = mode.subtract_at(rest, stage.rows, ratio * mode.gather(head, stage.columns))
             heads.append(head / pivots)
         if factor.core is not None:
             rest = (mode.solve if rest.ndim == 1 else mode.solve_each)(factor.core, rest)
-        for (stage, ratio), head in zip(stages[::-1], heads[::-1], strict=True):
-            head = mode.subtract_at(head, stage.columns, ratio * mode.gather(rest, stage.rows))
-            rest = mode.xp.concatenate([head, rest], axis=-1)
-        return mode.gather(rest, self.plan.ranks)
+        return self._substituted(factor, heads, rest)
+
+    def draw(self, factor: Factor, noise: np.ndarray) -> np.ndarray:
+        """L⁻ᵀD^(-1/2) times standard normal `noise`, which has the covariance A⁻¹. Host only."""
+        from scipy.linalg import solve_triangular
+
+        *heads, rest = np.split(noise, np.cumsum([len(own) for own in factor.pivots], dtype=int))
+        if factor.core is not None:
+            rest = solve_triangular(factor.core.T, rest)
+        scaled = [head / np.sqrt(own) for head, own in zip(heads, factor.pivots, strict=True)]
+        return self._substituted(factor, scaled, rest)
 
     def selected_inverse(self, factor: Factor, floor: AnyArray = 0.0) -> AnyArray:
         """A⁻¹ at the given entries, by the recursion of Takahashi, Fagan and Chen (1973).
@@ -88,3 +97,11 @@ class SparseAlgebra(NamedTuple):
     def least_pivot(self, factor: Factor) -> AnyArray:
         """Outside the core, and at most 1."""
         return -self.mode.xp.concatenate([-np.ones(1), *(-own for own in factor.pivots)]).max()
+
+    def _substituted(self, factor: Factor, heads: list[AnyArray], rest: AnyArray) -> AnyArray:
+        """Back from the core's solution through the stages."""
+        mode, stages = self.mode, zip(self.plan.stages, factor.ratios, heads, strict=True)
+        for stage, ratio, head in reversed(list(stages)):
+            head = mode.subtract_at(head, stage.columns, ratio * mode.gather(rest, stage.rows))
+            rest = mode.xp.concatenate([head, rest], axis=-1)
+        return mode.gather(rest, self.plan.ranks)

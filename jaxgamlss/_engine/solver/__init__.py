@@ -15,8 +15,9 @@ from jaxgamlss._engine.solver.conditioning import (
     set_up,
 )
 from jaxgamlss._engine.solver.criteria import assess
-from jaxgamlss._engine.solver.outer import OuterProblem, Selection, Variances
+from jaxgamlss._engine.solver.outer import OuterProblem
 from jaxgamlss._engine.solver.penalties import DiagonalPenalty
+from jaxgamlss._engine.solver.selected import Selection, Variances
 from jaxgamlss._engine.solver.solve import Maximum, Solver, SolverState
 
 __all__ = [

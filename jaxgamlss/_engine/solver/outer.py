@@ -12,7 +12,7 @@ from jaxgamlss._engine.likelihood import Latent, Quadratic
 from jaxgamlss._engine.problem import AnyArray
 from jaxgamlss._engine.solver import newton
 from jaxgamlss._engine.solver.coefficients import Coefficients
-from jaxgamlss._engine.solver.criteria import Assessment, assess, constants
+from jaxgamlss._engine.solver.criteria import Assessment, assess
 from jaxgamlss._engine.solver.newton import Ascent, Climb
 from jaxgamlss._engine.solver.penalties import Penalty, Precision
 from jaxgamlss._engine.solver.search import Search
@@ -32,7 +32,6 @@ _SPREAD_DIFFERENCE, _STALE, _LEAST_OF_SPREAD = 1e-3, 0.02, 1e-3
 # The first parameter's coefficients hardly change the determinant, so theirs waits for the end.
 _NEAR_DECREMENT = 0.1
 _SURELY_LOWER = 0.01  # a trial that loses so much is rejected, and needs no information
-_LEAST_OF_EDGE = 0.01  # an edge has no information, and follows nothing
 
 
 class Trial(NamedTuple):
@@ -42,33 +41,6 @@ class Trial(NamedTuple):
     assessment: Assessment
     measured: AnyArray  # columns of the information that `assess` leaves out, or 0
     ages: AnyArray  # how far the outer parameters have moved since each was measured
-
-
-class Variances(NamedTuple):
-    """What a fit reports of its random effects."""
-
-    latent: Latent
-    units: AnyArray  # that suit it
-    information: AnyArray  # of the spread, with the outer coefficients profiled out
-    drift: AnyArray  # the change of the coefficients with each
-
-
-class Selection(NamedTuple):
-    """What a fit reports of its penalty's parameters."""
-
-    smoothing: AnyArray
-    criterion: AnyArray
-    floor: AnyArray  # under the information of each penalized coefficient
-    information: AnyArray  # with the dispersion profiled out; 0 for those not selected
-    drift: AnyArray  # the change of the coefficients with each
-    marginal: AnyArray  # the criterion with its constants, if it is a marginal likelihood
-    variances: Variances | None = None
-
-    @classmethod
-    def none(cls, llf: AnyArray, size: int, count: int = 0) -> "Selection":
-        zeros = np.zeros
-        unknown = zeros((count, count)), zeros((count, size))
-        return cls(zeros(count), llf, zeros(size), *unknown, llf)
 
 
 class OuterProblem:
@@ -158,41 +130,18 @@ class OuterProblem:
         kept = last._replace(measured=last.measured * (ages < _STALE)[None], ages=ages)
         trial = mode.loop(lambda state: state[0] < size, measure, (np.int32(-1), kept))[1]
         criterion = trial.assessment.criterion
-        criterion = criterion._replace(information=criterion.information + self._missing(trial))
+        criterion = criterion._replace(information=criterion.information + self.missing(trial))
         return trial._replace(assessment=trial.assessment._replace(criterion=criterion))
 
-    def report(self, outer: AnyArray, trial: Trial, floor: AnyArray) -> tuple[Ascent, Selection]:
-        """The fit, with the criterion's information for its outer coefficients, and a selection."""
-        xp, count, fit, inner = self.mode.xp, self.count, trial.fit, self.inner
-        criterion, precision = trial.assessment.criterion, self.penalty.at(outer[:count])
-        marginal = criterion.value + constants(inner, precision, fit.x, fit.extra, floor)
-        if len(self.positions):
-            places = 1.0 * (self.positions[:, None] == np.arange(len(fit.x)))
-            added = places.T @ self._missing(trial)[self.own, self.own] @ places
-            fit = fit._replace(extra=fit.extra._replace(information=fit.extra.information + added))
-        variances = None
-        if (latent := fit.extra.latent) is not None:
-            profiled = self._profiled(trial, slice(self.own.stop, None), self.own)
-            variances = Variances(latent, trial.assessment.units, *profiled)
-        information, drift = self._profiled(trial, slice(count), slice(count, len(self.free)))
-        return fit, Selection(
-            self.penalty.natural(outer[:count]),
-            criterion.value,
-            floor * (precision.diagonal() > 0),
-            xp.where(self.selected[:, None] & self.selected[None], information, 0.0),
-            drift,
-            marginal if inner.spec.is_marginal else np.nan * marginal,
-            variances,
-        )
-
-    def blank(self, warm: AnyArray, latent: Latent | None) -> Trial:
-        """A trial that foresees `warm`, whatever the move."""
+    def climb_from(self, own: AnyArray, warm: AnyArray, latent: Latent | None) -> Climb:
+        """A climb from the penalty's `own` parameters. Its first trial foresees `warm`."""
         count, size, zeros = len(self.free), len(warm), np.zeros(self.count)
         units = None if latent is None else latent.units
         still = np.zeros((count, size))
         assessment = Assessment(newton.nothing(count), still, zeros, zeros, units)
         fit = newton.unevaluated(warm, newton.nothing(size, latent))
-        return Trial(fit, assessment, np.zeros((count, count)), np.full(count, np.inf))
+        blank = Trial(fit, assessment, np.zeros((count, count)), np.full(count, np.inf))
+        return newton.begin(self.joined(own, warm, latent), blank)
 
     def _wanted(self, trial: Trial, precision: Precision) -> AnyArray:
         """The columns of the information that are worth measuring."""
@@ -207,20 +156,8 @@ class OuterProblem:
         wanted = xp.pad(wanted, (self.count, self.is_spread.sum())) | self.is_spread
         return wanted & (trial.ages >= _STALE) & trial.fit.converged
 
-    def _missing(self, trial: Trial) -> AnyArray:
+    def missing(self, trial: Trial) -> AnyArray:
         """The measured columns as a symmetric matrix."""
         is_measured = 1.0 * (trial.ages < _STALE)
         counts = self.mode.xp.maximum(is_measured[:, None] + is_measured[None], 1)
         return (trial.measured + trial.measured.T) / counts
-
-    def _profiled(self, trial: Trial, kept: slice, others: slice) -> tuple[AnyArray, AnyArray]:
-        """The information and the drift of some outer parameters, when the others follow them."""
-        xp, (criterion, drift) = self.mode.xp, trial.assessment[:2]
-        information, moves = criterion.information[kept, kept], drift[kept]
-        if len(information) and others.stop > others.start:
-            cross, least = criterion.information[kept, others], self.scale[others] ** 2
-            theirs = criterion.information[others, others] + xp.diag(_LEAST_OF_EDGE * least)
-            follows = -cross @ self.mode.invert(theirs)[0]
-            follows = xp.where(xp.isfinite(follows), follows, 0.0)
-            information, moves = information + follows @ cross.T, moves + follows @ drift[others]
-        return information, self.inner.likelihood.moves_in_coef(trial.fit.x, moves)

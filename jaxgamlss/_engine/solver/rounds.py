@@ -11,28 +11,20 @@ stiffer penalties, and then with a floor under the information. One that ends ne
 goes straight to the floor.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxgamlss._engine.likelihood import Approximation, Latent, Quadratic
+from jaxgamlss._engine.likelihood import Latent, Quadratic
 from jaxgamlss._engine.problem import AnyArray
 from jaxgamlss._engine.solver import newton
-from jaxgamlss._engine.solver.coefficients import Coefficients
 from jaxgamlss._engine.solver.criteria import is_fragile
 from jaxgamlss._engine.solver.guesses import Guesses
 from jaxgamlss._engine.solver.newton import Ascent, Climb, Newton, Tolerance
-from jaxgamlss._engine.solver.outer import OuterProblem, Selection, Trial
+from jaxgamlss._engine.solver.outer import OuterProblem, Trial
 from jaxgamlss._engine.solver.probes import another_hill
-from jaxgamlss._engine.solver.search import Search
-from jaxgamlss._engine.solver.spreads import (
-    enlarged,
-    first_latent,
-    in_units,
-    is_in_doubt,
-    is_spurious,
-)
+from jaxgamlss._engine.solver.selected import Selection, report
+from jaxgamlss._engine.solver.spreads import enlarged, in_units, is_in_doubt, is_spurious
 from jaxgamlss._engine.status import Status
 
 # The criterion is a log-likelihood, in which a gain of 0.001 changes no conclusion. Nor does a
@@ -46,12 +38,10 @@ _MOST_ROUNDS = 40
 _CLEAR_GAIN = 1e-3  # by which a later round must win
 _LONGEST_MOVE = 3.0  # towards a target edf, and to a stiffer start: a factor of 20
 _FEW_ROWS_EACH = 30  # rows for each coefficient
-# A concave quadratic takes a few steps. One that takes more is not concave, and is of no use.
-_REHEARSAL_STEPS = 40
 # A joint maximum gives the dispersion its start. It overfits, and is often on an edge, from which
 # the climb would find no slope to come back by. So a prior holds it near the family's first start:
 # with a standard deviation of 1 in the first search, and of 10 in the second.
-_SHORT_LEASH, _LONG_LEASH = np.float64(1), np.float64(0.01)
+SHORT_LEASH, LONG_LEASH = np.float64(1), np.float64(0.01)
 _FAILED = np.float64(-1e300)  # the criterion where the coefficients found no maximum
 _FLOOR_SHARES = np.array([0.0, 0.0, 0.01, 0.1, 1.0])  # by the number of rounds that failed
 _FIRST_FLOORED = 2
@@ -83,7 +73,7 @@ class OuterSearch:
 
     def begin(self, warm: AnyArray, latent: Latent | None = None) -> Rounds:
         typical, zero = self.inner.bearings.typical, np.int32(0)
-        climb = self._climb_from(self.guesses.first(typical), warm, latent)
+        climb = self.problem.climb_from(self.guesses.first(typical), warm, latent)
         best = newton.unevaluated(climb.best.x, climb.best.extra)
         return Rounds(
             climb,
@@ -103,62 +93,10 @@ class OuterSearch:
             was_enlarged=np.False_,
         )
 
-    def begin_without_effects(self, plain: Coefficients) -> Rounds:
-        """From a fit of `plain`, the same problem without its random effects.
-
-        A joint fit with them could explain every row, and leave the dispersion nothing.
-        """
-        inner = self.inner
-        precision = self.problem.penalty.at(self.guesses.first(inner.bearings.typical))
-        first = Search(plain, precision, "inner", _SHORT_LEASH).maximum(
-            inner.bearings.warm, np.True_
-        )
-        assert inner.mixed is not None
-        rounds = self.begin(first.x, first_latent(inner.mixed, plain.likelihood.to_coef(first.x)))
-        return rounds._replace(
-            exploring=np.False_, searches=np.int32(1), evaluations=first.evaluations
-        )
-
-    def begin_near_maximum(self, pilot: Coefficients) -> Rounds:
-        """Where each pass over the rows is dear: start from searches that need few.
-
-        `pilot` is the same problem on a subsample, and gives the coefficients at the first guess.
-        The outer parameters are then selected on the likelihood's expansion there, which is nearly
-        the likelihood itself when the rows are many.
-        """
-        inner, select, penalty = self.inner, self.mode.select, self.problem.penalty
-        precision = penalty.at(self.guesses.balanced(inner.bearings.typical))
-        jointly = replace(inner.spec, dispersion=())
-        first = Search(pilot, precision, "rough", _LONG_LEASH).maximum(
-            inner.bearings.warm, np.True_
-        )
-        rough = Search(replace(inner, spec=jointly), precision, "rough").maximum(first.x, np.False_)
-        rehearsal = replace(
-            inner,
-            spec=replace(inner.spec, method="newton", max_iter=_REHEARSAL_STEPS),
-            likelihood=Approximation(inner.likelihood, rough.x, rough.extra),
-        )
-        search = OuterSearch(OuterProblem(rehearsal, penalty))
-        rounds = self.mode.loop(
-            lambda x: x.running & (x.failures == 0) & (x.evaluations < 5 * _REHEARSAL_STEPS),
-            search.step,
-            search.begin(rough.x)._replace(exploring=np.False_, searches=np.int32(2)),
-        )
-        cold = self.begin(inner.bearings.warm)._replace(evaluations=rough.evaluations)
-        warm = cold._replace(
-            climb=self._climb_from(rounds.best.x, rounds.best.extra.fit.x, None),
-            typical=rounds.typical,
-            is_corrected=np.True_,
-            exploring=np.False_,
-            searches=np.int32(2),
-        )
-        useful = first.converged & rough.converged & _is_sound(rounds.best) & (rounds.failures == 0)
-        return select(useful, warm, cold)
-
     def step(self, rounds: Rounds) -> Rounds:
         """One evaluation of the criterion."""
         mode, problem, climb = self.mode, self.problem, rounds.climb
-        leash = mode.select(rounds.searches == 0, _SHORT_LEASH, _LONG_LEASH)
+        leash = mode.select(rounds.searches == 0, SHORT_LEASH, LONG_LEASH)
         trial = problem.evaluate(climb, rounds.exploring, leash, self._floor(rounds))
         # A climb's first point takes its dispersion from the fit.
         latent = trial.fit.extra.latent
@@ -176,7 +114,7 @@ class OuterSearch:
         near = self.guesses.first(typical)
         restarts = is_fitted & (rounds.failures == 0) & (near != x[: problem.count]).any()
         rounds = rounds._replace(
-            climb=mode.select(restarts, self._climb_from(near, trial.fit.x, latent), climb),
+            climb=mode.select(restarts, self.problem.climb_from(near, trial.fit.x, latent), climb),
             streak=streak,
             typical=typical,
             is_corrected=rounds.is_corrected | is_fitted,
@@ -191,8 +129,8 @@ class OuterSearch:
     def result(self, rounds: Rounds) -> tuple[Ascent, Selection]:
         """The fit at the selected outer parameters, and those."""
         best = rounds.best
-        fit, selection = self.problem.report(best.x, best.extra, self._floor(rounds))
-        settled = _is_sound(best) & self._is_on_target(best)
+        fit, selection = report(self.problem, best.x, best.extra, self._floor(rounds))
+        settled = is_sound(best) & self._is_on_target(best)
         unsettled = np.int32(Status.SMOOTHNESS_UNSETTLED)
         status = self.mode.select(fit.converged & ~settled, unsettled, fit.status)
         return fit._replace(status=status, evaluations=rounds.evaluations), selection
@@ -231,17 +169,19 @@ class OuterSearch:
         fit, assessment = best.extra.fit, best.extra.assessment
         latent, is_due = in_units(mixed, fit.extra.latent, assessment.units)
         is_due &= fit.converged & (best.at.value > _FAILED) & (rounds.done < _MOST_ROUNDS // 2)
-        climb = self.mode.select(is_due, self._climb_from(best.x, fit.x, latent), rounds.climb)
+        climb = self.mode.select(
+            is_due, self.problem.climb_from(best.x, fit.x, latent), rounds.climb
+        )
         return rounds._replace(climb=climb, done=rounds.done + is_due)
 
     def _next_round(self, rounds: Rounds) -> Rounds:
         mode, last, old = self.mode, rounds.climb.best, rounds.best
         is_better = (last.at.value > old.at.value + _CLEAR_GAIN) | ~self._is_on_target(old)
-        wins = ~_is_sound(old) | (_is_sound(last) & is_better)
+        wins = ~is_sound(old) | (is_sound(last) & is_better)
         rounds = rounds._replace(best=mode.select(wins, last, old), done=rounds.done + 1)
         goes_on = (wins | self._is_on_target(old)) & (rounds.done < _MOST_ROUNDS)
         onward: Rounds = mode.branch(
-            _is_sound(rounds.best),
+            is_sound(rounds.best),
             lambda: mode.branch(
                 goes_on, lambda: self._onward(rounds), lambda: rounds._replace(running=np.False_)
             ),
@@ -276,7 +216,7 @@ class OuterSearch:
         warm = problem.foreseen(trial, problem.joined(start, trial.fit.x, latent) - best.x)
         is_due = mode.select(has_target, ~self._is_on_target(best), (start != own).any())
         onward = rounds._replace(
-            climb=self._climb_from(start, mode.select(plainly, np.nan * warm, warm), latent),
+            climb=self.problem.climb_from(start, mode.select(plainly, np.nan * warm, warm), latent),
             probed=rounds.probed | ((start != own) & ~plainly),
             exploring=exploring | plainly,
             running=exploring | plainly | is_due,
@@ -292,7 +232,7 @@ class OuterSearch:
         fit, information = best.extra.fit, best.at.information[spread, spread]
         is_due = is_in_doubt(mixed, fit.extra.latent, information) | self.inner.spec.thorough
         return rounds._replace(
-            climb=self._climb_from(best.x, fit.x, enlarged(mixed, fit.extra.latent)),
+            climb=self.problem.climb_from(best.x, fit.x, enlarged(mixed, fit.extra.latent)),
             was_enlarged=np.True_,
             running=is_due & ~rounds.was_enlarged,
         )
@@ -311,8 +251,8 @@ class OuterSearch:
             smaller = rounds.origin._replace(spread=rounds.origin.spread / failures)
             latent = self.mode.select(fragile, fit.extra.latent, smaller)
             latent = latent._replace(floor=(failures >= _FIRST_FLOORED) * np.float64(1))
-        afresh = self._climb_from(stiffer, self.inner.bearings.warm, latent)
-        again = self._climb_from(own + stiffening * (failures - 1), fit.x, latent)
+        afresh = self.problem.climb_from(stiffer, self.inner.bearings.warm, latent)
+        again = self.problem.climb_from(own + stiffening * (failures - 1), fit.x, latent)
         return rounds._replace(
             climb=self.mode.select(fragile, again, afresh),
             exploring=~fragile,
@@ -321,11 +261,6 @@ class OuterSearch:
             failures=failures,
             floor_share=self.mode.take(_FLOOR_SHARES, level),
             running=running,
-        )
-
-    def _climb_from(self, own: AnyArray, warm: AnyArray, latent: Latent | None) -> Climb:
-        return newton.begin(
-            self.problem.joined(own, warm, latent), self.problem.blank(warm, latent)
         )
 
     def _floor(self, rounds: Rounds) -> AnyArray:
@@ -339,5 +274,5 @@ class OuterSearch:
         return (abs(self._miss(outer)) <= _EDF_TOLERANCE).all()
 
 
-def _is_sound(outer: Ascent) -> AnyArray:
+def is_sound(outer: Ascent) -> AnyArray:
     return outer.converged & (outer.at.value > _FAILED)

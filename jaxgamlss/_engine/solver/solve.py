@@ -7,11 +7,13 @@ import numpy as np
 
 from jaxgamlss._engine.likelihood import Likelihood, owned_by
 from jaxgamlss._engine.problem import AnyArray, Spec
+from jaxgamlss._engine.solver import openings
 from jaxgamlss._engine.solver.coefficients import Bearings, Coefficients, Setup, take_bearings
-from jaxgamlss._engine.solver.outer import OuterProblem, Selection
+from jaxgamlss._engine.solver.outer import OuterProblem
 from jaxgamlss._engine.solver.penalties import Penalty
 from jaxgamlss._engine.solver.rounds import OuterSearch, Rounds
 from jaxgamlss._engine.solver.search import Progress, Search
+from jaxgamlss._engine.solver.selected import Selection
 
 
 class Maximum(NamedTuple):
@@ -62,11 +64,11 @@ class Solver:
             return SolverState(bearings, self._plain(inner).begin(bearings.warm, np.True_))
         if inner.mixed is not None:
             plain = replace(self, likelihood=inner.mixed.fixed)._inner(bearings)
-            return SolverState(bearings, self._outer(inner).begin_without_effects(plain))
+            return SolverState(bearings, openings.without_effects(self._outer(inner), plain))
         if pilot is None:
             return SolverState(bearings, self._outer(inner).begin(bearings.warm))
         on_subsample = replace(self, likelihood=pilot)._inner(bearings)
-        return SolverState(bearings, self._outer(inner).begin_near_maximum(on_subsample))
+        return SolverState(bearings, openings.near_maximum(self._outer(inner), on_subsample))
 
     def step(self, state: SolverState) -> SolverState:
         inner, progress = self._inner(state.bearings), state.progress

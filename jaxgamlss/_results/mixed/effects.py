@@ -5,7 +5,7 @@ precision A. That, with the covariance of β, is their whole posterior.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -103,8 +103,13 @@ class FittedEffects:
 
     def solve(self, vectors: np.ndarray) -> np.ndarray:
         """A⁻¹ times each row."""
-        algebra = SparseAlgebra(Host(), Elimination.of(*self.found.pairs, len(self.found.modes)))
-        return algebra.solve(algebra.factor(self.found.entries), vectors)
+        return self._algebra.solve(self._algebra.factor(self.found.entries), vectors)
+
+    def drawn(self, rng: np.random.Generator) -> Effects:
+        """With a draw from the effects' posterior in place of their mode."""
+        found, factor = self.found, self._algebra.factor(self.found.entries)
+        noise = self._algebra.draw(factor, rng.normal(size=len(found.modes)))
+        return replace(found, modes=found.modes + noise)
 
     def times_prior(self, vectors: np.ndarray) -> np.ndarray:
         """S times each row."""
@@ -151,6 +156,10 @@ class FittedEffects:
             return drawn + reach.times(misfit) if keeps_fitted else drawn
 
         return draw
+
+    @cached_property
+    def _algebra(self) -> SparseAlgebra:
+        return SparseAlgebra(Host(), Elimination.of(*self.found.pairs, len(self.found.modes)))
 
     @cached_property
     def _prior(self) -> tuple[np.ndarray, np.ndarray]:
