@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from jaxgamlss._data import check_size
-from jaxgamlss._design import Design, ParametricTerm, Predictor, Variable
+from jaxgamlss._design import Design, GroupTerm, Predictor
 from jaxgamlss._errors import InputError
 from jaxgamlss._formula import (
     CONSTANTS,
-    CONTRASTS,
     KNOWN_FUNCTIONS,
     Memory,
     Response,
@@ -20,11 +19,10 @@ from jaxgamlss._formula import (
     parse,
     value_names,
 )
+from jaxgamlss._saving.parametric import pack_term, unpack_term
+from jaxgamlss._saving.random_terms import check_random_size, pack_random_terms, unpack_random_terms
 from jaxgamlss._saving.smooths import pack_smooth_term, unpack_smooth_term
-from jaxgamlss._saving.values import NamedArrays, State, prefixed, typed, under
-
-_Texts = tuple[str, ...]
-_Levels = tuple[str | int | float | bool, ...]
+from jaxgamlss._saving.values import Levels, NamedArrays, State, Texts, prefixed, typed, under
 
 _COLUMN_KINDS = {"number", "boolean", "text", "category"}
 _RESPONSE_PARTS = {  # how many expressions each kind of response has
@@ -45,8 +43,10 @@ def pack_design(design: Design) -> tuple[State, NamedArrays]:
     }
     for number, (name, predictor) in enumerate(design.predictors.items()):
         own_state, own_arrays = _pack_predictor(predictor)
-        predictors.append({"parameter": name, **own_state})
+        random, random_arrays = pack_random_terms(predictor.random)
+        predictors.append({"parameter": name, **own_state, "random": random})
         arrays |= prefixed(own_arrays, f"smooth.{number}.")
+        arrays |= prefixed(random_arrays, f"random.{number}.")
     state = {
         "response": _pack_response(design.left),
         "predictors": predictors,
@@ -65,10 +65,12 @@ def unpack_design(state: State, arrays: NamedArrays, context: Mapping[str, Any])
         memory = _unpack_memory(state, arrays, context)
         left = _unpack_response(state["response"])
         known = typed(state["known"], dict[str, str])
-        predictors = {
-            typed(own["parameter"], str): _unpack_predictor(own, under(arrays, f"smooth.{number}."))
-            for number, own in enumerate(state["predictors"])
-        }
+        predictors = {}
+        for number, own in enumerate(state["predictors"]):
+            random = unpack_random_terms(own["random"], under(arrays, f"random.{number}."))
+            predictor = _unpack_predictor(own, under(arrays, f"smooth.{number}."), random)
+            predictors[typed(own["parameter"], str)] = predictor
+        check_random_size([term for own in predictors.values() for term in own.random])
     except InputError:
         raise
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
@@ -113,8 +115,8 @@ def _unpack_response(state: State) -> Response:
     response = Response(
         label=typed(state["label"], str),
         kind=typed(state["kind"], str),
-        parts=typed(state["parts"], _Texts),
-        levels=typed(state["levels"], _Levels),
+        parts=typed(state["parts"], Texts),
+        levels=typed(state["levels"], Levels),
         first_code=typed(state["first_code"], int),
     )
     if len(response.parts) not in _RESPONSE_PARTS.get(response.kind, ()):
@@ -132,15 +134,17 @@ def _pack_predictor(predictor: Predictor) -> tuple[State, NamedArrays]:
     state = {
         "formula": predictor.formula,
         "intercept": predictor.intercept,
-        "parametric": [_pack_term(term) for term in predictor.parametric],
+        "parametric": [pack_term(term) for term in predictor.parametric],
         "smooths": smooths,
         "offsets": predictor.offsets,
     }
     return state, arrays
 
 
-def _unpack_predictor(state: State, arrays: NamedArrays) -> Predictor:
-    parametric = tuple(map(_unpack_term, typed(state["parametric"], list)))
+def _unpack_predictor(
+    state: State, arrays: NamedArrays, random: tuple[GroupTerm, ...]
+) -> Predictor:
+    parametric = tuple(map(unpack_term, typed(state["parametric"], list)))
     check_size("The model in the file", 0, sum(term.width for term in parametric))
     return Predictor(
         formula=typed(state["formula"], str),
@@ -150,60 +154,9 @@ def _unpack_predictor(state: State, arrays: NamedArrays) -> Predictor:
             unpack_smooth_term(own, under(arrays, f"{number}."))
             for number, own in enumerate(state["smooths"])
         ),
-        offsets=typed(state["offsets"], _Texts),
+        offsets=typed(state["offsets"], Texts),
+        random=random,
     )
-
-
-def _pack_term(term: ParametricTerm) -> State:
-    return {"variables": list(map(_pack_variable, term.variables)), "blocks": term.codings}
-
-
-def _unpack_term(state: State) -> ParametricTerm:
-    term = ParametricTerm(
-        variables=tuple(map(_unpack_variable, typed(state["variables"], list))),
-        codings=typed(state["blocks"], tuple[tuple[tuple[int, bool], ...], ...]),
-    )
-    if not (term.variables and all(term.codings)):
-        raise ValueError("a term is empty")
-    return term
-
-
-def _pack_variable(variable: Variable) -> State:
-    return {
-        "text": variable.text,
-        "kind": variable.kind,
-        "size": variable.size,
-        "spans_intercept": variable.spans_intercept,
-        "levels": variable.levels,
-        "contrast": variable.contrast,
-        "reference": variable.reference,
-    }
-
-
-def _unpack_variable(state: State) -> Variable:
-    variable = Variable(
-        text=typed(state["text"], str),
-        kind=typed(state["kind"], str),
-        size=typed(state["size"], int),
-        spans_intercept=typed(state["spans_intercept"], bool),
-        levels=typed(state["levels"], _Levels),
-        contrast=typed(state["contrast"], str),
-        reference=typed(state["reference"], int),
-    )
-    _check_variable(variable)
-    return variable
-
-
-def _check_variable(variable: Variable) -> None:
-    size = {"number": 1, "basis": variable.size, "factor": len(set(variable.levels))}[variable.kind]
-    is_factor = variable.kind == "factor"
-    if not (
-        0 <= variable.reference < variable.size == size
-        and len(variable.levels) == size * is_factor
-        and (variable.kind == "basis" or variable.spans_intercept == is_factor)
-        and variable.contrast in CONTRASTS
-    ):
-        raise ValueError(f"the parts of {variable.text[:200]} do not belong together")
 
 
 def _check_allowed(expressions: Iterable[str], memory: Memory) -> None:

@@ -23,7 +23,9 @@ _ARRAYS: dict[str, tuple[str, tuple[str, ...]]] = {
     "floored": ("bool", ()),
     "smoothing_information": ("float64", ("penalties", "penalties")),
     "drift": ("float64", ("penalties", "coefficients")),
+    "marginal": ("float64", ()),  # NaN under AIC and BIC, and for smooths from formats 1 and 2
 }
+_MAY_BE_UNKNOWN = ("criterion", "marginal")
 
 
 def pack_estimates(estimates: Estimates) -> NamedArrays:
@@ -44,6 +46,7 @@ def pack_estimates(estimates: Estimates) -> NamedArrays:
         "floored": estimates.floored,
         "smoothing_information": estimates.smoothing_information,
         "drift": estimates.drift,
+        "marginal": estimates.marginal,
     }
     return {name: np.asarray(values[name], dtype) for name, (dtype, _) in _ARRAYS.items()}
 
@@ -51,7 +54,7 @@ def pack_estimates(estimates: Estimates) -> NamedArrays:
 def unpack_estimates(
     arrays: NamedArrays, data_sets: int | None, coefficients: int, penalties: int
 ) -> Estimates:
-    """`data_sets` is None for a single fit."""
+    """Without the random effects. `data_sets` is None for a single fit."""
     leading = () if data_sets is None else (data_sets,)
     lengths = {"coefficients": coefficients, "penalties": penalties}
     values = {
@@ -60,8 +63,8 @@ def unpack_estimates(
     }
     if not np.isin(values["status"], list(Status)).all():
         raise ValueError("a status is unknown")
-    known = np.where(np.isnan(values["criterion"]), 0.0, values["criterion"])
-    check_finite(values | {"criterion": known}, values["status"])
+    known = {name: np.where(np.isnan(values[name]), 0.0, values[name]) for name in _MAY_BE_UNKNOWN}
+    check_finite(values | known, values["status"])
     return Estimates(
         coef=values["coef"],
         cov=values["cov"],
@@ -79,7 +82,7 @@ def unpack_estimates(
         floored=values["floored"],
         smoothing_information=values["smoothing_information"],
         drift=values["drift"],
-        marginal=np.nan * values["llf"],
+        marginal=values["marginal"],
         effects=None if data_sets is None else np.full(data_sets, None),
     )
 

@@ -7,12 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxgamlss._engine import Estimates, make_spec
+from jaxgamlss._data import check_size
+from jaxgamlss._design import Design
+from jaxgamlss._engine import Estimates, Spec, make_spec
 from jaxgamlss._errors import InputError
 from jaxgamlss._model import Model, fixed_values
 from jaxgamlss._null_space import NullSpace
 from jaxgamlss._saving import archive
 from jaxgamlss._saving.design import pack_design, unpack_design
+from jaxgamlss._saving.effects import pack_effects, with_effects
 from jaxgamlss._saving.estimates import check_finite, pack_estimates, unpack_estimates
 from jaxgamlss._saving.keys import pack_keys, unpack_keys
 from jaxgamlss._saving.null_space import pack_null_space, unpack_null_space
@@ -66,6 +69,7 @@ def _pack(saved: Saved) -> tuple[State, NamedArrays]:
         "keys": keys,
     }
     arrays = prefixed(pack_estimates(saved.estimates), "estimates/")
+    arrays |= prefixed(pack_effects(model, saved.estimates), "effects/")
     arrays |= prefixed(design_arrays, "design/") | prefixed(key_arrays, "keys/")
     arrays |= prefixed(pack_null_space(saved.null_space), "null_space/")
     if saved.sandwich is not None:
@@ -74,15 +78,20 @@ def _pack(saved: Saved) -> tuple[State, NamedArrays]:
 
 
 def _unpack(state: State, arrays: NamedArrays, families: Any, context: Mapping[str, Any]) -> Saved:
-    model = _unpack_model(state, under(arrays, "design/"), families, context)
+    spec, design, fixed = _unpack_model(state, under(arrays, "design/"), families, context)
     keys = None if state["keys"] is None else unpack_keys(state["keys"], under(arrays, "keys/"))
-    predictors = model.design.predictors.values()
+    predictors = design.predictors.values()
+    penalties = sum(len(term.smoothing) for own in predictors for term in own.smooths)
+    check_size("The smoothness of the model in the file", 0, penalties)
     estimates = unpack_estimates(
         under(arrays, "estimates/"),
         data_sets=None if keys is None else len(keys),
         coefficients=sum(len(predictor.columns) for predictor in predictors),
-        penalties=sum(len(term.smoothing) for own in predictors for term in own.smooths),
+        penalties=penalties,
     )
+    # Only now, since joining allocates by sizes that the estimates have just borne out.
+    model = Model.joining(spec, design, fixed)
+    estimates = with_effects(model, estimates, under(arrays, "effects/"))
     sandwich = arrays.get("robust/cov")
     if sandwich is not None:
         sandwich = shaped(sandwich, "the robust covariance", "float64", estimates.cov.shape)
@@ -95,7 +104,7 @@ def _unpack(state: State, arrays: NamedArrays, families: Any, context: Mapping[s
 
 def _unpack_model(
     state: State, arrays: NamedArrays, families: Any, context: Mapping[str, Any]
-) -> Model:
+) -> tuple[Spec, Design, dict[str, float]]:
     family = from_state(state["family"], families)
     links, held = state["links"], state["fixed"]
     spec = make_spec(family, links, held, state["method"], state["criterion"], state["max_iter"])
@@ -106,5 +115,7 @@ def _unpack_model(
         raise ValueError("its formulas do not belong to its family")
     if not set(marginal := typed(state["dispersion"], tuple[str, ...])) <= set(estimated):
         raise ValueError("its dispersion does not belong to its family")
+    if design.random and not spec.is_marginal:
+        raise ValueError("its criterion does not belong to its random terms")
     dispersion = tuple(k for k, p in enumerate(family.parameters) if p.name in marginal)
-    return Model(replace(spec, dispersion=dispersion), design, fixed)
+    return replace(spec, dispersion=dispersion), design, fixed

@@ -11,6 +11,8 @@ State = dict[str, Any]
 """What JSON can hold."""
 
 NamedArrays = dict[str, np.ndarray]
+Texts = tuple[str, ...]
+Levels = tuple[str | int | float | bool, ...]
 
 
 def prefixed(arrays: Mapping[str, np.ndarray], prefix: str) -> NamedArrays:

@@ -23,10 +23,13 @@ import jaxgamlss as jg
 from jaxgamlss._files import atomic_write
 from jaxgamlss._saving import archive, migrations
 from jaxgamlss._saving.format_1 import from_format_1
+from jaxgamlss._saving.format_2 import from_format_2
+from tests.results.format_3.write import recorded
 from tests.results.tables import additive, articles, chemists, curves, line, lines, sleep
 
 SAVED = Path(__file__).parent / "format_1"
-PRESENT = Path(__file__).parent / "format_2"
+SECOND = Path(__file__).parent / "format_2"
+PRESENT = Path(__file__).parent / "format_3"
 MANIFEST = "jaxgamlss.json"
 
 
@@ -213,13 +216,19 @@ ODD = [None, True, -1, 0, 10**30, 0.5, float("nan"), "", "x", "mu", [], [[]], ["
 
 @settings(max_examples=400)
 @given(
-    st.sampled_from([SAVED / "fit.jgm", SAVED / "batch.jgm", PRESENT / "random.jgm"]),
+    st.sampled_from([SAVED / "fit.jgm", SAVED / "batch.jgm", SECOND / "random.jgm"]),
     st.randoms(use_true_random=True),
 )
 def test_an_edited_file_gives_a_result_or_an_input_error(path, stored, random):
+    with contextlib.suppress(jg.InputError):
+        assert use(jg.load(edited(stored, path, random)))
+
+
+def edited(stored, path, random):
     content = members(stored)
     manifest = json.loads(content[MANIFEST])
-    node, key = random.choice(list(places(manifest)))
+    # A long list of levels must not draw all the edits.
+    node, key = random.choice([x for x in places(manifest) if type(x[1]) is str or x[1] < 30])
     if random.random() < 0.15:
         del node[key]
     elif random.random() < 0.15:
@@ -227,13 +236,48 @@ def test_an_edited_file_gives_a_result_or_an_input_error(path, stored, random):
         content[first] = content[second]
     else:
         node[key] = random.choice(ODD)
+    return rewritten(path, content | {MANIFEST: json.dumps(manifest)})
+
+
+def use_mixed(result):
+    fit = next(result.values()) if isinstance(result, jg.BatchFit) else result
+    new = pd.read_csv(PRESENT / "new.csv")
+    return (
+        result.summary(),
+        result.bse,
+        fit.random_effects,
+        fit.confidence(new),
+        fit.simulate(1, new),
+    )
+
+
+MIXED = st.sampled_from([PRESENT / f"{name}.jgm" for name in ("nested", "batch", "levels")])
+
+
+@settings(max_examples=25)
+@given(MIXED, st.randoms(use_true_random=True))
+def test_an_edited_mixed_model_gives_a_result_or_an_input_error(path, stored, random):
     with contextlib.suppress(jg.InputError):
-        assert use(jg.load(rewritten(path, content | {MANIFEST: json.dumps(manifest)})))
+        assert use_mixed(jg.load(edited(stored, path, random)))
+
+
+@settings(max_examples=25)
+@given(MIXED, st.randoms(use_true_random=True))
+def test_edited_positions_give_a_result_or_an_input_error(path, stored, random):
+    state, arrays = archive.read(stored)
+    name = random.choice([name for name, x in arrays.items() if x.dtype.kind in "ib" and x.size])
+    values = arrays[name].copy()
+    at = random.randrange(values.size)
+    values.flat[at] = random.choice([-1, 0, int(values.flat[at]) + 1, 2**30, -(2**31)])
+    archive.write(path, state, arrays | {name: values})
+    # Another valid position is another number, which may make a variance negative.
+    with contextlib.suppress(jg.InputError), np.errstate(invalid="ignore"):
+        assert use_mixed(jg.load(path))
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf])
 def test_estimates_that_are_not_finite_are_refused(path, value):
-    content = members(PRESENT / "smooth.jgm")
+    content = members(SECOND / "smooth.jgm")
     names = json.loads(content[MANIFEST])["arrays"]
     for name in ("coef", "cov", "information", "llf", "edf", "nobs", "smoothing", "drift"):
         member, planted = f"{names.index(f'estimates/{name}')}.npy", io.BytesIO()
@@ -311,8 +355,8 @@ def test_format_1_keeps_the_p_values_of_its_smooths():
 @pytest.mark.parametrize("name", ["smooth", "random", "batch", "aliased"])
 def test_files_of_format_2_predict_as_when_they_were_saved(name):
     """They come from format_2/write.py, and must never be written again."""
-    new, expected = (pd.read_csv(PRESENT / f"{own}.csv") for own in ("new", "expected"))
-    loaded = jg.load(PRESENT / f"{name}.jgm")
+    new, expected = (pd.read_csv(SECOND / f"{own}.csv") for own in ("new", "expected"))
+    loaded = jg.load(SECOND / f"{name}.jgm")
     for key, fit in (loaded if name == "batch" else {name: loaded}).items():
         found = fit.confidence(new).assign(
             unconditional=fit.confidence(new, unconditional=True).se,
@@ -322,6 +366,32 @@ def test_files_of_format_2_predict_as_when_they_were_saved(name):
         )
         own = expected[expected.model == key].drop(columns="model")
         np.testing.assert_allclose(found, own[found.columns], rtol=1e-9)
+
+
+@pytest.mark.parametrize("stored", sorted(SECOND.glob("*.jgm")), ids=lambda stored: stored.stem)
+def test_a_file_of_format_2_keeps_its_numbers_in_the_present_format(stored, path):
+    old = jg.load(stored)
+    assert reloaded(old, path).summary() == old.summary()
+    assert set(contents(stored)[1]) < set(contents(path)[1])
+    assert np.isnan(old.marginal_llf).all()  # each has a smooth
+
+
+def test_an_earlier_model_without_penalties_has_its_marginal_likelihood():
+    old = jg.load(SAVED / "models" / "trials.jgm")
+    assert old.marginal_llf == old.llf
+    assert np.isnan(jg.load(SAVED / "fit.jgm").marginal_llf)
+
+
+@pytest.mark.parametrize("name", ["nested", "batch", "levels"])
+def test_files_of_format_3_predict_as_when_they_were_saved(name):
+    """They come from format_3/write.py, and must never be written again."""
+    new, loaded = pd.read_csv(PRESENT / "new.csv"), jg.load(PRESENT / f"{name}.jgm")
+    expected = json.loads((PRESENT / "expected.json").read_text())
+    for key, fit in (loaded if name == "batch" else {name: loaded}).items():
+        assert fit.converged == (key in expected)
+        for what, found in recorded(fit, new).items() if fit.converged else ():
+            found = np.ravel(found).astype(float)
+            np.testing.assert_allclose(found, expected[key][what], 1e-7, 1e-12, err_msg=what)
 
 
 def test_all_that_selection_reports_is_saved(path):
@@ -339,12 +409,12 @@ def test_a_stored_file_is_saved_again_as_it_was(stored, path):
 
 
 def test_the_engines_own_tuple_does_not_shape_the_file(path):
-    record = jg.load(PRESENT / "smooth.jgm")._record
+    record = jg.load(PRESENT / "nested.jgm")._record
     fields = {"added": np.ones(3), **record.estimates._asdict()}
     fields["iterations"] = np.int64(fields["iterations"])
     changed = namedtuple("Changed", sorted(fields))(**fields)
     jg.Fit(record.model, changed, None).save(path)
-    assert contents(path) == contents(PRESENT / "smooth.jgm")
+    assert contents(path) == contents(PRESENT / "nested.jgm")
 
 
 def test_statuses_keep_the_numbers_that_files_hold():
@@ -363,6 +433,7 @@ def test_a_file_passes_through_the_migrations_from_its_own_format_on(path, monke
         return state | {"missing": state["missing"] + 1}, arrays
 
     def double(state, arrays):
+        state, arrays = from_format_2(state, arrays)
         doubled = {"estimates/llf": np.asarray(2 * arrays["estimates/llf"])}
         return state | {"missing": 2 * state["missing"]}, arrays | doubled
 
