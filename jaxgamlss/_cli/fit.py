@@ -80,9 +80,9 @@ def _numbers_by_parameter(
 @click.option("--method", type=click.Choice(["newton", "bfgs"]), default="newton")
 @click.option(
     "--criterion",
-    type=click.Choice(["reml", "aic", "bic"], case_sensitive=False),
+    type=click.Choice(["reml", "ml", "aic", "bic"], case_sensitive=False),
     default="reml",
-    help="How smoothness is selected.",
+    help="How smoothness and the variances of random effects are selected.",
 )
 @click.option("--select", is_flag=True, help="Let a smooth term shrink to zero.")
 @click.option("--thorough", is_flag=True, help="Try many more starts.")
@@ -124,7 +124,7 @@ def fit(
     jaxgamlss fit visits.csv 'visits ~ s(age) + gender' --family nb,zinb --param 'omega ~ age'
     """
     from jaxgamlss import _api
-    from jaxgamlss._cli import figures, files, needs
+    from jaxgamlss._cli import figures, files, groups, needs
 
     families = _families(names, [*formulas, *links, *fixed], trials)
     outputs = [save] if save else []
@@ -149,6 +149,8 @@ def fit(
         own |= {"links": _own(family, links), "fixed": _own(family, fixed), "trials": known}
         fits[family.name] = _api.fit(formula, data, family, weights=weights, **shared, **own)
 
+    for result in fits.values():
+        groups.warn_about_sorted_times(result)
     click.echo(printable(_report(fits)))
     if save:
         _save_best(fits, save)

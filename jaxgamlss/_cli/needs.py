@@ -1,12 +1,21 @@
 """Which columns a formula or a saved model needs, and what it expects them to hold."""
 
 import ast
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from jaxgamlss._cli.reading import ColumnRequest
 from jaxgamlss._design import Design, expressions, make_plan
-from jaxgamlss._formula import CONSTANTS, FACTOR_FUNCTIONS, called, parse, sides, value_names
+from jaxgamlss._formula import (
+    CONSTANTS,
+    FACTOR_FUNCTIONS,
+    called,
+    names_in,
+    parse,
+    sides,
+    value_names,
+)
 
 _ALL_OTHERS = "all other columns"
 _KEEPING_LEVELS = FACTOR_FUNCTIONS.keys() - {"cut", "interaction"}
@@ -24,6 +33,9 @@ def for_fit(formula: str, others: Iterable[str], amounts: Iterable[str]) -> Colu
     factors = [name for tree in trees for name in _wrapped_in_factor(tree)]
     factors += [name for plan in plans for text in plan.smooths for name in _random_groups(text)]
     kinds |= dict.fromkeys(factors, "factor")
+    groups = [text for plan in plans for bar in plan.bars for text in bar.factors]
+    used = [text for plan in plans for text in plan.expressions]
+    kinds |= dict.fromkeys(_only_groups(used, groups), "group")
     responses = dict.fromkeys(value_names(parse(left).tree), "response") if left else {}
     kinds = {**responses, **kinds} | dict.fromkeys(amounts, "number")
     constants = tuple(name for name in kinds if name in CONSTANTS)
@@ -35,6 +47,13 @@ def _wrapped_in_factor(tree: ast.AST) -> Iterator[str]:
         if isinstance(node, ast.Call) and called(node) in (*_KEEPING_LEVELS, "interaction"):
             columns = node.args if called(node) == "interaction" else node.args[:1]
             yield from (column.id for column in columns if isinstance(column, ast.Name))
+
+
+def _only_groups(texts: list[str], groups: list[str]) -> list[str]:
+    """The columns after a bar. One that other `texts` use too may be meant as numbers."""
+    others = {name for text in Counter(texts) - Counter(groups) for name in names_in(text)}
+    trees = (parse(text).tree for text in groups)
+    return [tree.id for tree in trees if isinstance(tree, ast.Name) and tree.id not in others]
 
 
 def _random_groups(smooth: str) -> Iterator[str]:
@@ -67,3 +86,8 @@ def _factors(design: Design) -> Iterator[tuple[str, Any]]:
             yield from zip(smooth.variables, smooth.levels, strict=True)
             if smooth.by is not None:
                 yield smooth.by, smooth.by_levels
+        for random in predictor.random:
+            yield from ((v.text, v.levels) for term in random.parametric for v in term.variables)
+            yield from zip(random.factors, random.levels, strict=True)
+            if random.time is not None:
+                yield random.time, random.times

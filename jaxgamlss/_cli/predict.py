@@ -64,8 +64,7 @@ def predict(
     \b
     jaxgamlss predict visits.model new.xlsx --quantiles 0.5,0.95 --id patient -o forecast.csv
     """
-    from jaxgamlss._cli import files, needs
-    from jaxgamlss._cli.reading import rows_named
+    from jaxgamlss._cli import files, groups, needs
     from jaxgamlss._files import atomic_write
     from jaxgamlss._results import Fit, load
 
@@ -82,13 +81,7 @@ def predict(
     predictions = _predictions(fit, table.data, quantiles)
     for name in set(request.optional) - set(table.data.columns):
         warn(f"The mean and quantiles need the trials, and {file} has no column {name!r}.")
-    for name, levels in request.levels.items():  # a fixed effect would have raised an error
-        column = table.data[name].dropna()
-        if len(new := column[~column.isin(levels)]):
-            warn(
-                f"Column {name!r} has levels that are new to the model, like {new.tolist()[0]!r}, "
-                f"in {rows_named(new.index.tolist())}. Their random effect is 0."
-            )
+    groups.warn_about_new(fit, table.data, request.levels)
     if clash := set(ids) & set(predictions.columns):
         raise click.UsageError(f"--id {clash.pop()} has the name of a predicted column.")
     if to_file:

@@ -19,6 +19,10 @@ _REWORDINGS = {
     r"Convert them to numbers first, .*total_seconds\(\)\.": "Add a column of days or years.",
     r" Pass a function of your own in context=\.": "",
     r"fixed=\{'(\w+)': value\}": r"--fixed \1=VALUE",
+    r'criterion="reml" or "ml", not "(\w+)"': r"--criterion reml or ml, not \1",
+    r'criterion="(\w+)"': r"--criterion \1",
+    r"write s\((.*?), bs='re'\) or by=": r"write (1 | \1) or by=",  # no quotes for a shell to strip
+    r"and may be an ordered factor": 'and labels need their order: ordered(t, c("pre", "post"))',
     r"like omega='~ x'": "like --param 'omega ~ x'",
     r"\blinks=": "--link",
     r"\b(weights|trials|fixed|device)=(?![\w'{])": r"--\1",

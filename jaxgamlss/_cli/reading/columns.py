@@ -25,6 +25,7 @@ from jaxgamlss._data import level_order
 from jaxgamlss._errors import InputError, warn
 
 _CODE = re.compile(r"0[0-9]+|[0-9]{16,}")  # as a number it would lose its zeros or its last digits
+_WHOLE = re.compile(r"-?[0-9]{1,20}")
 _DATE = re.compile(
     r"(?:\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2\d\d(?:\d\d)?|\d\d?[ -]\w{3}[ -]\d{2,4})"
     r"(?:[T ]\d\d?:.*)?|\d\d?:\d\d(?::\d\d)?"
@@ -59,9 +60,11 @@ class Interpreter:
             truth = [_TRUTH.get(value.lower()) for value in cells.values]
             if (pd.isna(truth) == missing).all():
                 return pd.array(truth, "boolean")[cells.codes]
+        if known and (exact := _long_codes(cells, missing)) is not None:
+            return exact
         if kind == "number" or self._holds_numbers(cells, kind, missing):
             return self._numbers(cells, missing)
-        return self._levels(cells, known, declared=kind == "factor")
+        return self._levels(cells, known, declared=kind in ("factor", "group"))
 
     def _missing_numbers(self, cells: Cells) -> np.ndarray:
         missing = cells.among(self.options.na)
@@ -76,9 +79,9 @@ class Interpreter:
     def _holds_numbers(self, cells: Cells, kind: str, missing: np.ndarray) -> bool:
         name, present = cells.name, ~missing
         numeric = cells.readings.is_number & present
-        if numeric.sum() <= _MOST_DOSES:
+        if numeric.sum() <= _MOST_DOSES or kind == "group":
             numeric &= [not unit[-1:].isalpha() for unit in cells.readings.units]
-        if kind == "factor":
+        if kind in ("factor", "group"):
             values = cells.readings.by_mark["."]
             fractions = values[np.isfinite(values) & (values != np.round(values))]
             would_merge = len(set(fractions)) < len(fractions)  # the items 1.1 and 1.10
@@ -200,6 +203,19 @@ class Interpreter:
                 f"Column {cells.name!r} has {cells.cite(kept)}, which is read as a level. "
                 f"{_option('na', cells.first(kept))} makes it missing."
             )
+
+
+def _long_codes(cells: Cells, missing: np.ndarray) -> Any:
+    """Whole numbers that name levels, if floats would merge them. Otherwise None."""
+    if not (cells.matching(_WHOLE) | missing).all():
+        return None
+    codes = [None if gone else int(text) for text, gone in zip(cells.values, missing, strict=True)]
+    present = [code for code in codes if code is not None]
+    if max(map(abs, present), default=0) >= 2**53:
+        for dtype, lowest in (("Int64", -(2**63)), ("UInt64", 0)):
+            if lowest <= min(present) and max(present) < lowest + 2**64:
+                return pd.array(codes, dtype)[cells.codes]
+    return None
 
 
 def _shortened_codes(cells: Cells, levels: set[str], known: dict[str, str]) -> dict[str, str]:

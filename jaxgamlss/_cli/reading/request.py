@@ -39,7 +39,8 @@ class ColumnRequest:
     """The columns that a command needs. No other column is interpreted, so none can be at fault.
 
     A column's kind is "any", "response" (digits are numbers), "factor" (numbers or text),
-    "number" or "text". `levels` holds those that a saved model knows.
+    "group" (the same, but 12B is text), "number" or "text". `levels` holds those that a saved
+    model knows.
     """
 
     kinds: Mapping[str, str]

@@ -164,7 +164,7 @@ def _interpret(
     marks_nearby: set[str],
 ) -> dict[str, Any]:
     kinds = {column.name: _kind(column.name, request, options) for column in columns}
-    numeric = (c.readings for c in columns if kinds[c.name] not in ("text", "factor"))
+    numeric = (c.readings for c in columns if kinds[c.name] not in ("text", "factor", "group"))
     interpreter = Interpreter(options, delimiter, marks_shown(numeric), marks_nearby)
     return {
         column.name: interpreter.read(
