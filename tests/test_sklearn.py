@@ -106,3 +106,17 @@ def test_without_the_extra_the_message_says_what_to_install():
     code = "import sys; sys.modules['sklearn'] = None; import jaxgamlss.sklearn"
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert "pip install 'jaxgamlss[sklearn]'" in run.stderr
+
+
+@pytest.mark.parametrize("criterion", ["reml", "ml"])
+def test_an_unseen_group_gets_the_distribution_mixed_over_the_groups(criterion):
+    random, groups = np.random.default_rng(2), np.arange(300) % 20
+    counts = random.poisson(np.exp(1 + random.normal(0, 0.7, 20)[groups]))
+    table, new = pd.DataFrame({"g": groups}), pd.DataFrame({"g": [3, 99]})
+    model = GAMLSSRegressor("~ (1 | g)", "poisson", criterion=criterion).fit(table, counts)
+    fit = jg.fit("y ~ (1 | g)", table.assign(y=counts), "poisson", criterion=criterion)
+    assert model.result_.marginal_llf == pytest.approx(fit.marginal_llf)
+    lognormal = np.exp(fit.variance_components.sd.iloc[0] ** 2 / 2)
+    np.testing.assert_allclose(model.predict(new), fit.predict(new).mu * [1, lognormal], rtol=1e-5)
+    expected = fit.loglikeobs(new.assign(y=2)).mean()
+    assert neg_log_score(model, new, [2, 2]) == pytest.approx(expected, rel=1e-5)
