@@ -21,7 +21,8 @@ def draw(fit: Fit, folder: Path, family: str) -> None:
     from jaxgamlss.plots import diagnostics, effects
 
     plt.switch_backend("agg")  # needs no display
-    wanted: list[Any] = [diagnostics, effects] if len(fit.smooths) else [diagnostics]
+    has_effects = (fit.terms["kind"] != "parametric").any()
+    wanted: list[Any] = [diagnostics, effects] if has_effects else [diagnostics]
     for plot, path in zip(wanted, paths(folder, family), strict=False):
         try:
             figure = plot(fit)[0].figure

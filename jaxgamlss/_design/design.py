@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -96,10 +96,8 @@ class Design:
                 given = whole.only(whole.complete(needed))
                 values = given.numbers(text, finite=False) if len(given) else np.empty(0)
                 offsets[name] = given.spread(values.astype(float), np.nan)
-        random = {
-            key: Membership(*(x if x is None else rows.spread(x, 0) for x in term.read(rows)))
-            for key, term in self.random.items()
-        }
+        spread = partial(rows.spread, fill=0)
+        random = {key: term.read(rows).mapped(spread) for key, term in self.random.items()}
         return Arrays(designs, offsets, complete, random)
 
     def response_of(self, table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray | None]:

@@ -1,7 +1,7 @@
 """A random term of a predictor: its levels and its columns, and the same term on new rows."""
 
 import ast
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -38,6 +38,10 @@ class Membership(NamedTuple):
     steps: np.ndarray | None  # of an AR(1): the time, less the first of the fit
     values: np.ndarray  # (rows, width): the conditioned columns
 
+    def mapped(self, function: Callable[[np.ndarray], np.ndarray]) -> "Membership":
+        steps = None if self.steps is None else function(self.steps)
+        return Membership(function(self.groups), steps, function(self.values))
+
 
 @dataclass(frozen=True, eq=False)
 class GroupTerm:
@@ -70,7 +74,8 @@ class GroupTerm:
     def read(self, rows: Evaluator) -> Membership:
         if not len(rows):
             none = np.empty(0, int)
-            return Membership(none, self.time and none, np.empty((0, len(self.transform))))
+            values = np.empty((0, len(self.transform)))
+            return Membership(none, None if self.time is None else none, values)
         with rows.reading(self.label):
             steps = None if self.time is None else self._steps(rows, self.time)
             return Membership(self._groups(rows), steps, self._matrix(rows) @ self.transform)
@@ -172,8 +177,8 @@ def _learn(bar: Bar, rows: Evaluator) -> GroupTerm:
 
 def _with_time(term: GroupTerm, text: str, rows: Evaluator) -> GroupTerm:
     value = rows.evaluate(text)
-    if isinstance(value, Factor) and value.declared and np.isnan(parse_numbers(value.levels)).any():
-        term = replace(term, time=text, times=value.levels)
+    if isinstance(value, Factor) and value.ordered and np.isnan(parse_numbers(value.levels)).any():
+        term = replace(term, time=text, times=_with_unused(value, text, rows))
     else:
         with rows.reading(text):
             term = replace(term, time=text, origin=int(_whole_times(rows, text, term.label).min()))
@@ -183,12 +188,21 @@ def _with_time(term: GroupTerm, text: str, rows: Evaluator) -> GroupTerm:
     return term
 
 
+def _with_unused(time: Factor, text: str, rows: Evaluator) -> tuple[Level, ...]:
+    """A category that no row has is a gap, or a time to forecast."""
+    name = name_of(text)
+    categories = getattr(rows.series(name).dtype, "categories", ()) if name in rows.table else ()
+    return tuple(map(str, categories)) if len(categories) else time.levels
+
+
 def _whole_times(rows: Evaluator, text: str, label: str) -> np.ndarray:
     value = rows.evaluate(text)
     if isinstance(value, Factor):
         times = parse_numbers(value.levels)[value.codes]
         if np.isnan(times).any():
-            raise not_numbers(value, f" It is the time of {label}, and may be an ordered factor.")
+            raise not_numbers(
+                value, f" It is the time of {label}, so labels must be an ordered factor."
+            )
     else:
         times = rows.numbers(text).astype(float)
     rows.refuse(

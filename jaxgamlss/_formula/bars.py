@@ -73,7 +73,7 @@ def _read_call(text: str, tree: ast.Call) -> list[Bar]:
     left, _, right = _split(text, inside) if at_bar(inside) else (inside, "", "")
     match expand(left).terms:  # glmmTMB writes 0 + t
         case ((time,),):
-            groups = _groups(text, right) if right else [()]
+            groups = _groups(text, right) if right else ((),)
         case _:
             raise InputError(f"{text} must have one time, like ar1(t) or ar1(t | g).")
     names = (" | ".join(filter(None, [parse(time).label, group_name(own)])) for own in groups)

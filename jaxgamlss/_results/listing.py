@@ -10,9 +10,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from jaxgamlss._data import check_size
+from jaxgamlss._errors import InputError
+from jaxgamlss._machine import memory
 from jaxgamlss._results.mixed import FittedEffects, Reach
 from jaxgamlss._results.record import Record
+
+_COPIES = 6
 
 
 @dataclass(frozen=True)
@@ -49,10 +52,15 @@ class Listing:
         """Of one fit."""
         record, effects = self.record, self.record.effects
         cov, withheld = record.cov, record.withheld
-        if record.model.listed_levels and effects is None:
-            return np.full((len(self._order),) * 2, np.nan)
-        if record.model.listed_levels and effects is not None:
-            check_size("The covariance of all the levels", 0, len(effects.found.modes))
+        if record.model.listed_levels:
+            size = (
+                len(self._order)
+                if effects is None
+                else max(len(self._order), len(effects.found.modes))
+            )
+            _check_memory("The covariance matrix", _COPIES * size**2)
+            if effects is None:
+                return np.full((size, size), np.nan)
             reaches, identity = _reaches(effects), np.eye(len(effects.found.modes))
             loads = np.hstack([own.times(identity) for own in reaches])
             follows = np.hstack([np.eye(len(cov)), effects.found.follows @ loads])
@@ -77,6 +85,7 @@ class Listing:
         model = self.record.model
         if not model.listed_levels:
             return values
+        _check_memory("The table", _COPIES * self.record.estimates.llf.size * len(self._order))
         rows = np.full((self.record.estimates.llf.size, len(model.listed_levels)), np.nan)
         for row, record in zip(rows, self.record.each, strict=True):
             if (effects := record.effects) is not None:
@@ -91,6 +100,15 @@ class Listing:
         if errors:  # a variance of 0 leaves no Wald statistics
             rows[rows == 0] = np.nan
         return np.hstack([values, rows.reshape(*values.shape[:-1], -1)])[..., self._order]
+
+
+def _check_memory(what: str, numbers: int) -> None:
+    if 8 * numbers > memory():
+        raise InputError(
+            f'{what} with all the levels of s(g, bs="re") takes {8 * numbers / 1e9:,.0f} GB to make, '
+            f"and this machine has {memory() / 1e9:,.0f} GB. Write the term as (1 | g), whose "
+            "levels are in random_effects alone."
+        )
 
 
 def _reaches(effects: FittedEffects) -> list[Reach]:

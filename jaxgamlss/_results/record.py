@@ -1,6 +1,6 @@
 """All that is known of a fit. The other modules of this package are functions of it."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -236,7 +236,7 @@ class Record:
         return None if self.estimates.unbounded.any() else self.estimates.coef
 
 
-def sorted_as_given(keys: list[tuple[str, ...]], names: list[Any]) -> pd.MultiIndex:
+def sorted_as_given(keys: Sequence[tuple[str, ...]], names: list[Any]) -> pd.MultiIndex:
     """An index whose leading levels count as sorted, so that partial keys draw no warning."""
     parts = [pd.factorize(pd.Index([key[i] for key in keys])) for i in range(len(names))]
     return pd.MultiIndex([level for _, level in parts], [codes for codes, _ in parts], names=names)

@@ -50,7 +50,7 @@ def simulator(rows: Prediction, seed: Any, effects: str | None = None) -> Draw:
         if fitted is not None
     ]
     redrawn = [own for _, _, own, *_ in random_smooths(model) if is_redrawn(True, effects)]
-    usable = ~np.isnan(list(rows.parameters.values())).any(0)
+    usable = np.asarray(~np.isnan(list(rows.parameters.values())).any(0))
 
     def parameters(rng: np.random.Generator) -> dict[str, np.ndarray]:
         if not (samplers or redrawn):

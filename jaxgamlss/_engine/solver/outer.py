@@ -91,7 +91,9 @@ class OuterProblem:
         precision = self.penalty.at(outer[: self.count])
 
         def at(origin: Trial, move: AnyArray, spread: AnyArray, exploring: AnyArray) -> Trial:
-            near = mixed and at_spread(mixed, origin.fit.extra.latent, spread[self.own.stop :])
+            near = origin.fit.extra.latent
+            if mixed is not None:
+                near = at_spread(mixed, near, spread[self.own.stop :])
             search = Search(self.inner, precision, "inner", leash * exploring)
             fit = search.maximum(self.foreseen(origin, move), exploring, near)
             assessment = assess(self.inner, precision, fit.x, fit.extra, floor)

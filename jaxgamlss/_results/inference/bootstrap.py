@@ -11,7 +11,7 @@ import pandas as pd
 
 from jaxgamlss import _checks
 from jaxgamlss._data import Sample
-from jaxgamlss._design import Arrays, Membership
+from jaxgamlss._design import Arrays
 from jaxgamlss._engine import Status
 from jaxgamlss._errors import InputError, warn
 from jaxgamlss._null_space import sees
@@ -247,8 +247,5 @@ def _deviation(values: np.ndarray) -> np.ndarray:
 def _some(arrays: Arrays, rows: slice) -> Arrays:
     designs = {name: x[rows] for name, x in arrays.designs.items()}
     offsets = {name: x[rows] for name, x in arrays.offsets.items()}
-    random = {
-        key: Membership(*(x if x is None else x[rows] for x in own))
-        for key, own in arrays.random.items()
-    }
+    random = {key: own.mapped(lambda x: x[rows]) for key, own in arrays.random.items()}
     return Arrays(designs, offsets, arrays.complete[rows], random)

@@ -97,7 +97,10 @@ def _scale(record: Record, term: Term) -> _Scale:
     df, bias = np.inf, 1.0
     if term.parameter == spec.family.parameters[0].name:
         used = sum(own.sum() for key, own in record.effect_edf.items() if key[0] == term.parameter)
-        used += estimates.edf[record.model.slices[term.parameter]].sum()
+        # Effects that take up nearly every row, as an AR(1)'s do, then carry the scale themselves.
+        used = (
+            min(used, estimates.nobs / 2) + estimates.edf[record.model.slices[term.parameter]].sum()
+        )
         df = max(estimates.nobs - used, 1.0)
     if 1 not in spec.dispersion:  # a joint maximum counts the rows that the fit has used up
         bias = min(max(estimates.nobs - record.edf + 1, 1.0) / max(estimates.nobs, 1.0), 1.0)

@@ -29,23 +29,23 @@ Key = tuple[str, str]
 
 
 class Reach(NamedTuple):
-    """Rows whose random part is Σ `weights` u[`index`], plus new effects of variance `unseen`."""
+    """Rows whose random part is Σ `weights` u[`places`], plus new effects of variance `unseen`."""
 
-    index: np.ndarray  # (summands, rows)
+    places: np.ndarray  # (summands, rows)
     weights: np.ndarray
     unseen: np.ndarray
 
     def times(self, effects: np.ndarray) -> np.ndarray:
         """`effects` may have a leading axis."""
-        pairs = zip(self.index, self.weights, strict=True)
+        pairs = zip(self.places, self.weights, strict=True)
         return np.sum([effects[..., own] * weights for own, weights in pairs], axis=0)
 
     def take(self, rows: slice) -> "Reach":
         return Reach(*(own[..., rows] for own in self))
 
     def joined(self, other: "Reach") -> "Reach":
-        index, weights = (np.concatenate(pair) for pair in zip(self[:2], other[:2], strict=True))
-        return Reach(index, weights, self.unseen + other.unseen)
+        places, weights = (np.concatenate(pair) for pair in zip(self[:2], other[:2], strict=True))
+        return Reach(places, weights, self.unseen + other.unseen)
 
 
 class Placed(NamedTuple):
@@ -91,7 +91,7 @@ class FittedEffects:
     def covariance(self, first: Reach, second: Reach) -> np.ndarray:
         """Of two random parts in each row, given the coefficients and without new effects."""
         weights = first.weights[:, None] * second.weights[None]
-        rows, columns = np.broadcast_arrays(first.index[:, None], second.index[None])
+        rows, columns = np.broadcast_arrays(first.places[:, None], second.places[None])
         used = weights != 0
         weights[used] *= self._inverse_at(rows[used], columns[used])
         return weights.sum((0, 1))
@@ -159,7 +159,8 @@ class FittedEffects:
 
     @cached_property
     def _algebra(self) -> SparseAlgebra:
-        return SparseAlgebra(Host(), Elimination.of(*self.found.pairs, len(self.found.modes)))
+        rows, columns = self.found.pairs
+        return SparseAlgebra(Host(), Elimination.of(rows, columns, len(self.found.modes)))
 
     @cached_property
     def _prior(self) -> tuple[np.ndarray, np.ndarray]:
@@ -175,7 +176,7 @@ class FittedEffects:
         """Entries of A⁻¹. As zeros of A, they join the pattern that a selected inverse covers."""
         found = self.found
         ends = np.concatenate([found.pairs, [rows, columns]], axis=1)
-        algebra = SparseAlgebra(Host(), Elimination.of(*ends, len(found.modes)))
+        algebra = SparseAlgebra(Host(), Elimination.of(ends[0], ends[1], len(found.modes)))
         factor = algebra.factor(np.pad(found.entries, (0, len(rows))))
         return algebra.selected_inverse(factor)[len(found.entries) :]
 
@@ -191,8 +192,8 @@ def _reach(placed: Placed, codes: np.ndarray, loads: np.ndarray) -> Reach:
     before = np.maximum(after - 1, 0)
     if term.time is None:
         is_known = levels[before] == codes
-        index = effects.start + before + len(levels) * np.arange(len(factor))[:, None]
-        return Reach(index, loads.T * is_known, (loads**2).sum(1) * ~is_known)
+        places = effects.start + before + len(levels) * np.arange(len(factor))[:, None]
+        return Reach(places, loads.T * is_known, (loads**2).sum(1) * ~is_known)
 
     def correlation(neighbour: np.ndarray, exists: np.ndarray) -> np.ndarray:
         in_series = exists & (levels[neighbour] // SERIES_LENGTH == codes // SERIES_LENGTH)

@@ -82,8 +82,7 @@ def _columns(
     for key, placed in effects.terms.items():
         term, reach = placed.term, effects.of_levels(key, placed.levels)
         index = term.index(*level_parts(term, placed.levels))
-        both = reach.times(effects.found.modes), effects.variance(reach, cov)
-        for column, *values in zip(
-            term.columns, *(x.reshape(-1, len(index)) for x in both), strict=True
-        ):
-            yield (key[0], term.group), column, index, *values
+        means = reach.times(effects.found.modes).reshape(-1, len(index))
+        variances = effects.variance(reach, cov).reshape(-1, len(index))
+        for column, mean, variance in zip(term.columns, means, variances, strict=True):
+            yield (key[0], term.group), column, index, mean, variance

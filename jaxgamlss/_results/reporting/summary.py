@@ -162,7 +162,8 @@ def _smooth_table(record: Record) -> ReportTable | tuple[()]:
 
 def _random_rows(record: Record, alpha: float) -> mixed.TableRows:
     """Each term's standard deviations, and then its correlations."""
-    rows, z = {}, options.critical_value(alpha)
+    rows: mixed.TableRows = {}
+    z = options.critical_value(alpha)
     for own in record.components:
         kinds = {"sd": mixed.deviation_rows([own], alpha), "cor": mixed.correlation_rows([own], z)}
         for kind, table in kinds.items():
