@@ -179,6 +179,8 @@ def _read_formulas(
             raise InputError(f"{name!r} is modelled by the main formula. Put its terms there.")
         if name in ("offset", "exposure") and name not in rest:
             raise InputError(f"There is no {name}=. Add a term like offset(log(t)) to the formula.")
+        if name == "REML":
+            raise InputError('There is no REML=. Use criterion="reml" or "ml".')
         if name not in rest:
             raise unknown_parameter(spec.family, f"parameter of {spec.family.name}:", name, rights)
         if text is None:

@@ -53,9 +53,15 @@ class Model:
         is_random = any(term.is_random for term in terms.get(0, ()))
         # REML deducts the unpenalized coefficients from the rows. Normalised weights leave none.
         weights, few = sample.weights, 3 * sets * (~design.penalties.diagonals.any(0)).sum()
+        has_rows = weights is None or weights.sum() >= min(few, np.count_nonzero(weights))
+        if design.random and not has_rows:
+            raise InputError(
+                f"Weights count rows, and these sum to under {few}: too few to estimate a variance "
+                "between groups. Scale them to a mean of 1."
+            )
         if design.random:
             spec = with_dispersion(spec, [0], has_random_effect=True)
-        elif weights is None or weights.sum() >= min(few, np.count_nonzero(weights)):
+        elif has_rows:
             spec = with_dispersion(spec, {k for k, own in terms.items() if own}, is_random)
         return cls.joining(spec, design, fixed_values(spec.family, fixed))
 

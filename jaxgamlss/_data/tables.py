@@ -102,11 +102,13 @@ def respelled(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
     return table
 
 
-def require(table: pd.DataFrame, names: Iterable[str]) -> None:
+def require(table: pd.DataFrame, names: Iterable[str], remedy: str = "") -> None:
     for name in names:
         if name not in table.columns:
             found = ", ".join(table.columns[:40]) or "none"
-            raise InputError(f"The model needs the column {name!r}. The new table has: {found}.")
+            raise InputError(
+                f"The model needs the column {name!r}. The new table has: {found}.{remedy}"
+            )
 
 
 def positions_of(mask: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import ast
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -24,6 +25,7 @@ from jaxgamlss._formula import (
     not_numbers,
     parse,
     parse_numbers,
+    read_vector,
 )
 
 MAX_WIDTH = 20  # correlated effects of one level, which have 210 variances and covariances
@@ -143,9 +145,10 @@ def as_bar(text: str, rows: Evaluator, most_levels: float) -> Bar | None:
             values = {own: rows.evaluate(own) for own in variables_of(text)}
         case _:
             return None
+    nobs = len(rows) if rows.own_weights is None else rows.own_weights.sum()
     slopes = tuple(x for x, own in values.items() if getattr(own, "dtype", bool) != bool)  # noqa: E721
     match [(x, own) for x, own in values.items() if x not in slopes]:
-        case [(factor, Factor(levels=levels))] if len(levels) > most_levels:
+        case [(factor, Factor(levels=levels))] if most_levels < len(levels) <= nobs:
             label = f"s({','.join(map(name_of, values))})"
             return Bar(label, text, Terms(not slopes, (slopes,) if slopes else ()), (factor,))
     return None
@@ -229,10 +232,22 @@ def _orthonormalizer(term: GroupTerm, matrix: np.ndarray) -> np.ndarray:
 
 
 def _factor(rows: Evaluator, text: str) -> Factor:
+    name = name_of(text)
+    if not rows.learning and rows.memory.kinds.get(name) in ("number", "category"):
+        column = read_vector(rows.series(name), repr(name), rows.mask)
+        if isinstance(column, Factor):  # beside numbered groups, a new one may be called "new"
+            return replace(column, levels=tuple(map(_as_number, column.levels)))
     value = rows.evaluate(text)
     if isinstance(value, ColumnSet):
         raise InputError(f"{text} has several columns, and cannot be a group.")
     return value if isinstance(value, Factor) else factorize(value, text)
+
+
+def _as_number(level: Level) -> Level:
+    for kind in (int, float) if isinstance(level, str) else ():
+        with suppress(ValueError):
+            return kind(level)
+    return level
 
 
 def _among(factor: Factor, levels: tuple[Level, ...]) -> np.ndarray:

@@ -72,9 +72,13 @@ class Mode(ABC):
         """The inverse of the factored matrix, of which only the lower triangle is sure."""
         return self.solve_each(factor, np.eye(len(factor)))
 
+    def log_pivots(self, factor: AnyArray) -> AnyArray:
+        """The logarithms of D, where the factored matrix is LDLᵀ."""
+        return 2 * self.xp.log(factor.diagonal())
+
     def log_determinant(self, factor: AnyArray) -> AnyArray:
         """That of the factored matrix."""
-        return 2 * self.xp.log(factor.diagonal()).sum()
+        return self.log_pivots(factor).sum()
 
     @abstractmethod
     def invert(self, matrix: AnyArray) -> tuple[AnyArray, AnyArray]:

@@ -26,6 +26,7 @@ from jaxgamlss._formula.values import (
     not_numbers,
     numbers,
     parse_numbers,
+    read_vector,
 )
 
 __all__ = [
@@ -60,6 +61,7 @@ __all__ = [
     "possible_names",
     "quote",
     "read_bars",
+    "read_vector",
     "sides",
     "skipping_bad_rows",
     "span",

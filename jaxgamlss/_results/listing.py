@@ -105,7 +105,7 @@ class Listing:
 def _check_memory(what: str, numbers: int) -> None:
     if 8 * numbers > memory():
         raise InputError(
-            f'{what} with all the levels of s(g, bs="re") takes {8 * numbers / 1e9:,.0f} GB to make, '
+            f'{what} with all the levels of s(g, bs="re") takes {8 * numbers / 1e9:,.0f} GB, '
             f"and this machine has {memory() / 1e9:,.0f} GB. Write the term as (1 | g), whose "
             "levels are in random_effects alone."
         )

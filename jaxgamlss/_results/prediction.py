@@ -231,7 +231,7 @@ def choose_terms(record: Record, wanted: Any) -> list[Term]:
         is_label = isinstance(item, str) and any(item == label for _, label in pairs)
         chosen += (
             named
-            if named and not is_label
+            if (named or item == "random") and not is_label
             else options.select("term", item if is_one else [item], pairs)
         )
     return [terms[i] for i in dict.fromkeys(chosen)]

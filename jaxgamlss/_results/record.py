@@ -109,7 +109,8 @@ class Record:
         """By random term of one fit, the edf of each of its effects."""
         if (effects := self.effects) is None:
             return dict.fromkeys(self.model.design.random, np.full(1, np.nan))
-        edf = effects.edf(selection.at_known_dispersion(self.model, self.estimates)).clip(0, 1)
+        is_free = ~selection.dispersion_columns(self.model)
+        edf = effects.edf(selection.at_known_dispersion(self.model, self.estimates) * is_free)
         return {key: edf[own.effects] * own.factor.any() for key, own in effects.terms.items()}
 
     def for_residuals(self, rng: np.random.Generator) -> "Record":

@@ -41,13 +41,16 @@ def simulator(rows: Prediction, seed: Any, effects: str | None = None) -> Draw:
     family, fitted = model.spec.family, record.effects
     rows.require_known()
     require_unchanged(family, "quantile", "sample")
-    samplers = [
-        (
-            key[0],
-            fitted.sampler(key, own, not is_redrawn(model.design.random[key].is_smooth, effects)),
-        )
+    new = {key: is_redrawn(term.is_smooth, effects) for key, term in model.design.random.items()}
+    kept = {
+        key: own
         for key, own in arrays.random.items()
-        if fitted is not None
+        if model.design.random[key].is_smooth and not new[key]
+    }
+    samplers = [
+        (key[0], fitted.sampler(key, own, keeps_fitted=not new[key]))
+        for key, own in arrays.random.items()
+        if fitted is not None and key not in kept
     ]
     redrawn = [own for _, _, own, *_ in random_smooths(model) if is_redrawn(True, effects)]
     usable = np.asarray(~np.isnan(list(rows.parameters.values())).any(0))
@@ -58,7 +61,8 @@ def simulator(rows: Prediction, seed: Any, effects: str | None = None) -> Draw:
         coef = record.estimates.coef.copy()
         for own in redrawn:
             coef[own] = rng.normal(size=len(coef[own])) / np.sqrt(record.penalty[own])
-        etas = model.predictors(arrays, coef)
+        varied = replace(record, estimates=record.estimates._replace(coef=coef))
+        etas = varied.etas(arrays._replace(random=kept))
         for name, sampler in samplers:
             etas[name] = etas[name] + sampler(rng)
         return model.parameters(etas)

@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.optimize import minimize
 from scipy.signal import lfilter
-from scipy.stats import chi2, multivariate_normal, norm
+from scipy.stats import chi2, norm
 
 import jaxgamlss as jg
 
@@ -54,7 +53,9 @@ def generalized_least_squares(theta, table):
 def marginal(theta, table, criterion):
     cov, x, information, coef = generalized_least_squares(theta, table)
     volume = -np.linalg.slogdet(information / (2 * np.pi))[1] / 2 if criterion == "reml" else 0
-    return multivariate_normal.logpdf(table.y, x @ coef, np.asarray(cov)) + volume
+    residuals = table.y.to_numpy() - x @ coef
+    squares = residuals @ np.linalg.solve(cov, residuals)
+    return volume - (squares + np.linalg.slogdet(2 * np.pi * cov)[1]) / 2
 
 
 @pytest.mark.parametrize("criterion", ["reml", "ml"])
@@ -62,10 +63,8 @@ def test_the_fit_is_the_maximum_of_the_exact_likelihood(table, criterion):
     fit = jg.fit(FORMULA, table, criterion=criterion)
     assert fit.converged and not fit.boundary
     assert fit.marginal_llf == pytest.approx(marginal(estimates(fit), table, criterion), abs=1e-4)
-    best = minimize(
-        lambda x: -marginal(x, table, criterion), estimates(fit), options={"maxiter": 3}
-    )
-    assert -best.fun < fit.marginal_llf + 1e-3
+    theta, steps = estimates(fit), 0.02 * np.r_[np.eye(7), -np.eye(7)]
+    assert max(marginal(theta + step, table, criterion) for step in steps) < fit.marginal_llf + 1e-4
 
 
 def test_predictions_are_universal_kriging(table, fit):

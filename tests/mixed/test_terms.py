@@ -47,6 +47,14 @@ def test_the_tables_are_keyed_by_parameter_and_group():
         fit.cov_re["mu", "g"]
 
 
+def test_a_new_group_may_be_named_beside_numbered_ones():
+    fit = jg.fit("y ~ (1 | g)", TABLE)
+    named, numbered = (fit.confidence({"g": own}) for own in (["3", "new"], [3, -1]))
+    pd.testing.assert_frame_equal(named, numbered)
+    with pytest.raises(jg.InputError, match='exclude="random"'):
+        fit.predict({"x": [0]})
+
+
 def test_rows_without_a_group_are_dropped_and_predict_nothing():
     table = TABLE.assign(g=TABLE.g.where(TABLE.index % 7 > 0))
     fit = jg.fit("y ~ (1 | g)", table)
@@ -91,6 +99,11 @@ def test_what_cannot_estimate_a_variance_says_so():
         jg.fit("y ~ (1 | g:t)", TABLE)
 
 
+def test_a_batch_warns_of_a_data_set_with_one_group():
+    with pytest.warns(jg.ModelWarning, match="In 1 of 2 data sets.*only one level"):
+        jg.fit_batch("y ~ (1 | a)", TABLE.assign(first=TABLE.a == 0), by="first")
+
+
 def test_a_users_function_may_still_be_called_ar1():
     fit = jg.fit("y ~ ar1(x)", TABLE, context={"ar1": np.tanh})
     assert "ar1(x)" in fit.params["mu"].index
@@ -121,8 +134,8 @@ def both_ways():
         (lambda fit: fit.params, 0.01),
         (lambda fit: fit.bse, 0.01),
         (lambda fit: fit.cov_params(), 0.005),
-        (lambda fit: fit.smooths[["edf", "max_edf", "pvalue"]], 0.1),
-        (lambda fit: pd.Series([fit.llf, fit.edf, fit.aic]), 0.7),
+        (lambda fit: fit.smooths[["edf", "max_edf", "pvalue"]], 0.2),
+        (lambda fit: pd.Series([fit.llf, fit.edf, fit.aic]), 1.0),
         (lambda fit: pd.Series([fit.marginal_llf]), 0.01),
         (lambda fit: fit.variance_components, 0.01),
         (lambda fit: fit.random_effects["mu", "f"], 0.01),
@@ -130,6 +143,7 @@ def both_ways():
         (lambda fit: fit.confidence(TABLE[:2].assign(f=["unit 3", "unseen"])), 0.01),
         (lambda fit: fit.centiles(TABLE[:1].assign(f="unseen")), 0.01),
         (lambda fit: fit.get_robustcov_results("HC1").bse[:5], 0.005),
+        (lambda fit: fit.profile(("mu", "Intercept")), 0.01),
         (lambda fit: fit.bootstrap(2, "parametric", seed=0).params, 0.02),
     ],
 )

@@ -88,15 +88,19 @@ class SparseAlgebra(NamedTuple):
         return mode.gather(values, self.plan.places)
 
     def floored(self, factor: Factor, floor: AnyArray) -> AnyArray:
-        """The log determinant, with log c + ((d / c)⁸ - 1) / 8 for a pivot d below the floor c."""
+        """The log determinant, with log c + ((d / c)⁸ - 1) / 8 for a pivot d below the floor c.
+
+        Those of the core are left as they are.
+        """
         xp = self.mode.xp
         shares = (own / xp.maximum(own, floor) for own in factor.pivots)
         gains = ((own**_SATURATION - 1) / _SATURATION - xp.log(own) for own in shares)
         return factor.log_determinant + sum(own.sum() for own in gains)
 
     def least_pivot(self, factor: Factor) -> AnyArray:
-        """Outside the core, and at most 1."""
-        return -self.mode.xp.concatenate([-np.ones(1), *(-own for own in factor.pivots)]).max()
+        mode, xp = self.mode, self.mode.xp
+        core = [] if factor.core is None else [xp.exp(mode.log_pivots(factor.core))]
+        return -(-xp.concatenate([*factor.pivots, *core])).max()
 
     def _substituted(self, factor: Factor, heads: list[AnyArray], rest: AnyArray) -> AnyArray:
         """Back from the core's solution through the stages."""

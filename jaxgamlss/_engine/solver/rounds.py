@@ -8,7 +8,8 @@ variances, if a random effect is faint. The highest round wins.
 With few rows, a maximum of the coefficients can vanish as a smooth grows rough. Its information
 turns singular there, and Laplace's approximation diverges. So a round that fails is repeated from
 stiffer penalties, and then with a floor under the information. One that ends near such a point
-goes straight to the floor.
+goes straight to the floor. A level's random effects can lose their mode likewise, and the floor
+then holds for their pivots too.
 """
 
 from typing import NamedTuple
@@ -153,10 +154,12 @@ class OuterSearch:
         climb = method.advance(rounds.climb, mode.select(usable, criterion, failed), trial)
 
         fragile = mode.select((climb.best.x == tried).all(), fragile, rounds.streak > 0)
-        if (latent := climb.best.extra.fit.extra.latent) is not None:
-            fragile |= climb.best.extra.fit.converged & is_spurious(mode, latent, climb)
         streak = mode.select(fragile, rounds.streak + 1, np.int32(0))
         is_lost = (streak >= _LONGEST_STREAK) | (fragile & ~climb.running)
+        if (latent := climb.best.extra.fit.extra.latent) is not None:
+            is_lost |= climb.best.extra.fit.converged & is_spurious(
+                mode, latent, climb, problem.scale
+            )
         is_blocked = is_last & (climb.radius < _TOLERANCE.resolution)
         status = mode.select(is_blocked, np.int32(Status.CONVERGED), climb.best.status)
         status = mode.select(is_lost, np.int32(Status.STALLED), status)

@@ -13,7 +13,10 @@ _LARGEST_UNIT = 3.0  # on a log or logit scale. A parameter on an edge has no in
 _ATTENUATION, _WEAKEST, _STRONGEST = 1.5, 0.2, 0.8
 _MISFIT = 4.0  # the factor by which a unit may be wrong ...
 _LOGARITHMIC = 3.0  # ... unless the term's standard deviations are this many units
-_LEAST_PIVOT, _NEARLY_PRIOR = 0.25, 0.9
+_LEAST_PIVOT, _CONCAVE_PIVOT = 0.1, 0.9
+_PASSING = 3  # evaluations, in which a climb may leave a bad start
+_LEVEL = 0.02  # a decrement
+_SLACK = 0.01  # for the error of a measured information, and for an edge, which has none
 _CLEAR = 4.0  # standard errors from 0, beyond which a standard deviation leaves no doubt
 _AMPLE = 10.0  # units
 
@@ -72,11 +75,18 @@ def is_in_doubt(mixed: MixedLikelihood, latent: Latent, information: AnyArray) -
     return (is_faint & mixed.covariances.is_diagonal).any()
 
 
-def is_spurious(mode: Mode, latent: Latent, climb: Climb) -> AnyArray:
-    """Whether a level's mode is about to vanish, or has drawn a climb to end on no peak."""
-    has_no_peak = ~climb.running & ~mode.xp.isfinite(mode.factor(climb.best.at.information)[-1, -1])
-    least = mode.xp.where(has_no_peak, _NEARLY_PRIOR, _LEAST_PIVOT)
-    return (latent.floor == 0) & (latent.least_pivot < least)
+def is_spurious(mode: Mode, latent: Latent, climb: Climb, scale: AnyArray) -> AnyArray:
+    """Whether a climb has been drawn to where a level's mode vanishes, and the volume diverges.
+
+    That makes narrow ridges and cliffs, so a climb that ends on no peak is suspect too.
+    """
+    xp, (_, gradient, information, _) = mode.xp, climb.best.at
+    slack = xp.diag(_SLACK * (abs(information.diagonal()) + 10 * scale**2))
+    factor = mode.factor(information + slack)
+    is_peak = xp.isfinite(factor[-1, -1]) & (gradient @ mode.solve(factor, gradient) < _LEVEL)
+    is_vanishing = (latent.floor == 0) & (latent.least_pivot < _LEAST_PIVOT)
+    is_vanishing &= ~climb.running | (climb.best.evaluations > _PASSING)
+    return is_vanishing | (~climb.running & ~is_peak & (latent.least_pivot < _CONCAVE_PIVOT))
 
 
 def enlarged(mixed: MixedLikelihood, latent: Latent) -> Latent:

@@ -93,6 +93,11 @@ class Bootstrap:
                 "These refits have groups of their own, and say nothing of a known one. Ask for a "
                 'typical group with exclude="random", or bootstrap with effects="fitted".'
             )
+        if any(reach.unseen.any() for reach in rows.reaches.values()):
+            raise InputError(
+                "Refits say nothing of a new group's own effects. Use the fit's confidence(), or "
+                'ask for a typical group with exclude="random".'
+            )
         value = quantity(rows, of, link)
         tail = (1 - _checks.probability("level", level)) / 2
         estimate, converged = value(rows.etas), self.converged.to_numpy()

@@ -37,8 +37,11 @@ def profile(record: Record, wanted: Any, alpha: float) -> pd.DataFrame:
     refitting.rows_to_refit(record)
     if record.estimates.status != Status.CONVERGED:
         raise InputError("A profile starts from a maximum, and this fit did not converge.")
+    centre = record.estimates.coef
     if record.model.spec.random and record.model.spec.criterion != "ml":
         record = refitted(record, "ml")
+    if record.model.is_mixed:  # else it is s(g, bs="re"), whose interval surrounds its own estimate
+        centre = record.estimates.coef
     estimates, z = record.estimates, options.critical_value(alpha)
     chosen = parametric(record.model)
     if wanted is not None:
@@ -59,7 +62,7 @@ def profile(record: Record, wanted: Any, alpha: float) -> pd.DataFrame:
             limit=limit,
             starts_flat=estimates.unbounded[columns],
         )
-        ends[usable] = (estimates.coef[columns] + sides * distances).reshape(-1, 2)
+        ends[usable] = (centre[columns] + sides * distances).reshape(-1, 2)
         problem.warn()
     return pd.DataFrame(ends, record.index[chosen], ["lower", "upper"])
 

@@ -30,8 +30,8 @@ def sandwich(record: Record, cov_type: str | None, groups: Any) -> tuple[str, np
     scores = row_scores(model.spec, data, rows.etas)
     scores = {name: _centred(rows, name, score, weights) for name, score in scores.items()}
     codes = None if groups is None else options.group_codes("groups", groups, sample)[0]
-    groupings = groups_of(record, data) if model.is_mixed else []
-    if len(groupings) and codes is not None and all(is_nested(own, codes) for own in groupings):
+    groupings = list(groups_of(record, data)) if model.is_mixed else []
+    if groupings and codes is not None and all(is_nested(own, codes) for own in groupings):
         return cov_type, _between_clusters(rows, scores, codes)
     meat = np.zeros_like(bread)
     totals = np.zeros((0 if codes is None else codes.max() + 1, len(bread)))

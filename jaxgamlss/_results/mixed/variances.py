@@ -39,6 +39,7 @@ class Component(NamedTuple):
     correlations: dict[str, tuple[float, float]]  # by pair: the estimate, and the error of its z
     is_singular: bool = False
     is_smooth: bool = False
+    is_serial: bool = False
 
     def deviations(self, alpha: float) -> np.ndarray:
         """(columns, 3): each standard deviation, and the ends of its interval."""
@@ -134,7 +135,9 @@ def _of_terms(effects: FittedEffects) -> Iterator[Component]:
             correlations["successive times"] = np.nan if is_singular else rho, error
         noise = found.units[t] ** 2 * (term.transform**2).sum(1)
         described = parameter, term.group, term.columns, len(levels), cov, noise, np.sqrt(squares)
-        yield Component(*described, correlations, is_singular, term.is_smooth)
+        yield Component(
+            *described, correlations, is_singular, term.is_smooth, term.time is not None
+        )
 
 
 def random_smooths(model: Model) -> Iterator[tuple[str, SmoothTerm, slice, str, str]]:

@@ -10,6 +10,7 @@ from jaxgamlss._errors import ConvergenceWarning, warn
 from jaxgamlss._model import inverse_link
 from jaxgamlss._results import edges
 from jaxgamlss._results.inference import basis_size_notes, warn_about_failures
+from jaxgamlss._results.mixed import Component
 from jaxgamlss._results.record import Record
 
 _MOST_ROWS = 4000
@@ -59,11 +60,24 @@ def warn_about_batch(record: Record) -> None:
         warn_if(np.any([*own.values()], axis=0), edges.separation_note(name, [*own]))
     for name, is_held in edges.held_back(record).items():
         warn_if(is_held & converged, edges.holding_note(name))
+    for t, (_, label) in enumerate(record.model.design.random):
+        lone = [own is not None and len(own.levels[t]) == 1 for own in estimates.effects]
+        warn_if(np.array(lone), f"{label} has only one level, so its variance means nothing.")
     warn_if(estimates.floored & converged, _floor_note(record))
 
 
 def convergence_note(status: Status) -> str:
     return f"The fit did not converge ({status!s}). {status.message}"
+
+
+def reml_notes(record: Record) -> list[str]:
+    spec = record.model.spec
+    if not (record.model.is_mixed and spec.criterion == "reml" and spec.family.support.discrete):
+        return []
+    return [
+        "REML takes the coefficients from their joint mode with the effects, which is biased if a "
+        'group holds few events. glmer and glmmTMB use criterion="ml" by default.'
+    ]
 
 
 def aliasing_notes(record: Record) -> list[str]:
@@ -100,11 +114,19 @@ def _floor_note(record: Record) -> str:
 
 
 def _undetermined_notes(record: Record) -> list[str]:
+    model, names = record.model, [own.name for own in record.model.spec.family.parameters]
+    scale = model.slices.get(names[1], slice(0, 0)) if len(names) > 1 else slice(0, 0)
+    has_noise = scale.stop > scale.start and not model.spec.family.support.discrete
+
+    def is_noise(own: Component) -> bool:
+        is_saturated = own.levels * len(own.columns) >= record.estimates.nobs
+        return has_noise and own.parameter == names[0] and is_saturated and not own.is_serial
+
     return [
         f"The data hardly determine the variance over {own.group} in {own.parameter}. It cannot be "
-        "told from the noise if each level has one row, nor from a fixed term of the same levels."
+        "told from the noise with an effect for each row, nor from a fixed term of the same levels."
         for own in record.components
-        if own.is_undetermined and not own.is_smooth
+        if not own.is_smooth and (own.is_undetermined or is_noise(own))
     ]
 
 

@@ -57,7 +57,7 @@ def summarize(record: Record, alpha: float) -> Report:
     notes += (
         edges.edge_notes(record) + edges.variance_notes(record) + cautions.aliasing_notes(record)
     )
-    notes += [*cautions.model_notes(record), STARS]
+    notes += [*cautions.model_notes(record), *cautions.reml_notes(record), STARS]
     tables = _wald_table(record, alpha), _smooth_table(record), _random_table(record, alpha)
     return Report([head, *tables, notes])
 

@@ -58,8 +58,8 @@ class CpuMode(Traced):
             return super().solve(factor, vector)
         return (factor @ vector) @ factor
 
-    def log_determinant(self, factor: AnyArray) -> AnyArray:
-        return super().log_determinant(factor) * (1 if len(factor) > _MOST_WITHOUT_LAPACK else -1)
+    def log_pivots(self, factor: AnyArray) -> AnyArray:
+        return super().log_pivots(factor) * (1 if len(factor) > _MOST_WITHOUT_LAPACK else -1)
 
     def inner_products(self, left: AnyArray, right: AnyArray | None) -> AnyArray:
         if right is None:
