@@ -284,6 +284,62 @@ PLANTS = [
         "_ALIAS_TOLERANCE = 1e-5",
         "engine/test_closed_forms.py::test_a_column_is_kept_while_earlier_ones_leave_a_billionth_of_it",
     ),
+    Plant(
+        "mixed: the inverse forgets half of each pair",
+        "_engine/likelihood/sparse.py",
+        "shared * mode.gather(ratio, first)",
+        "0 * mode.gather(ratio, first)",
+        "mixed/test_sparse.py::test_any_pattern_gives_the_dense_results",
+    ),
+    Plant(
+        "mixed: the mode does not follow the loadings",
+        "_engine/likelihood/laplace.py",
+        "direct - losses @ response",
+        "direct",
+        "mixed/test_search.py::test_the_gradient_is_that_of_the_value",
+    ),
+    Plant(
+        "mixed: an AR(1) ignores its gaps",
+        "_engine/likelihood/covariances.py",
+        "xp.maximum(gaps, 1.0)",
+        "1.0 + 0 * gaps",
+        "mixed/test_normal.py::test_the_fit_is_the_maximum_of_the_exact_likelihood",
+    ),
+    Plant(
+        "mixed: errors leave out the variances",
+        "_results/record.py",
+        "return cov + np.reshape(added, cov.shape)",
+        "return cov",
+        "mixed/test_references.py",
+    ),
+    Plant(
+        "mixed: a new group has no variance",
+        "_results/mixed/effects.py",
+        "(loads**2).sum(1) * ~is_known",
+        "0.0 * is_known",
+        "mixed/test_normal.py::test_predictions_are_universal_kriging",
+    ),
+    Plant(
+        "mixed: simulated series are independent",
+        "_results/mixed/effects.py",
+        "if carried.any():",
+        "if False:",
+        "mixed/test_normal.py::test_simulations_have_the_models_covariance",
+    ),
+    Plant(
+        "mixed: no climb from large variances",
+        "_engine/solver/restarts.py",
+        "_CLEAR = 4.0",
+        "_CLEAR = 0.0",
+        "mixed/test_search.py::test_effects_that_explain_nearly_everything_are_found",
+    ),
+    Plant(
+        "mixed: a group drawn twice stays one",
+        "_results/inference/regrouping.py",
+        "copies[:, None] * strides",
+        "0",
+        "mixed/test_inference.py::test_the_case_bootstrap_makes_two_groups_of_one_drawn_twice",
+    ),
 ]
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxgamlss import _checks
 from jaxgamlss._data import (
+    MAX_COLUMNS,
     Sample,
     as_table,
     check_known,
@@ -40,6 +41,8 @@ from jaxgamlss._formula import (
 
 if TYPE_CHECKING:
     from jaxgamlss.families import Family
+
+_MOST_EXPANDED = 10**8  # entries
 
 _Learnt = tuple[Design, np.ndarray, np.ndarray | None]  # with the response and its upper limit
 
@@ -101,12 +104,7 @@ def build(
         _check_weights(rows, weights)
         own = response.learn(rows, binary="trials" in known)
         y, upper = _read_response(own, known, rows, family, lenient)
-        predictors = {
-            name: Predictor.learn(plan, rows, knots, select, most_levels)
-            for name, plan in plans.items()
-        }
-        width = sum(len(predictor.columns) for predictor in predictors.values())
-        check_size("The model", 0, width)
+        predictors = _learn_predictors(plans, rows, knots, select, most_levels)
         return Design(own, predictors, known, rows.memory), y, upper
 
     rows = whole.only(kept)
@@ -124,6 +122,26 @@ def build(
     source = pd.DataFrame(columns, index=table.index, copy=False)
     sample = Sample(source, positions, y, upper, rows.own_weights, table.index, kept, incomplete)
     return design, replace(sample, input=table)
+
+
+def _learn_predictors(
+    plans: Mapping[str, Plan], rows: Evaluator, knots: Any, select: bool, most_levels: float
+) -> dict[str, Predictor]:
+    """Random terms need the other columns expanded. If those are too many, levels stay columns."""
+    found = {
+        k: Predictor.learn(plan, rows, knots, select, most_levels) for k, plan in plans.items()
+    }
+    width = sum(len(predictor.columns) for predictor in found.values())
+    check_size("The model", 0, width)
+    random = [term for predictor in found.values() for term in predictor.random]
+    fits = width + sum(len(term.cells) for term in random) <= MAX_COLUMNS
+    if (
+        fits
+        and len(rows) * width > _MOST_EXPANDED
+        and {term.is_smooth for term in random} == {True}
+    ):
+        return _learn_predictors(plans, rows, knots, select, np.inf)
+    return found
 
 
 def _plan(

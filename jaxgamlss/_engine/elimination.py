@@ -23,6 +23,7 @@ _CORE_COPIES = 5
 _DEGREE_SHARE, _LOW_DEGREE = 0.05, 16
 _MOST_UPDATES = 30_000_000  # 24 bytes each
 _UPDATES_AT_A_TIME = 2**15  # so that their products stay in the cache
+_SAMPLED = 200
 _ROUNDS = 4  # of Luby's method, after which an independent set is nearly maximal
 
 
@@ -116,6 +117,7 @@ def _pivots_by_stage(
             return
         budget -= updates[updates <= budget][-1]
         below = graph[chosen][:, ~chosen]
+        _check_outlook(below, budget)
         entries = below.tocoo()
         yield left[chosen], left[~chosen][entries.col], entries.row.astype(int)
         left, graph = left[~chosen], graph[~chosen][:, ~chosen] + below.T.tocsr() @ below
@@ -155,6 +157,16 @@ def _pairs(owners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     counts = np.arange(len(owners)) - starts
     first = np.repeat(np.arange(len(owners)), counts)
     return first, np.arange(len(first)) + np.repeat(starts + counts - counts.cumsum(), counts)
+
+
+def _check_outlook(below: Any, budget: int) -> None:
+    """Refuse before the fill is computed, if a sample of it shows that the core stays too large."""
+    size = below.shape[1]
+    if size > MAX_CORE:
+        sample = below.T.tocsr()[:: -(-size // _SAMPLED)]
+        costs = np.sort(np.diff((sample @ below).indptr)).astype(float) ** 2 / 2
+        if costs[: len(costs) * (size - MAX_CORE) // size].sum() * size / len(costs) > 2 * budget:
+            _check_core(size)
 
 
 def _check_core(core: int) -> None:

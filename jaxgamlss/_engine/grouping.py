@@ -61,9 +61,9 @@ class Grouping:
         for codes in data_sets:
             levels, ranks = ranked(codes)
             counts = np.maximum(counts, [len(own) for own in levels])
-            keys = [np.union1d(k, _keys(ranks, *pair)) for k, pair in zip(keys, pairs, strict=True)]
+            keys = [_union(k, _keys(ranks, *pair)) for k, pair in zip(keys, pairs, strict=True)]
         # A row of padding lies in the first level of every term.
-        return cls(terms, tuple(counts.tolist()), tuple(np.union1d(k, 0).tobytes() for k in keys))
+        return cls(terms, tuple(counts.tolist()), tuple(_union(k, 0).tobytes() for k in keys))
 
     def numbered(self, ranks: Sequence[np.ndarray]) -> np.ndarray:
         """From the rows' levels to the codes that `blocks` refer to."""
@@ -143,6 +143,12 @@ def gaps_of(levels: np.ndarray) -> np.ndarray:
     """The steps from each time of an AR(1) back to the one before, or 0 where a series begins."""
     is_same_series = np.diff(levels // SERIES_LENGTH, prepend=-1) == 0
     return np.where(is_same_series, np.diff(levels, prepend=0), 0.0)
+
+
+def _union(first: np.ndarray, second: np.ndarray | int) -> np.ndarray:
+    """By sorting, which for a million keys is many times as quick as `np.union1d`'s hashing."""
+    keys = np.sort(np.append(first, second))
+    return keys[np.diff(keys, prepend=-1) > 0]
 
 
 def _keys(ranks: Sequence[np.ndarray], first: int, second: int) -> np.ndarray:

@@ -32,7 +32,7 @@ from jaxgamlss._engine.problem import AnyArray
 # The volume is not level at the mode, so the mode needs twice the digits of an ordinary maximum.
 # Below the last decrement Newton's step is trusted, and one that stops shrinking is rounding.
 _EXACT, _EXACT_IN_ALL, _CLOSE = 1e-11, 1e-8, 1e-4
-_MOST_STEPS, _SHORTEST_SHARE = 100, 1e-6
+_MOST_STEPS, _SHORTEST_SHARE = 60, 1e-6
 _LONGEST_MOVE = 2.0  # of a log or a logit in one step
 _LONGEST_IN_SDS = 5.0  # from 0; farther out a step may double an effect
 

@@ -43,6 +43,7 @@ class Assessment(NamedTuple):
     edf: AnyArray  # of the coefficients that each θ governs
     edf_slope: AnyArray  # its derivative in that θ
     units: AnyArray | None  # that suit the random effects
+    bends: AnyArray  # bool: the determinant changes with that coefficient
 
 
 class _Integrand(NamedTuple):
@@ -109,7 +110,7 @@ def assess(
         gradient = xp.concatenate([gradient, slopes.spread + moves @ (objective.gradient + slope)])
         information, drift = xp.pad(information, (0, len(moves))), xp.concatenate([drift, moves])
     criterion = Quadratic(value, gradient, information)
-    return Assessment(criterion, drift, *precision.edf(cov), slopes.units)
+    return Assessment(criterion, drift, *precision.edf(cov), slopes.units, slope != 0)
 
 
 def constants(

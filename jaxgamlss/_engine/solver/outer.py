@@ -30,7 +30,7 @@ _MOST_MEASURED = 64  # beyond this many coefficients, only the unpenalized ones 
 # information keeps Newton's step defined.
 _SPREAD_DIFFERENCE, _STALE, _LEAST_OF_SPREAD = 1e-3, 0.02, 1e-3
 # The first parameter's coefficients hardly change the determinant, so theirs waits for the end.
-_NEAR_DECREMENT = 0.1
+_NEAR_DECREMENT, _STALE_LOCATION = 0.1, 0.3
 _SURELY_LOWER = 0.01  # a trial that loses so much is rejected, and needs no information
 
 
@@ -52,6 +52,8 @@ class OuterProblem:
         spreads = 0 if inner.mixed is None else len(inner.mixed.covariances)
         self.own = slice(self.count, self.count + len(self.positions))  # those coefficients
         self.is_spread = np.arange(self.own.stop + spreads) >= self.own.stop
+        self.is_location = np.pad(~inner.is_dispersion[self.positions], (self.count, spreads))
+        self.lifetimes = np.where(self.is_location, _STALE_LOCATION, _STALE)
         self.targeted = ~xp.isnan(penalty.target_edf)
         self.selected = ~penalty.is_fixed & ~self.targeted
         self.free = xp.concatenate([self.selected, np.ones(len(self.positions) + spreads, bool)])
@@ -129,7 +131,7 @@ class OuterProblem:
             return xp.where(later, np.arange(size), size).min().astype(np.int32), base
 
         ages = last.ages + (abs(climb.step * self.scale).max() if mixed else np.inf)
-        kept = last._replace(measured=last.measured * (ages < _STALE)[None], ages=ages)
+        kept = last._replace(measured=last.measured * (ages < self.lifetimes)[None], ages=ages)
         trial = mode.loop(lambda state: state[0] < size, measure, (np.int32(-1), kept))[1]
         criterion = trial.assessment.criterion
         criterion = criterion._replace(information=criterion.information + self.missing(trial))
@@ -140,7 +142,9 @@ class OuterProblem:
         count, size, zeros = len(self.free), len(warm), np.zeros(self.count)
         units = None if latent is None else latent.units
         still = np.zeros((count, size))
-        assessment = Assessment(newton.nothing(count), still, zeros, zeros, units)
+        assessment = Assessment(
+            newton.nothing(count), still, zeros, zeros, units, np.zeros(size, bool)
+        )
         fit = newton.unevaluated(warm, newton.nothing(size, latent))
         blank = Trial(fit, assessment, np.zeros((count, count)), np.full(count, np.inf))
         return newton.begin(self.joined(own, warm, latent), blank)
@@ -149,17 +153,19 @@ class OuterProblem:
         """The columns of the information that are worth measuring."""
         xp, inner, own = self.mode.xp, self.inner, self.positions
         _, gradient, information, _ = trial.assessment.criterion
-        is_location = ~inner.is_dispersion[own]
+        is_location = self.is_location[self.own]
         is_far = gradient[self.own] ** 2 > _NEAR_DECREMENT * information.diagonal()[self.own]
         wanted = (inner.is_dispersion.sum() <= _MOST_MEASURED) | (precision.diagonal()[own] == 0)
-        wanted &= ~(is_location & (is_location & is_far).any())
+        wanted &= ~is_location | (trial.assessment.bends[own] & ~(is_location & is_far).any())
         if inner.mixed is None:
             wanted &= trial.assessment.edf.sum() > _SHARE_TO_MEASURE * inner.setup.nobs
         wanted = xp.pad(wanted, (self.count, self.is_spread.sum())) | self.is_spread
-        return wanted & (trial.ages >= _STALE) & trial.fit.converged
+        return wanted & (trial.ages >= self.lifetimes) & trial.fit.converged
 
     def missing(self, trial: Trial) -> AnyArray:
-        """The measured columns as a symmetric matrix."""
-        is_measured = 1.0 * (trial.ages < _STALE)
-        counts = self.mode.xp.maximum(is_measured[:, None] + is_measured[None], 1)
-        return (trial.measured + trial.measured.T) / counts
+        """The measured columns made symmetric. A location's may be old, so others go first."""
+        counts = (trial.ages < self.lifetimes)[None] & (
+            self.is_location[:, None] | ~self.is_location
+        )
+        columns = trial.measured * counts
+        return (columns + columns.T) / self.mode.xp.maximum(1.0 * counts + counts.T, 1)

@@ -2,8 +2,8 @@
 
 The first starts from a guess that the information of a fitted model corrects. Another follows
 while a term misses its target edf; where the coefficients can have several maxima, as the best one
-can change with the smoothness; from plain shapes; where a probe finds another hill; and from large
-variances, if a random effect is faint. The highest round wins.
+can change with the smoothness; from plain shapes; where a probe finds another hill; and from a
+mixed model's `restarts`. The highest round wins.
 
 With few rows, a maximum of the coefficients can vanish as a smooth grows rough. Its information
 turns singular there, and Laplace's approximation diverges. So a round that fails is repeated from
@@ -24,8 +24,9 @@ from jaxgamlss._engine.solver.guesses import Guesses
 from jaxgamlss._engine.solver.newton import Ascent, Climb, Newton, Tolerance
 from jaxgamlss._engine.solver.outer import OuterProblem, Trial
 from jaxgamlss._engine.solver.probes import another_hill
+from jaxgamlss._engine.solver.restarts import restarts
 from jaxgamlss._engine.solver.selected import Selection, report
-from jaxgamlss._engine.solver.spreads import enlarged, in_units, is_in_doubt, is_spurious
+from jaxgamlss._engine.solver.spreads import in_units, is_spurious
 from jaxgamlss._engine.status import Status
 
 # The criterion is a log-likelihood, in which a gain of 0.001 changes no conclusion. Nor does a
@@ -45,6 +46,7 @@ _FEW_ROWS_EACH = 30  # rows for each coefficient
 SHORT_LEASH, LONG_LEASH = np.float64(1), np.float64(0.01)
 _FAILED = np.float64(-1e300)  # the criterion where the coefficients found no maximum
 _FLOOR_SHARES = np.array([0.0, 0.0, 0.01, 0.1, 1.0])  # by the number of rounds that failed
+_SPREAD_FACTORS = np.array([1.0, 2.0, 1.0, 0.5, 0.25])  # likewise, of the first start
 _FIRST_FLOORED = 2
 _LONGEST_STREAK = 4  # a climb may start at a fragile maximum, and leave it
 
@@ -64,7 +66,7 @@ class Rounds(NamedTuple):
     evaluations: AnyArray  # of the likelihood
     running: AnyArray
     origin: Latent | None  # the random effects' first start
-    was_enlarged: AnyArray  # whether a round has started from large variances
+    restarts: AnyArray  # how many of their other starts have had their turn
 
 
 class OuterSearch:
@@ -91,7 +93,7 @@ class OuterSearch:
             evaluations=zero,
             running=np.True_,
             origin=latent,
-            was_enlarged=np.False_,
+            restarts=zero,
         )
 
     def step(self, rounds: Rounds) -> Rounds:
@@ -113,9 +115,11 @@ class OuterSearch:
         climb, streak = self._advance(rounds._replace(climb=climb), criterion, trial)
 
         near = self.guesses.first(typical)
-        restarts = is_fitted & (rounds.failures == 0) & (near != x[: problem.count]).any()
+        begins_again = is_fitted & (rounds.failures == 0) & (near != x[: problem.count]).any()
         rounds = rounds._replace(
-            climb=mode.select(restarts, self.problem.climb_from(near, trial.fit.x, latent), climb),
+            climb=mode.select(
+                begins_again, self.problem.climb_from(near, trial.fit.x, latent), climb
+            ),
             streak=streak,
             typical=typical,
             is_corrected=rounds.is_corrected | is_fitted,
@@ -160,7 +164,7 @@ class OuterSearch:
             is_lost |= climb.best.extra.fit.converged & is_spurious(
                 mode, latent, climb, problem.scale
             )
-        is_blocked = is_last & (climb.radius < _TOLERANCE.resolution)
+        is_blocked = is_last & problem.selected.any() & (climb.radius < _TOLERANCE.resolution)
         status = mode.select(is_blocked, np.int32(Status.CONVERGED), climb.best.status)
         status = mode.select(is_lost, np.int32(Status.STALLED), status)
         return climb._replace(best=climb.best._replace(status=status)), streak
@@ -201,7 +205,7 @@ class OuterSearch:
         towards_target = own + xp.clip(-self._miss(best) / slope, -_LONGEST_MOVE, _LONGEST_MOVE)
         has_target, inner, spec = problem.targeted.any(), self.inner, self.inner.spec
         has_shapes = len(inner.likelihood.slices) > 2 or len(inner.bearings.starts) > 1
-        exploring = (rounds.searches < 2) & (has_shapes or spec.thorough)
+        exploring = (rounds.searches < 2) & ((has_shapes and not spec.random) or spec.thorough)
 
         # With few rows, plain shapes can hold a maximum that no path from wavy ones leads to.
         has_later = (problem.selected & self.guesses.is_later(rounds.typical)).any()
@@ -224,21 +228,21 @@ class OuterSearch:
             exploring=exploring | plainly,
             running=exploring | plainly | is_due,
         )
-        if inner.mixed is None or not (spec.dispersion or spec.thorough):
+        if rounds.origin is None:
             return onward
-        return mode.select(onward.running, onward, self._from_large_variances(rounds))
+        return mode.select(onward.running, onward, self._restarted(rounds, rounds.origin))
 
-    def _from_large_variances(self, rounds: Rounds) -> Rounds:
-        """With small groups, the effects and the dispersion can each explain the data at a peak."""
-        best, mixed, spread = rounds.best, self.inner.mixed, slice(self.problem.own.stop, None)
-        assert mixed is not None
-        fit, information = best.extra.fit, best.at.information[spread, spread]
-        is_due = is_in_doubt(mixed, fit.extra.latent, information) | self.inner.spec.thorough
-        return rounds._replace(
-            climb=self.problem.climb_from(best.x, fit.x, enlarged(mixed, fit.extra.latent)),
-            was_enlarged=np.True_,
-            running=is_due & ~rounds.was_enlarged,
-        )
+    def _restarted(self, rounds: Rounds, origin: Latent) -> Rounds:
+        """From the next of a mixed model's other starts that is wanted, if any is."""
+        mode, best = self.mode, rounds.best
+        is_wanted, points, spreads = restarts(self.problem, origin, best)
+        numbers = np.arange(len(points), dtype=np.int32)
+        is_wanted &= numbers >= rounds.restarts
+        chosen = -mode.xp.where(is_wanted, -numbers, -numbers[-1]).max()
+        floor = best.extra.fit.extra.latent.floor
+        latent = origin._replace(spread=mode.take(spreads, chosen), floor=floor)
+        climb = self.problem.climb_from(best.x, mode.take(points, chosen), latent)
+        return rounds._replace(climb=climb, restarts=chosen + 1, running=is_wanted.any())
 
     def _retry(self, rounds: Rounds) -> Rounds:
         xp, penalty, fragile = self.mode.xp, self.problem.penalty, rounds.streak > 0
@@ -249,17 +253,21 @@ class OuterSearch:
         level = self.mode.select(fragile & is_last, np.int32(_FIRST_FLOORED), failures)
         stiffening = xp.where(penalty.is_fixed, 0.0, penalty.stiffening)
         stiffer = self.guesses.first(rounds.typical) + _LONGEST_MOVE * failures * stiffening
-        own, fit, latent = rounds.best.x[: self.problem.count], rounds.best.extra.fit, None
-        if rounds.origin is not None:
-            smaller = rounds.origin._replace(spread=rounds.origin.spread / failures)
-            latent = self.mode.select(fragile, fit.extra.latent, smaller)
+        own, fit = rounds.best.x[: self.problem.count], rounds.best.extra.fit
+        warm, latent, exploring = self.inner.bearings.warm, None, ~fragile
+        if (
+            origin := rounds.origin
+        ) is not None:  # a joint fit with the effects is slow and overfits
+            warm, exploring = self.inner.likelihood.to_point(origin.point), np.False_
+            spread = origin.spread * self.mode.take(_SPREAD_FACTORS, failures)
+            latent = self.mode.select(fragile, fit.extra.latent, origin._replace(spread=spread))
             latent = latent._replace(floor=(failures >= _FIRST_FLOORED) * np.float64(1))
-        afresh = self.problem.climb_from(stiffer, self.inner.bearings.warm, latent)
+        afresh = self.problem.climb_from(stiffer, warm, latent)
         again = self.problem.climb_from(own + stiffening * (failures - 1), fit.x, latent)
         return rounds._replace(
             climb=self.mode.select(fragile, again, afresh),
-            exploring=~fragile,
-            searches=fragile.astype(np.int32),
+            exploring=exploring,
+            searches=(~exploring).astype(np.int32),
             done=np.int32(0),
             failures=failures,
             floor_share=self.mode.take(_FLOOR_SHARES, level),

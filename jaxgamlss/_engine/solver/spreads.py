@@ -8,17 +8,15 @@ from jaxgamlss._engine.problem import AnyArray
 from jaxgamlss._engine.solver.newton import Climb
 
 _LEAST_RATIO = 0.5  # of a first variance to the square of its unit: far from the saddle at 0
-_LARGEST_UNIT = 3.0  # on a log or logit scale. A parameter on an edge has no information
+LARGEST_UNIT = 3.0  # on a log or logit scale. A parameter on an edge has no information
 # White noise in the scores weakens their correlation. At 0, an AR(1) could not be told from it.
 _ATTENUATION, _WEAKEST, _STRONGEST = 1.5, 0.2, 0.8
 _MISFIT = 4.0  # the factor by which a unit may be wrong ...
 _LOGARITHMIC = 3.0  # ... unless the term's standard deviations are this many units
-_LEAST_PIVOT, _CONCAVE_PIVOT = 0.1, 0.9
+_LEAST_PIVOT = 0.1
 _PASSING = 3  # evaluations, in which a climb may leave a bad start
 _LEVEL = 0.02  # a decrement
 _SLACK = 0.01  # for the error of a measured information, and for an edge, which has none
-_CLEAR = 4.0  # standard errors from 0, beyond which a standard deviation leaves no doubt
-_AMPLE = 10.0  # units
 
 
 def first_latent(mixed: MixedLikelihood, coef: AnyArray) -> Latent:
@@ -40,8 +38,8 @@ def first_latent(mixed: MixedLikelihood, coef: AnyArray) -> Latent:
         variance = (scores @ scores - information.sum()) / (information @ information)
         variance = xp.maximum(variance, _LEAST_RATIO * unit**2)
         if mixed.is_unitless[a]:  # there the scores grow exponentially with the effect
-            unit = xp.minimum(unit, _LARGEST_UNIT)
-            variance = xp.minimum(xp.log1p(variance), _LARGEST_UNIT**2)
+            unit = xp.minimum(unit, LARGEST_UNIT)
+            variance = xp.minimum(xp.log1p(variance), LARGEST_UNIT**2)
         units.append(unit)
         deviations.append(xp.sqrt(variance))
         is_serial = a in grouping.chains
@@ -56,23 +54,26 @@ def first_latent(mixed: MixedLikelihood, coef: AnyArray) -> Latent:
 
 
 def _autocorrelation(scores: AnyArray, gaps: AnyArray) -> AnyArray:
-    """artanh ρ, from the levels that lie the shortest gap apart."""
+    """artanh ρ, from the levels that lie no more than a typical gap apart."""
     xp = scores.__array_namespace__()
-    shortest = -xp.where(gaps > 0, -gaps, -1e9).max()
-    scale = (gaps > 0).sum() / xp.maximum(
-        xp.where(gaps > 0, 1 / xp.maximum(gaps, 1), 0).sum(), 1e-9
-    )
-    near = (gaps[1:] > 0) & (gaps[1:] <= scale + 1e-9)
+    near = (gaps[1:] > 0) & (gaps[1:] <= _typical(gaps) + 1e-9)
     later, earlier = scores[1:] * near, scores[:-1] * near
     seen = 2 * (later @ earlier) / (later @ later + earlier @ earlier + 1e-300)
-    size = xp.clip(_ATTENUATION * abs(seen), _WEAKEST, _STRONGEST) ** (1 / xp.maximum(scale, 1))
-    return xp.arctanh(xp.where((seen < 0) & (shortest == 1), -size, size))
+    size = xp.clip(_ATTENUATION * abs(seen), _WEAKEST, _STRONGEST)
+    return at_typical_gap(xp.where(seen < 0, -size, size), gaps)
 
 
-def is_in_doubt(mixed: MixedLikelihood, latent: Latent, information: AnyArray) -> AnyArray:
-    """Whether some standard deviation is not clearly above 0, given the spread's `information`."""
-    is_faint = latent.spread**2 * information.diagonal() < _CLEAR**2
-    return (is_faint & mixed.covariances.is_diagonal).any()
+def at_typical_gap(correlation: AnyArray, gaps: AnyArray) -> AnyArray:
+    """artanh ρ for that correlation over a typical gap. Only steps of 1 can show a negative ρ."""
+    xp = gaps.__array_namespace__()
+    size = abs(correlation) ** (1 / _typical(gaps))
+    return xp.arctanh(xp.where((correlation < 0) & (gaps == 1).any(), -size, size))
+
+
+def _typical(gaps: AnyArray) -> AnyArray:
+    """Their harmonic mean, which a few long ones hardly move."""
+    xp = gaps.__array_namespace__()
+    return xp.maximum((gaps > 0).sum() / (((gaps > 0) / xp.maximum(gaps, 1)).sum() + 1e-300), 1.0)
 
 
 def is_spurious(mode: Mode, latent: Latent, climb: Climb, scale: AnyArray) -> AnyArray:
@@ -86,19 +87,7 @@ def is_spurious(mode: Mode, latent: Latent, climb: Climb, scale: AnyArray) -> An
     is_peak = xp.isfinite(factor[-1, -1]) & (gradient @ mode.solve(factor, gradient) < _LEVEL)
     is_vanishing = (latent.floor == 0) & (latent.least_pivot < _LEAST_PIVOT)
     is_vanishing &= ~climb.running | (climb.best.evaluations > _PASSING)
-    return is_vanishing | (~climb.running & ~is_peak & (latent.least_pivot < _CONCAVE_PIVOT))
-
-
-def enlarged(mixed: MixedLikelihood, latent: Latent) -> Latent:
-    """A start from which the effects, and not the dispersion, may come to explain the data."""
-    xp, covariances = mixed.mode.xp, mixed.covariances
-    loadings, ample = covariances.loadings(latent.spread, latent.units), _AMPLE * latent.units
-    ample = ample[covariances.terms]
-    ample = xp.where(mixed.is_unitless[covariances.rows], xp.minimum(ample, _LARGEST_UNIT), ample)
-    loadings = xp.where(covariances.is_diagonal, xp.maximum(abs(loadings), ample), loadings)
-    return at_spread(
-        mixed, latent, covariances.spread(loadings * ~covariances.is_below, latent.units)
-    )
+    return is_vanishing | (~climb.running & ~is_peak)
 
 
 def at_spread(mixed: MixedLikelihood, latent: Latent, spread: AnyArray) -> Latent:
