@@ -91,8 +91,8 @@ PLANTS = [
     Plant(
         "smooth test: the scale's df ignores the fit",
         "_results/inference/smooth_tests.py",
-        "max(estimates.nobs - estimates.edf[",
-        "max(estimates.nobs - 0 * estimates.edf[",
+        "max(left - estimates.edf[",
+        "max(left - 0 * estimates.edf[",
         "results/test_smooth_tests.py::test_with_an_estimated_scale_the_p_values_match_mgcv",
     ),
     Plant(

@@ -124,7 +124,7 @@ def fit(
     jaxgamlss fit visits.csv 'visits ~ s(age) + gender' --family nb,zinb --param 'omega ~ age'
     """
     from jaxgamlss import _api
-    from jaxgamlss._cli import figures, files, groups, needs
+    from jaxgamlss._cli import figures, files, needs
 
     families = _families(names, [*formulas, *links, *fixed], trials)
     outputs = [save] if save else []
@@ -149,8 +149,6 @@ def fit(
         own |= {"links": _own(family, links), "fixed": _own(family, fixed), "trials": known}
         fits[family.name] = _api.fit(formula, data, family, weights=weights, **shared, **own)
 
-    for result in fits.values():
-        groups.warn_about_sorted_times(result)
     click.echo(printable(_report(fits)))
     if save:
         _save_best(fits, save)

@@ -1,6 +1,5 @@
-"""Warnings about the groups and times of random terms, where a slip changes the result."""
+"""Warnings about groups that are new to a model, which may be slips."""
 
-import ast
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,20 +8,9 @@ import pandas as pd
 
 from jaxgamlss._cli.reading import rows_named
 from jaxgamlss._errors import warn
-from jaxgamlss._formula import Evaluator, parse
+from jaxgamlss._formula import Evaluator
 from jaxgamlss._model import level_parts
 from jaxgamlss._results import Fit
-
-
-def warn_about_sorted_times(fit: Fit) -> None:
-    """A file gives labels no order, and sorting puts w10 before w2."""
-    for term in fit._record.model.design.random.values():
-        if term.time and term.times and isinstance(parse(term.time).tree, ast.Name):
-            listed = ", ".join(map(repr, term.times[:12])) + ", ..." * (len(term.times) > 12)
-            warn(
-                f"{term.label} takes its times as equal steps in the order {listed}. For another "
-                f'order, write ordered({term.time}, c("first", "second", ...)).'
-            )
 
 
 def warn_about_new(fit: Fit, data: pd.DataFrame, levels: Mapping[str, tuple[Any, ...]]) -> None:

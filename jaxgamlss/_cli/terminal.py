@@ -22,7 +22,6 @@ _REWORDINGS = {
     r'criterion="reml" or "ml", not "(\w+)"': r"--criterion reml or ml, not \1",
     r'criterion="(\w+)"': r"--criterion \1",
     r"write s\((.*?), bs='re'\) or by=": r"write (1 | \1) or by=",  # no quotes for a shell to strip
-    r"and may be an ordered factor": 'and labels need their order: ordered(t, c("pre", "post"))',
     r"like omega='~ x'": "like --param 'omega ~ x'",
     r"\blinks=": "--link",
     r"\b(weights|trials|fixed|device)=(?![\w'{])": r"--\1",

@@ -203,9 +203,8 @@ def _whole_times(rows: Evaluator, text: str, label: str) -> np.ndarray:
     if isinstance(value, Factor):
         times = parse_numbers(value.levels)[value.codes]
         if np.isnan(times).any():
-            raise not_numbers(
-                value, f" It is the time of {label}, so labels must be an ordered factor."
-            )
+            remedy = f'labels need an ordered factor, like ordered({text}, c("a", "b"))'
+            raise not_numbers(value, f" It is the time of {label}, where {remedy}.")
     else:
         times = rows.numbers(text).astype(float)
     rows.refuse(

@@ -64,17 +64,12 @@ def test_codes_that_may_be_meant_as_numbers_are_asked_about(read, formula):
         read("y,t,g\n1,01,a\n2,02,b\n", formula)
 
 
-def test_the_order_of_times_that_are_labels_is_shown(run, data):
-    result = run("fit", "data.csv", "y ~ ar1(wave | id)", "--text", "wave")
-    assert "in the order 'w2000', 'w2001'" in result.stderr
-
-
 @pytest.mark.parametrize(
     ("arguments", "advice"),
     [
         (["y ~ (1 | id)", "--criterion", "aic"], "Use --criterion reml or ml, not aic"),
         (["y ~ s(id)"], "write (1 | id) or by=id"),
-        (["y ~ ar1(wave | id)"], "ordered(t, c("),
+        (["y ~ ar1(wave | id)"], "ordered(wave, c("),
     ],
 )
 def test_advice_is_in_the_terms_of_the_command_line(run, data, arguments, advice):

@@ -202,5 +202,5 @@ def test_plots_keep_the_mixing():
     fit = SimpleNamespace(distribution=lambda: mixed)
     observed = Observations(fit, np.array([False, True, True]), ones, ones, ones)
     z = 1 / np.sqrt([1, 5])
-    assert_allclose(observed.residuals(0).values, z)
+    assert_allclose(observed.distribution().cdf(1.0), stats.norm.cdf(z))
     assert_allclose(observed.expected("cdf", np.array([1.0])), stats.norm.cdf(z).sum())

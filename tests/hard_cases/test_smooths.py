@@ -123,7 +123,7 @@ def test_what_cannot_be_smoothed_is_named(right, message):
 
 def test_a_factor_of_too_many_levels_is_refused_before_any_matrix():
     data = pd.DataFrame({"count": np.arange(100_000) % 3, "id": np.arange(100_000)})
-    for right in ("s(factor(id), bs='re')", "s(count, k=3, by=factor(id))"):
+    for right in ("s(factor(id), bs='re', sp=1)", "s(count, k=3, by=factor(id))"):
         with pytest.raises(jg.InputError, match="100,000 columns"):
             fit_counts(right, data)
 

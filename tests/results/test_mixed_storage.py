@@ -59,7 +59,7 @@ def test_one_fit_of_a_batch_keeps_to_its_own_levels(path):
 
 def test_a_series_of_labels_needs_neither_groups_nor_coefficients(path):
     order = [f"w{year}" for year in (2006, 2005, 2003, 2002, 2001, 2000)]
-    table = visits().assign(wave=lambda x: pd.Categorical("w" + x.year.astype(str), order))
+    table = visits().assign(wave=lambda x: pd.Categorical("w" + x.year.astype(str), order, True))
     fit = jg.fit("count ~ 0 + ar1(wave)", table, "poisson")
     assert reloaded(fit, path).confidence(table).equals(fit.confidence(table))
 

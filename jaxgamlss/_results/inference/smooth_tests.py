@@ -98,10 +98,8 @@ def _scale(record: Record, term: Term) -> _Scale:
     if term.parameter == spec.family.parameters[0].name:
         used = sum(own.sum() for key, own in record.effect_edf.items() if key[0] == term.parameter)
         # Effects that take up nearly every row, as an AR(1)'s do, then carry the scale themselves.
-        used = (
-            min(used, estimates.nobs / 2) + estimates.edf[record.model.slices[term.parameter]].sum()
-        )
-        df = max(estimates.nobs - used, 1.0)
+        left = estimates.nobs - min(used, estimates.nobs / 2)
+        df = max(left - estimates.edf[record.model.slices[term.parameter]].sum(), 1.0)
     if 1 not in spec.dispersion:  # a joint maximum counts the rows that the fit has used up
         bias = min(max(estimates.nobs - record.edf + 1, 1.0) / max(estimates.nobs, 1.0), 1.0)
     return _Scale(df, bias)
