@@ -135,8 +135,15 @@ class Grouping:
 
 def ranked(codes: np.ndarray) -> tuple[tuple[np.ndarray, ...], tuple[np.ndarray, ...]]:
     """For each term, the codes that occur, and each row's position among them."""
-    levels, ranks = zip(*(np.unique(own, return_inverse=True) for own in codes), strict=True)
+    levels, ranks = zip(*map(_ranked, codes), strict=True)
     return levels, ranks
+
+
+def _ranked(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    if codes.max(initial=0) >= len(codes):
+        return np.unique(codes, return_inverse=True)
+    occurs = np.bincount(codes) > 0  # which needs no sorting
+    return np.flatnonzero(occurs), (occurs.cumsum() - 1)[codes]
 
 
 def gaps_of(levels: np.ndarray) -> np.ndarray:

@@ -109,7 +109,7 @@ def _row_factors(
         x, own = rows.designs[k], across[fixed.slices[k]]
         if x is None:
             return design.by_row(own[0], b)
-        return _summed(fixed.mode, lambda v, w: v * design.by_row(w, b), x, own, 0 * rows.weights)
+        return _summed(fixed.mode, lambda w, v: v * design.by_row(w, b), own, x, 0 * rows.weights)
 
     def over_slots(k: int, of_slot: Callable[[int], AnyArray]) -> AnyArray:
         return sum(design.values[a] * of_slot(a) for a, s in enumerate(slots) if s.parameter == k)
@@ -144,10 +144,14 @@ def _units(design: EffectDesign, weights: AnyArray, inverse: AnyArray, old: AnyA
 def _summed(
     mode: Mode, function: Callable[..., AnyArray], left: AnyArray, right: AnyArray, start: AnyArray
 ) -> AnyArray:
-    """`start`, plus the function of each pair of rows. One at a time, they take little memory."""
+    """`start`, plus the function of each pair of rows. One at a time, they take little memory.
+
+    The function is linear in `left`, whose row is 0 for a coefficient outside the integral.
+    """
 
     def add(state: tuple[AnyArray, AnyArray]) -> tuple[AnyArray, AnyArray]:
         index, total = state
-        return index + 1, total + function(mode.take(left, index), mode.take(right, index))
+        x, z = mode.take(left, index), mode.take(right, index)
+        return index + 1, mode.either((x != 0).any(), lambda: total + function(x, z), lambda: total)
 
     return mode.loop(lambda state: state[0] < len(left), add, (np.int32(0), start))[1]

@@ -54,7 +54,7 @@ class HostKernels(Kernels):
         return dict(zip(self.model.estimated, found, strict=True))
 
     def audit(self, observed: Observed, etas: Sequence[AnyArray]) -> Sequence[AnyArray]:
-        return list(self._over_rows("audit", observed, etas, 0.0))
+        return self._over_rows("audit", observed, etas, 0.0)
 
     def starts(self, moments: Moments) -> AnyArray:
         return self._call("starts", np.array(moments))
@@ -65,7 +65,7 @@ class HostKernels(Kernels):
 
     def _over_rows(
         self, name: KernelName, observed: Observed, others: Sequence[AnyArray], barrier: float
-    ) -> np.ndarray:
+    ) -> list[np.ndarray]:
         columns = [x for x in (*observed, *others) if x is not None]
         length = len(observed.y)
 
@@ -77,9 +77,18 @@ class HostKernels(Kernels):
                 row[:count] = x[start : start + count] if getattr(x, "ndim", 0) else x
             return self._call(name, table, np.array([count, barrier]))[:, :count]
 
+        first = of_table(0)
+        if length <= TABLE_ROWS:
+            return list(first)
+        results = [np.empty(length) for _ in first]  # apart, they are small enough to be reused
+
+        def fill(start: int) -> None:
+            for whole, part in zip(results, of_table(start) if start else first, strict=True):
+                whole[start : start + TABLE_ROWS] = part
+
         each = map if self._executor is None or length < _FEWEST_SHARED else self._executor.map
-        parts = list(each(of_table, range(0, length, TABLE_ROWS)))
-        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+        list(each(fill, range(0, length, TABLE_ROWS)))
+        return results
 
     def _call(self, name: KernelName, *args: np.ndarray) -> np.ndarray:
         if name not in self._executables:
