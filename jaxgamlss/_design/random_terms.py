@@ -69,6 +69,12 @@ class GroupTerm:
         return ["Intercept"] * self.intercept + [n for own in self.parametric for n in own.names()]
 
     @property
+    def loading_count(self) -> int:
+        """Its variances and correlations."""
+        width = len(self.transform)
+        return width * (width + 1) // 2 + (self.time is not None)
+
+    @property
     def expressions(self) -> tuple[str, ...]:
         own = (variable.text for term in self.parametric for variable in term.variables)
         return *own, *self.factors, *([] if self.time is None else [self.time])

@@ -36,6 +36,14 @@ class SmoothTerm:
     def diagonals(self) -> np.ndarray:
         return self.smooth.diagonals
 
+    @property
+    def group_and_slope(self) -> tuple[str, str]:
+        """Their names, for a term that has a coefficient for each level."""
+        pairs = list(zip(map(name_of, self.variables), self.levels, strict=True))
+        slopes = [name for name, levels in pairs if not levels]
+        slopes += [self.label.partition("):")[2]] * (self.by is not None)
+        return ":".join(name for name, levels in pairs if levels), ":".join(slopes) or "Intercept"
+
     def read(self, rows: Evaluator) -> tuple[list[np.ndarray], np.ndarray | None]:
         """The variables, and what `by` multiplies each row with."""
         pairs = zip(self.variables, self.levels, strict=True)

@@ -345,7 +345,7 @@ class Fit(Result):
         return f"<Fit {self.family.name}: {formula}, AIC {self.aic:.2f}, {self.status!s}>"
 
     def _by_coefficient(self, values: np.ndarray) -> pd.Series:
-        return pd.Series(values, self._listing.index)
+        return pd.Series(values, self._listing.index, copy=True)
 
     def _responses(
         self, new: TableLike | None, exclude: Any

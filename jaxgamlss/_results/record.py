@@ -129,7 +129,9 @@ class Record:
 
     def for_bands(self, unconditional: bool) -> "Record":
         """If `unconditional`, its `cov` allows for the uncertainty of the selected smoothness."""
-        if not (_checks.flag("unconditional", unconditional) and selection.is_selected(self.model)):
+        if not (
+            _checks.flag("unconditional", unconditional) and selection.count_selected(self.model)
+        ):
             return self
         if self.sandwich is not None:
             cause = "has a robust covariance. Use the fit that it came from"
@@ -201,11 +203,10 @@ class Record:
     @property
     def marginal_df(self) -> np.ndarray:
         """The unpenalized coefficients, the selected smoothing parameters, and the loadings."""
-        penalties = self.model.design.penalties
-        free = ~penalties.diagonals.any(0) & ~self.estimates.aliased
-        selected = np.isnan(penalties.smoothing) & np.isnan(penalties.target_edf)
-        loadings = sum(x.width * (x.width + 1) // 2 + x.is_serial for x in self.model.spec.random)
-        return free.sum(-1) + selected.sum() + loadings
+        design = self.model.design
+        free = ~design.penalties.diagonals.any(0) & ~self.estimates.aliased
+        loadings = sum(term.loading_count for term in design.random.values())
+        return free.sum(-1) + selection.count_selected(self.model) + loadings
 
     @property
     def aic(self) -> np.ndarray:

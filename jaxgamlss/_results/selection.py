@@ -24,10 +24,10 @@ _ROUNDING = 1e-12
 _ENTRIES_AT_A_TIME = 2**20
 
 
-def is_selected(model: Model) -> bool:
-    """Whether a criterion chooses any smoothing parameter."""
+def count_selected(model: Model) -> int:
+    """How many smoothing parameters a criterion chooses."""
     penalties = model.design.penalties
-    return bool((np.isnan(penalties.smoothing) & np.isnan(penalties.target_edf)).any())
+    return int((np.isnan(penalties.smoothing) & np.isnan(penalties.target_edf)).sum())
 
 
 def dispersion_columns(model: Model) -> np.ndarray:

@@ -52,7 +52,7 @@ def simulator(rows: Prediction, seed: Any, effects: str | None = None) -> Draw:
         for key, own in arrays.random.items()
         if fitted is not None and key not in kept
     ]
-    redrawn = [own for _, _, own, *_ in random_smooths(model) if is_redrawn(True, effects)]
+    redrawn = [own for _, _, own in random_smooths(model) if is_redrawn(True, effects)]
     usable = np.asarray(~np.isnan(list(rows.parameters.values())).any(0))
 
     def parameters(rng: np.random.Generator) -> dict[str, np.ndarray]:

@@ -37,9 +37,7 @@ def unpack_random_terms(states: list[State], arrays: NamedArrays) -> tuple[Group
 
 
 def count_loadings(terms: Sequence[GroupTerm]) -> int:
-    """A triangle for each term, and the correlation of an AR(1)."""
-    triangles = sum(len(term.transform) * (len(term.transform) + 1) // 2 for term in terms)
-    return triangles + sum(term.time is not None for term in terms)
+    return sum(term.loading_count for term in terms)
 
 
 def check_random_size(terms: Sequence[GroupTerm]) -> None:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxgamlss._design import name_of
 from jaxgamlss._errors import InputError
 from jaxgamlss._results import Fit, Record, Term
 
@@ -48,11 +47,7 @@ def columns_of(record: Record, term: Term) -> list[Column]:
         return [Column(record, term, term.random.group, name) for name in term.random.columns]
     if (smooth := term.smooth) is None or not (smooth.is_random or all(smooth.levels)):
         return []
-    pairs = list(zip(map(name_of, smooth.variables), smooth.levels, strict=True))
-    slopes = [name for name, levels in pairs if not levels]
-    slopes += [term.label.partition("):")[2]] * (smooth.by is not None)
-    group = ":".join(name for name, levels in pairs if levels)
-    return [Column(record, term, group, ":".join(slopes) or "Intercept")]
+    return [Column(record, term, *smooth.group_and_slope)]
 
 
 def tables_of(columns: list[Column]) -> list[pd.DataFrame]:

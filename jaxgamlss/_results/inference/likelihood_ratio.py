@@ -16,6 +16,7 @@ from jaxgamlss._results.inference.comparability import difference
 from jaxgamlss._results.inference.failures import warn_about_failures
 from jaxgamlss._results.inference.marginal import marginal_of, on_one_scale
 from jaxgamlss._results.record import Record, weights_of
+from jaxgamlss._results.selection import count_selected
 from jaxgamlss.families import Family
 from jaxgamlss.families._internal import (
     FAMILIES,
@@ -111,9 +112,7 @@ def _marginal_ratio(
 
 def _variances(record: Record) -> int:
     """With those that a selected smoothing parameter stands for."""
-    penalties = record.model.design.penalties
-    selected = np.isnan(penalties.smoothing) & np.isnan(penalties.target_edf)
-    return sum(term.width for term in record.model.spec.random) + int(selected.sum())
+    return sum(term.width for term in record.model.spec.random) + count_selected(record.model)
 
 
 def _not_smaller(counted: str) -> InputError:

@@ -48,7 +48,10 @@ def covariance_tables(components: list[Component]) -> ByGroup:
     """The terms of one group, as those of `(x || g)`, are blocks of one matrix."""
     tables = ByGroup()
     for own in components:
-        key, block = (own.parameter, own.group), pd.DataFrame(own.cov, own.columns, own.columns)
+        key, block = (
+            (own.parameter, own.group),
+            pd.DataFrame(own.cov, own.columns, own.columns, copy=True),
+        )
         tables[key] = pd.concat([tables[key], block]).fillna(0.0) if key in tables else block
     return tables
 
@@ -69,7 +72,8 @@ def effect_tables(model: Model, estimates: Estimates, cov: np.ndarray) -> ByGrou
 def _columns(
     model: Model, estimates: Estimates, cov: np.ndarray
 ) -> Iterator[tuple[tuple[str, str], str, pd.Index, np.ndarray, np.ndarray]]:
-    for parameter, smooth, own, group, column in random_smooths(model):
+    for parameter, smooth, own in random_smooths(model):
+        group, column = smooth.group_and_slope
         pairs = zip(smooth.variables, smooth.levels, strict=True)
         factors = {name_of(text): levels for text, levels in pairs if levels}
         cells = [cell[::-1] for cell in product(*[*factors.values()][::-1])]

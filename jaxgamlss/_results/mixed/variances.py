@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxgamlss._design import SmoothTerm, name_of
+from jaxgamlss._design import SmoothTerm
 from jaxgamlss._engine import Effects, Estimates, covariances_of
 from jaxgamlss._model import Model
 from jaxgamlss._results.mixed.effects import FittedEffects
@@ -94,7 +94,7 @@ def loading_cov(model: Model, effects: Effects) -> np.ndarray:
 
 
 def components_of(model: Model, estimates: Estimates) -> list[Component]:
-    """None for a data set that has no fit."""
+    """Empty for a data set that has no fit."""
     if np.isnan(estimates.llf):
         return []
     found = [*_of_smooths(model, estimates)]
@@ -140,29 +140,19 @@ def _of_terms(effects: FittedEffects) -> Iterator[Component]:
         )
 
 
-def random_smooths(model: Model) -> Iterator[tuple[str, SmoothTerm, slice, str, str]]:
-    """The terms `s(..., bs="re")` that are columns: their coefficients, group and slope."""
+def random_smooths(model: Model) -> Iterator[tuple[str, SmoothTerm, slice]]:
+    """The terms `s(..., bs="re")` that are columns, with their parameters and coefficients."""
     for name, predictor in model.design.predictors.items():
+        start = model.slices[name].start
         for term, own in zip(predictor.smooths, predictor.smooth_slices, strict=True):
-            if not (term.is_random and len(term.diagonals) and any(term.levels)):
-                continue
-            pairs = list(zip(map(name_of, term.variables), term.levels, strict=True))
-            group = ":".join(label for label, levels in pairs if levels)
-            slope = [label for label, levels in pairs if not levels]
-            slope += [term.label.partition("):")[2]] * (term.by is not None)
-            start = model.slices[name].start
-            yield (
-                name,
-                term,
-                slice(start + own.start, start + own.stop),
-                group,
-                ":".join(slope) or "Intercept",
-            )
+            if term.is_random and len(term.diagonals) and any(term.levels):
+                yield name, term, slice(start + own.start, start + own.stop)
 
 
 def _of_smooths(model: Model, estimates: Estimates) -> Iterator[Component]:
     diagonals, information = model.design.penalties.diagonals, estimates.smoothing_information
-    for name, term, own, group, column in random_smooths(model):
+    for name, term, own in random_smooths(model):
+        group, column = term.group_and_slope
         j, count = diagonals[:, own.start].argmax(), len(term.columns)
         variance = 1 / (estimates.smoothing[j] * diagonals[j, own.start])
         shrunk = np.clip(estimates.edf[own].sum() / count, 1e-300, 1 - 1e-12)

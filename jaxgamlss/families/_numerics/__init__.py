@@ -1,6 +1,13 @@
 """Special functions, quadrature, and what is derived numerically from a density or a CDF."""
 
 from jaxgamlss.families._numerics.evaluate import evaluate, log_complement, log_pdf, take
+from jaxgamlss.families._numerics.expectation import (
+    HERMITE_REACH,
+    RULE_TOLERANCE,
+    hermite_mean,
+    hermite_rule,
+    log_expectation,
+)
 from jaxgamlss.families._numerics.guess import guess_starts
 from jaxgamlss.families._numerics.incomplete import (
     beta_kernel,
@@ -37,6 +44,8 @@ from jaxgamlss.families._numerics.special import (
 
 __all__ = [
     "HALF_LOG_2PI",
+    "HERMITE_REACH",
+    "RULE_TOLERANCE",
     "Floats",
     "NumpyParams",
     "Tails",
@@ -52,10 +61,13 @@ __all__ = [
     "gamma_tails",
     "guess_starts",
     "hazard_tails",
+    "hermite_mean",
+    "hermite_rule",
     "log1mexp",
     "log1p_ratio",
     "log_complement",
     "log_difference",
+    "log_expectation",
     "log_gamma",
     "log_incomplete_beta",
     "log_incomplete_gamma",
