@@ -63,7 +63,7 @@ def check_gradient(evaluate, problem, climb, rest, floor):
     def criterion(outer):
         warm = blank.x.copy()
         warm[problem.positions] = outer[problem.own]
-        trial = start.best.extra._replace(fit=start.best.extra.fit._replace(x=warm))
+        trial = start.best.extra._replace(fit=start.best.extra.fit._replace(x=warm, evaluations=1))
         moved = start._replace(best=start.best._replace(x=outer, extra=trial))
         with np.errstate(all="ignore"):
             return evaluate(problem, moved, *rest).assessment.criterion
@@ -78,6 +78,13 @@ def test_effects_that_explain_nearly_everything_are_found():
     table = pd.read_csv(Path(__file__).with_name("two_peaks.csv"))  # simulated
     fit = jg.fit("y ~ x + (x || g)", table, criterion="ml")
     assert fit.marginal_llf == pytest.approx(-572.8115, abs=0.01)
+
+
+def test_large_counts_with_a_correlation_of_one():
+    """They fix the coefficients to a narrow, curved valley. glmmTMB 1.1.5 reaches -2104.330."""
+    table = pd.read_csv(Path(__file__).with_name("narrow_valley.csv"))  # simulated
+    fit = jg.fit("y ~ x + (x | g)", table, "poisson", criterion="ml")
+    assert fit.converged and fit.marginal_llf == pytest.approx(-2104.33, abs=0.005)
 
 
 def test_a_vanishing_mode_is_floored_and_keeps_its_errors():
@@ -104,8 +111,8 @@ def test_every_family_takes_a_random_intercept(name):
     effects = np.random.default_rng(0).normal(0, 0.5, 60)
     table, _, options = simulate(name, lambda x: 0.4 * x + effects[g], rows=len(g))
     fit = jg.fit("y ~ x + (1 | g)", table.assign(g=g), name, criterion="ml", **options)
-    _, lower, upper = fit.variance_components.iloc[0]
-    assert fit.converged and 0.8 * lower < effects.std() < 1.2 * upper
+    _, lower, upper = fit._record.components[0].deviations(0.001)[0]  # for so many families
+    assert fit.converged and lower < effects.std() < upper
 
 
 @pytest.mark.parametrize(

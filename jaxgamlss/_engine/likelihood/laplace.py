@@ -128,17 +128,19 @@ def _row_factors(
 
 
 def _units(design: EffectDesign, weights: AnyArray, inverse: AnyArray, old: AnyArray) -> AnyArray:
-    """An effect of standard deviation s keeps the variance 1 / (1 + (s / unit)²) of its prior."""
+    """An effect of standard deviation s keeps the variance 1 / (1 + (s / unit)²) of its prior.
+
+    Each column of Λ gives a unit. A term takes the least, on which the criterion turns fastest.
+    """
     xp, grouping, units = design.mode.xp, design.grouping, []
-    shrinkage = xp.maximum(1 - inverse, 0.0)  # a level that is vaguer than its prior tells nothing
-    for t in range(len(grouping.terms)):
-        own = [a for a, slot in enumerate(grouping.slots) if slot.term == t]
-        levels = (design.by_level(weights, own[0]) > 0).sum()
-        shrunk = xp.stack([shrinkage[grouping.blocks[a, a].entries].sum() for a in own]) / levels
-        ratio = (shrunk / (1 - shrunk)).sum()
-        unit = xp.sqrt((design.matrix[own[0] : own[-1] + 1] ** 2).sum() / ratio)
-        units.append(xp.where((ratio > _LEAST_SHRINKAGE) & (unit > 0), unit, old[t]))
-    return xp.stack(units)
+    for a, slot in enumerate(grouping.slots):
+        # A level that is vaguer than its prior tells nothing.
+        shrinkage = xp.maximum(1 - inverse[grouping.blocks[a, a].entries], 0.0).sum()
+        shrunk = shrinkage / (design.by_level(weights, a) > 0).sum()
+        unit = xp.sqrt((design.matrix[:, a] ** 2).sum() * (1 - shrunk) / shrunk)
+        units.append(xp.where((shrunk > _LEAST_SHRINKAGE) & (unit > 0), unit, old[slot.term]))
+    owns = np.array([slot.term for slot in grouping.slots]) == np.arange(len(old))[:, None]
+    return -xp.where(owns, -xp.stack(units)[None], -np.inf).max(1)
 
 
 def _summed(

@@ -29,8 +29,10 @@ _MOST_MEASURED = 64  # beyond this many coefficients, only the unpenalized ones 
 # parameters have moved this far. Where nothing depends on one, as on ρ at a variance of 0, a least
 # information keeps Newton's step defined.
 _SPREAD_DIFFERENCE, _STALE, _LEAST_OF_SPREAD = 1e-3, 0.02, 1e-3
+_SHARP = 4.0  # beyond this root of the last information, that step is a share of a standard error
 # The first parameter's coefficients hardly change the determinant, so theirs waits for the end.
 _NEAR_DECREMENT, _STALE_LOCATION = 0.1, 0.3
+_FAIR_RADIUS = 0.2
 _SURELY_LOWER = 0.01  # a trial that loses so much is rejected, and needs no information
 
 
@@ -93,10 +95,14 @@ class OuterProblem:
         precision = self.penalty.at(outer[: self.count])
 
         def at(origin: Trial, move: AnyArray, spread: AnyArray, exploring: AnyArray) -> Trial:
+            # Under ML, a climb starts the location at its joint mode. From afar the way is curved.
+            held = self.inner.is_outer
+            if self.is_location.any():
+                held = xp.where(origin.fit.evaluations == 0, self.inner.is_dispersion, held)
             near = origin.fit.extra.latent
             if mixed is not None:
                 near = at_spread(mixed, near, spread[self.own.stop :])
-            search = Search(self.inner, precision, "inner", leash * exploring)
+            search = Search(self.inner, precision, "inner", leash * exploring, held)
             fit = search.maximum(self.foreseen(origin, move), exploring, near)
             assessment = assess(self.inner, precision, fit.x, fit.extra, floor)
             return origin._replace(fit=fit, assessment=assessment)
@@ -112,7 +118,9 @@ class OuterProblem:
             step = _DIFFERENCE / xp.sqrt(
                 abs(unit @ known.information @ unit) + unit @ self.scale**2
             )
-            step = xp.where((unit & self.is_spread).any(), _SPREAD_DIFFERENCE, step)
+            sharpness = xp.sqrt(abs(unit @ last.assessment.criterion.information @ unit))
+            fine = _SPREAD_DIFFERENCE / xp.maximum(sharpness / _SHARP, 1.0)
+            step = xp.where((unit & self.is_spread).any(), fine, step)
             move, spread = mode.select(
                 is_base, (climb.step, outer), (step * unit, outer + step * unit)
             )
@@ -130,7 +138,9 @@ class OuterProblem:
             later = self._wanted(base, precision) & (np.arange(size) > column) & is_candidate
             return xp.where(later, np.arange(size), size).min().astype(np.int32), base
 
-        ages = last.ages + (abs(climb.step * self.scale).max() if mixed else np.inf)
+        # Where the trust region has had to shrink, the curvature changes over a shorter way.
+        moved = abs(climb.step * self.scale).max() / xp.minimum(climb.radius / _FAIR_RADIUS, 1.0)
+        ages = last.ages + (np.inf if mixed is None else moved)
         kept = last._replace(measured=last.measured * (ages < self.lifetimes)[None], ages=ages)
         trial = mode.loop(lambda state: state[0] < size, measure, (np.int32(-1), kept))[1]
         criterion = trial.assessment.criterion

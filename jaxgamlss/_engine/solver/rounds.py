@@ -35,6 +35,8 @@ from jaxgamlss._engine.status import Status
 _TOLERANCE = Tolerance(
     decrement=1e-3, exact=1e-5, negligible=0.02, resolution=5e-3, noise=1e-4, curvature=1e6
 )
+# Precise groups fix a correlation or a coefficient far more finely than that.
+_MIXED_TOLERANCE = _TOLERANCE._replace(resolution=1e-5)
 _EDF_TOLERANCE = 1e-4
 _MOST_ROUNDS = 40
 _CLEAR_GAIN = 1e-3  # by which a later round must win
@@ -154,7 +156,8 @@ class OuterSearch:
         # A failed fit is no candidate, but as the first it is kept so as to report its status.
         failed = newton.nothing(len(tried))._replace(value=_FAILED)
         most = min(self.inner.spec.max_iter, 60 + 3 * min(len(tried), 20))
-        method = Newton(mode, problem.scale, _TOLERANCE, most)
+        tolerance = _TOLERANCE if self.inner.mixed is None else _MIXED_TOLERANCE
+        method = Newton(mode, problem.scale, tolerance, most)
         climb = method.advance(rounds.climb, mode.select(usable, criterion, failed), trial)
 
         fragile = mode.select((climb.best.x == tried).all(), fragile, rounds.streak > 0)

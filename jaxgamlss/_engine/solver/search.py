@@ -47,10 +47,18 @@ class Progress(NamedTuple):
 
 class Search:
     def __init__(
-        self, problem: Coefficients, precision: Precision, accuracy: Accuracy, leash: AnyArray = 0.0
+        self,
+        problem: Coefficients,
+        precision: Precision,
+        accuracy: Accuracy,
+        leash: AnyArray = 0.0,
+        held: AnyArray | None = None,
     ) -> None:
-        """`leash` is the information of a prior that holds the dispersion near its first start."""
-        self.leash = leash
+        """`leash` is the information of a prior that holds the dispersion near its first start.
+
+        The `held` coefficients, by default the outer ones, move only while it is exploring.
+        """
+        self.leash, self.held = leash, problem.is_outer if held is None else held
         self.problem, self.precision, self.accuracy = problem, precision, accuracy
         self.mode, self.spec, self.bearings = problem.mode, problem.spec, problem.bearings
         self.attempts = attempts_for(problem.likelihood, self.bearings.starts, self.spec.thorough)
@@ -64,8 +72,8 @@ class Search:
     def begin(self, warm: AnyArray, exploring: AnyArray, near: Latent | None = None) -> Progress:
         """A search from `warm`, unless that is NaN, and then from the family's starts.
 
-        Unless it is `exploring`, it climbs only from `warm`, and leaves the outer parameters as
-        they are. Random effects start from `near`, and keep its spread.
+        Unless it is `exploring`, it climbs only from `warm`, and the held coefficients stay.
+        Random effects start from `near`, and keep its spread.
         """
         select, first = self.mode.select, self.bearings.starts[0]
         is_cold, blank = self.mode.xp.isnan(warm[0]), newton.nothing(len(first), near)
@@ -168,7 +176,7 @@ class Search:
             attempt, stage = xp.maximum(progress.attempt, 0), xp.minimum(progress.stage, STAGES)
             free = mode.take(self.attempts.free, attempt * (STAGES + 1) + stage)
         if self.problem.is_outer.any():
-            moving = progress.exploring | ~self.problem.is_outer
+            moving = progress.exploring | ~self.held
             return moving if free is None else free & moving
         return free
 
