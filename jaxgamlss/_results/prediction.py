@@ -134,9 +134,8 @@ class Prediction:
             return 0.0
         total = np.zeros(len(self.arrays.complete))
         if reaches[0] and reaches[1]:
-            total += effects.covariance(reaches[0], reaches[1]) + reaches[0].unseen * (
-                first == second
-            )
+            total += effects.covariance(reaches[0], reaches[1])
+            total += reaches[0].unseen * (first == second)  # parameters' effects are independent
         for rows, (x, z) in dense_runs(self.design(first), self.design(second)):
             left, right = (
                 np.zeros((len(cov), len(x)))
@@ -229,11 +228,9 @@ def choose_terms(record: Record, wanted: Any) -> list[Term]:
     for item in [wanted] if is_one else wanted:
         named = [i for i, term in enumerate(terms) if _goes_by(term, item)]
         is_label = isinstance(item, str) and any(item == label for _, label in pairs)
-        chosen += (
-            named
-            if (named or item == "random") and not is_label
-            else options.select("term", item if is_one else [item], pairs)
-        )
+        if is_label or not (named or item == "random"):
+            named = options.select("term", item if is_one else [item], pairs)
+        chosen += named
     return [terms[i] for i in dict.fromkeys(chosen)]
 
 

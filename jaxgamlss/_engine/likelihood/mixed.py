@@ -148,10 +148,8 @@ class MixedLikelihood(Likelihood):
         return laplace(self.fixed, design, self.algebra, factor, latent, matrix)
 
     def audit(self, coef: AnyArray) -> AnyArray:
-        rows = self.fixed.data
-        etas = self.design_at(self.start).added_to(
-            self.fixed.predictors(rows, coef), self.start.modes
-        )
+        rows, design = self.fixed.data, self.design_at(self.start)
+        etas = design.added_to(self.fixed.predictors(rows, coef), self.start.modes)
         return self.mode.xp.stack([own.sum() for own in self.kernels.audit(rows.observed, etas)])
 
     def factor(self, entries: AnyArray) -> Factor:
