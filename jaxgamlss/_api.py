@@ -208,7 +208,7 @@ def _check_enough_rows(model: Model, sample: Sample) -> None:
     """Random effects may outnumber the rows. As in mgcv, nothing else may."""
     rows = len(sample.y) if sample.weights is None else max(len(sample.y), sample.weights.sum())
     for name, predictor in model.design.predictors.items():
-        random = sum(len(term.columns) for term in predictor.smooths if term.is_random)
+        random = sum(len(term.columns) for term in predictor.smooths if term.has_levels)
         if (count := len(predictor.columns) - random) > rows:
             raise InputError(
                 f"The formula of {name!r} has {count} coefficients, and there are only "

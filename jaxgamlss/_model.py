@@ -50,7 +50,7 @@ class Model:
             for k, p in enumerate(spec.family.parameters)
             if p.name in design.predictors
         }
-        is_random = any(term.is_random for term in terms.get(0, ()))
+        is_random = any(term.is_of_groups for term in terms.get(0, ()))
         # REML deducts the unpenalized coefficients from the rows. Normalised weights leave none.
         weights, few = sample.weights, 3 * sets * (~design.penalties.diagonals.any(0)).sum()
         has_rows = weights is None or weights.sum() >= min(few, np.count_nonzero(weights))

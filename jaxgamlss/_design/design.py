@@ -12,6 +12,7 @@ import pandas as pd
 from jaxgamlss._blocks import BlockMatrix, Matrix, is_large
 from jaxgamlss._data import as_table, check_size, require, respelled
 from jaxgamlss._design.blocks import block_matrix
+from jaxgamlss._design.penalties import joined_penalties
 from jaxgamlss._design.predictor import Predictor
 from jaxgamlss._design.random_terms import GroupTerm, Membership
 from jaxgamlss._errors import InputError
@@ -46,20 +47,7 @@ class Design:
 
     @cached_property
     def penalties(self) -> Penalties:
-        smooths = [smooth for p in self.predictors.values() for smooth in p.smooths]
-        width = sum(len(predictor.columns) for predictor in self.predictors.values())
-        diagonals = np.zeros((sum(len(smooth.diagonals) for smooth in smooths), width))
-        row = start = 0
-        for predictor in self.predictors.values():
-            for smooth, own in zip(predictor.smooths, predictor.smooth_slices, strict=True):
-                diagonals[row : row + len(smooth.diagonals), start:][:, own] = smooth.diagonals
-                row += len(smooth.diagonals)
-            start += len(predictor.columns)
-        return Penalties(
-            diagonals,
-            np.concatenate([[], *(smooth.smoothing for smooth in smooths)]),
-            np.concatenate([[], *(smooth.target_edf for smooth in smooths)]),
-        )
+        return joined_penalties(self.predictors.values())
 
     @cached_property
     def random(self) -> dict[tuple[str, str], GroupTerm]:

@@ -60,6 +60,8 @@ def make_plan(formula: str, others: tuple[str, ...], functions: tuple[str, ...] 
             offsets.append(spelling(tree.args[0]))
         else:
             products.append(term)
+    implied = ((by,) for by in map(smooth_terms.implied_term, smooths) if by)
+    products[:0] = [term for term in dict.fromkeys(implied) if term not in products]
     for text in removed:
         if called(parse(text).tree) == "offset":
             raise InputError(f"{text} cannot be subtracted. Put the sign inside: + offset(-x).")

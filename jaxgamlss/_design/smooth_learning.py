@@ -1,7 +1,7 @@
 """The bases of one predictor's smooths: fitted to the rows, and told apart from each other."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from jaxgamlss._formula import (
     numbers,
 )
 from jaxgamlss.smooths import Smooth
-from jaxgamlss.smooths._internal import Covariate, Points, beyond
+from jaxgamlss.smooths._internal import GAMLSS_OPTIONS, Covariate, Margin, Points, Regions, beyond
 
 Levels = tuple[Level, ...] | None  # None for a number
 
@@ -35,12 +35,19 @@ class Draft:
     by_levels: Levels
     term_levels: tuple[Level | None, ...]
     points: Points
-    centred: bool
+    centre: Points | None
+    regions: Regions | None = None
+    pooled: Points | None = None  # of all the terms with its id
     smooth: Smooth = field(init=False)
 
     @property
     def is_random(self) -> bool:
         return self.call.recipe.kind == "s" and self.call.recipe.margins[0].bs == "re"
+
+    @property
+    def has_levels(self) -> bool:
+        """Whether all its variables are a random effect's, a factor smooth's or a map's."""
+        return self.call.recipe.kind == "s" and self.call.recipe.margins[0].kind.takes_factors
 
     @property
     def ranges(self) -> tuple[tuple[float, float], ...]:
@@ -57,9 +64,8 @@ class Draft:
             Covariate(name_of(text), len(levels or ()), knots)
             for text, levels, knots in zip(call.variables, self.levels, call.knots, strict=True)
         ]
-        self.smooth = call.recipe.build(
-            variables, self.points, notes, centred=self.centred, shrink=shrink
-        )
+        points = self.pooled or self.points
+        self.smooth = call.recipe.build(variables, points, notes, centre=self.centre, shrink=shrink)
 
 
 def read_variable(rows: Evaluator, text: str, levels: Levels, *, strict: bool) -> np.ndarray:
@@ -69,7 +75,7 @@ def read_variable(rows: Evaluator, text: str, levels: Levels, *, strict: bool) -
     with rows.reading(text):
         factor = _as_factor(rows.evaluate(text), text)
         if strict:
-            return factor.codes_among(levels)
+            return _codes(factor, levels)
         position = {level: code for code, level in enumerate(levels)}
         return np.array([position.get(level, -1) for level in factor.levels], int)[factor.codes]
 
@@ -81,18 +87,24 @@ def draft_all(
     intercept: bool,
     parametric: int,
 ) -> list[Draft]:
-    """Default values of k are lowered until there are no more coefficients than rows."""
+    """Default values of k are lowered until there are no more coefficients than rows.
+
+    Those of a factor's levels do not count.
+    """
     calls = [read_call(text, rows, knots) for text in texts]
     drafts = [_draft(call, rows, intercept) for call in calls]
+    _pool(drafts)
     weights = rows.own_weights
     count = len(rows) if weights is None else max(np.count_nonzero(weights), weights.sum())
-    has_default = any(m.k is None and m.bs != "re" for call in calls for m in call.recipe.margins)
+    has_default = any(
+        m.k is None and not m.kind.takes_factors for c in calls for m in c.recipe.margins
+    )
     for shrink in np.linspace(1, 0, 11 if has_default else 1):
         notes: list[str] = []
         for draft in drafts:
             draft.build(shrink, notes)
             check_size(draft.call.recipe.label, 0, draft.width)
-        splines = [draft for draft in drafts if not draft.is_random]
+        splines = [draft for draft in drafts if not draft.has_levels]
         _separate(splines, rows)
         needed = parametric + sum(draft.width for draft in splines)
         if needed <= count or not splines:
@@ -106,24 +118,12 @@ def draft_all(
 
 
 def _draft(call: Call, rows: Evaluator, intercept: bool) -> Draft:
-    columns: list[np.ndarray] = []
-    levels: list[Levels] = []
-    for text, bs in zip(call.variables, call.recipe.bases_of_variables(), strict=True):
-        with rows.reading(text):
-            value = rows.evaluate(text)
-            if isinstance(value, Factor) and bs != "re":
-                advice = f" If it is a grouping, write s({text}, bs='re') or by={text}."
-                raise not_numbers(value, f" It is used in {call.recipe.label}.{advice}")
-            if bs == "re" and (isinstance(value, Factor) or np.asarray(value).dtype.kind == "b"):
-                factor = _as_factor(value, text)
-                columns.append(factor.codes)
-                levels.append(factor.levels)
-            else:
-                columns.append(numbers(value))
-                levels.append(None)
+    recipe = call.recipe
+    pairs = zip(call.variables, recipe.margins_of_variables(), strict=True)
+    columns, levels, maps = zip(*(_column(rows, *own, recipe.label) for own in pairs), strict=True)
 
     # As in gamlss, pb() holds the constant where the formula has none.
-    centred = intercept or call.recipe.kind != "pb"
+    centred = intercept or recipe.kind not in GAMLSS_OPTIONS
     by_levels: Levels = None
     term_levels: tuple[Level | None, ...] = (None,)
     if call.by is not None:
@@ -132,12 +132,60 @@ def _draft(call: Call, rows: Evaluator, intercept: bool) -> Draft:
             if isinstance(by, Factor):
                 check_is_factor(by)
                 # An ordered factor's first level is the reference, as in mgcv.
-                by_levels, term_levels = by.levels, by.levels[by.ordered :]
-                check_size(f"{call.recipe.label} by {call.by}", 0, len(term_levels))
+                by_levels, term_levels = by.levels, by.levels[by.ordered and recipe.kind != "pvc" :]
+                check_size(f"{recipe.label} by {call.by}", 0, len(term_levels))
             else:
                 centred = centred and bool(np.ptp(numbers(by)) == 0)
+        centred |= recipe.kind == "pvc"
     points = Points.of(columns, rows.own_weights)
-    return Draft(call, tuple(levels), by_levels, term_levels, points, centred)
+    centre = points if centred else None
+    if call.zero is not None:
+        if any(levels) or any(margin.kind.takes_factors for margin in recipe.margins):
+            raise InputError(f"In {recipe.label}, pc needs a smooth of numbers alone.")
+        centre = Points(call.zero[None], np.ones(1))
+    regions = next((own for own in maps if own), None)
+    return Draft(call, levels, by_levels, term_levels, points, centre, regions)
+
+
+def _column(
+    rows: Evaluator, text: str, margin: Margin, label: str
+) -> tuple[np.ndarray, Levels, Regions | None]:
+    with rows.reading(text):
+        value = rows.evaluate(text)
+        if margin.kind.regions is not None:
+            regions = margin.kind.regions(label, margin.xt)
+            return _codes(_as_factor(value, text), regions.names), regions.names, regions
+        if isinstance(value, Factor) and not margin.kind.takes_factors:
+            advice = f" If it is a grouping, write s({text}, bs='re') or by={text}."
+            raise not_numbers(value, f" It is used in {label}.{advice}")
+        is_factor = isinstance(value, Factor) or np.asarray(value).dtype.kind == "b"
+        if not (is_factor and margin.kind.takes_factors):
+            return numbers(value), None, None
+        factor = _as_factor(value, text)
+        return factor.codes, factor.levels, None
+
+
+def _codes(factor: Factor, names: tuple[Level, ...]) -> np.ndarray:
+    """A map may hold as text the numbers that a table has, or the other way round."""
+    known, spelt = set(names), {str(name): name for name in names}
+    wholes = (int(x) if isinstance(x, float) and x % 1 == 0 else x for x in factor.levels)
+    levels = tuple(x if x in known else spelt.get(str(x), x) for x in wholes)
+    return replace(factor, levels=levels).codes_among(names)
+
+
+def _pool(drafts: list[Draft]) -> None:
+    """As in mgcv, terms with one id have the first one's basis, fitted to all their values."""
+    for link in dict.fromkeys(draft.call.link for draft in drafts if draft.call.link is not None):
+        first, *others = linked = [draft for draft in drafts if draft.call.link == link]
+        for draft in others:
+            label, model = draft.call.recipe.label, first.call.recipe
+            if (draft.levels, draft.call.recipe.kind) != (first.levels, model.kind):
+                raise InputError(f"{label} and {model.label} share an id, but differ in kind.")
+            draft.call = draft.call._replace(recipe=replace(model, label=label))
+        if others:
+            x, weights = map(np.concatenate, zip(*(draft.points for draft in linked), strict=True))
+            for draft in linked:
+                draft.pooled = Points.of(list(x.T), weights)
 
 
 def _as_factor(value: Any, text: str) -> Factor:

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from jaxgamlss._design.smooth_calls import expressions, is_smooth, name_of
+from jaxgamlss._design.smooth_calls import expressions, implied_term, is_smooth, name_of
 from jaxgamlss._design.smooth_learning import Draft, Levels, draft_all, read_variable
 from jaxgamlss._design.smooth_penalties import settle
 from jaxgamlss._formula import Evaluator, Level
 from jaxgamlss.smooths import Smooth
-from jaxgamlss.smooths._internal import conditioned, evaluate
+from jaxgamlss.smooths._internal import BASES, conditioned, evaluate
 
-__all__ = ["SmoothTerm", "expressions", "is_smooth", "learn"]
+__all__ = ["SmoothTerm", "expressions", "implied_term", "is_smooth", "learn"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +31,23 @@ class SmoothTerm:
     smooth: Smooth
     smoothing: np.ndarray  # (penalties,): NaN to select
     target_edf: np.ndarray  # (penalties,): NaN for none
+    bases: tuple[str, ...]  # of each variable
+    link: str | None = None  # the id of terms that share their smoothness
+    outlines: tuple[np.ndarray, ...] | None = None  # of the levels of a map
 
     @property
     def diagonals(self) -> np.ndarray:
         return self.smooth.diagonals
+
+    @property
+    def has_levels(self) -> bool:
+        """Whether it has coefficients for each level of a factor. They may outnumber the rows."""
+        return self.is_random or (any(self.levels) and len(set(self.bases)) == 1)
+
+    @property
+    def is_of_groups(self) -> bool:
+        """Whether it holds random effects or random curves, which are 0 in a typical group."""
+        return self.is_random or "fs" in self.bases
 
     @property
     def group_and_slope(self) -> tuple[str, str]:
@@ -46,8 +59,10 @@ class SmoothTerm:
 
     def read(self, rows: Evaluator) -> tuple[list[np.ndarray], np.ndarray | None]:
         """The variables, and what `by` multiplies each row with."""
-        pairs = zip(self.variables, self.levels, strict=True)
-        x = [read_variable(rows, text, levels, strict=False) for text, levels in pairs]
+        x = [
+            read_variable(rows, text, levels, strict=not (levels and BASES[bs].is_random))
+            for text, levels, bs in zip(self.variables, self.levels, self.bases, strict=True)
+        ]
         if self.by is None:
             return x, None
         by = read_variable(rows, self.by, self.by_levels, strict=True)
@@ -84,7 +99,7 @@ def learn(
     for draft in draft_all(texts, rows, knots, intercept, max(parametric, intercept)):
         call = draft.call
         smooth, smoothing, target_edf = settle(call, draft.smooth, select)
-        smooth = conditioned(smooth, draft.points)
+        smooth = smooth if draft.has_levels else conditioned(smooth, draft.points)
         for level in draft.term_levels:
             label = call.recipe.label + ("" if call.by is None else f":{name_of(call.by)}")
             label += "" if level is None else f"[{level}]"
@@ -103,6 +118,9 @@ def learn(
                 smooth=smooth,
                 smoothing=smoothing,
                 target_edf=target_edf,
+                bases=tuple(margin.bs for margin in call.recipe.margins_of_variables()),
+                link=call.link,
+                outlines=draft.regions and draft.regions.outlines,
             )
     return tuple(terms.values())
 

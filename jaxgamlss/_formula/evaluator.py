@@ -34,17 +34,15 @@ from jaxgamlss._frozen import frozen
 T = TypeVar("T")
 
 KNOWN_FUNCTIONS = (*FACTOR_FUNCTIONS, *TRANSFORMS, *FUNCTIONS)
-_WHOLE_TERMS = ("s", "te", "ti", "pb", "random", "ar1", "offset", "Surv", "cbind")
+_SMOOTHS = ("s", "te", "ti", "t2", "pb", "pbc", "pbm", "pbz", "pvc")
+_WHOLE_TERMS = (*_SMOOTHS, "random", "ar1", "offset", "Surv", "cbind")
 _COUNTERPARTS = {  # of other packages' terms, which a nearest spelling would mistake
-    "cs": "s(x, bs='cr')",
+    "cs": "s(x, bs='cr', edf=4), whose edf is one more than df",
     "scs": "s(x, bs='cr')",
     "ps": "s(x, bs='ps')",
-    "pbc": "s(x, bs='cp', period=12)",
-    "cy": "s(x, bs='cp', period=12)",
+    "cy": "pbc(x, period=12, sin=FALSE)",
     "cc": "s(x, bs='cc', period=12)",
-    "pvc": "s(x, by=g)",
     "lo": "s(x)",
-    "t2": "te(x, z)",
     "re": "(1 | g)",
     "us": "(x | g)",
     "diag": "(x || g)",

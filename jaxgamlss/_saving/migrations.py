@@ -10,13 +10,14 @@ from typing import Any
 from jaxgamlss._errors import InputError
 from jaxgamlss._saving.format_1 import from_format_1
 from jaxgamlss._saving.format_2 import from_format_2
+from jaxgamlss._saving.format_3 import from_format_3
 from jaxgamlss._saving.values import NamedArrays, State
 from jaxgamlss._version import __version__
 
 Migration = Callable[[State, NamedArrays], tuple[State, NamedArrays]]
 
-FORMAT = 3
-MIGRATIONS: dict[int, Migration] = {1: from_format_1, 2: from_format_2}
+FORMAT = 4
+MIGRATIONS: dict[int, Migration] = {1: from_format_1, 2: from_format_2, 3: from_format_3}
 """The step from each format to the next. It works on plain data, and imports no model's types."""
 
 

@@ -81,7 +81,8 @@ def _unpack(state: State, arrays: NamedArrays, families: Any, context: Mapping[s
     spec, design, fixed = _unpack_model(state, under(arrays, "design/"), families, context)
     keys = None if state["keys"] is None else unpack_keys(state["keys"], under(arrays, "keys/"))
     predictors = design.predictors.values()
-    penalties = sum(len(term.smoothing) for own in predictors for term in own.smooths)
+    smooths = [term for own in predictors for term in own.smooths]
+    penalties = sum({term.link or term: len(term.smoothing) for term in smooths}.values())
     check_size("The smoothness of the model in the file", 0, penalties)
     estimates = unpack_estimates(
         under(arrays, "estimates/"),

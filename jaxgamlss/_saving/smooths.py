@@ -6,72 +6,44 @@ import numpy as np
 
 from jaxgamlss._design import SmoothTerm
 from jaxgamlss._errors import InputError
-from jaxgamlss._saving.values import NamedArrays, State, prefixed, shaped, under
+from jaxgamlss._saving.functions import pack_functions, unpack_functions
+from jaxgamlss._saving.values import NamedArrays, State, prefixed, shaped, typed, under
 from jaxgamlss.smooths import Smooth
-from jaxgamlss.smooths._internal import (
-    Functions,
-    Indicators,
-    Piecewise,
-    Product,
-    Radial,
-    functions_of,
-)
+from jaxgamlss.smooths._internal import BASES, Couplings, couplings_of, functions_of, shape_of
 
-# The dtype and the number of axes of each array: of a term, and of each kind of functions.
-_ARRAYS = {
-    "term": {
-        "diagonals": ("float64", 2),
-        "smoothing": ("float64", 1),
-        "target_edf": ("float64", 1),
-    },
-    "piecewise": {"breaks": ("float64", 1), "coef": ("float64", 3)},
-    "radial": {
-        "knots": ("float64", 2),
-        "origin": ("float64", 1),
-        "exponents": ("int64", 2),
-        "coef": ("float64", 2),
-    },
-    "indicators": {"levels": ("int64", 1)},
-    "product": {"coef": ("float64", 2)},
-}
-_MAX_POWER = 100  # far above any order that can be fitted
-_MAX_SIZE = 10**5
+_PLAIN = (
+    "label",
+    "columns",
+    "variables",
+    "levels",
+    "ranges",
+    "by",
+    "by_levels",
+    "level",
+    "is_random",
+    "bases",
+    "link",
+)
 
 
 def pack_smooth_term(term: SmoothTerm) -> tuple[State, NamedArrays]:
-    basis, basis_arrays = _pack_functions(functions_of(term.smooth))
-    state = {
-        "label": term.label,
-        "columns": term.columns,
-        "variables": term.variables,
-        "levels": term.levels,
-        "ranges": term.ranges,
-        "by": term.by,
-        "by_levels": term.by_levels,
-        "level": term.level,
-        "is_random": term.is_random,
-        "basis": basis,
-    }
-    arrays = _written("term", diagonals=term.diagonals) | prefixed(basis_arrays, "basis.")
-    return state, arrays | _written("term", smoothing=term.smoothing, target_edf=term.target_edf)
+    basis, arrays = pack_smooth(term.smooth)
+    state = {name: getattr(term, name) for name in _PLAIN} | {"basis": basis}
+    arrays |= {"smoothing": term.smoothing, "target_edf": term.target_edf}
+    if term.outlines is not None:
+        arrays["outlines"] = np.vstack(term.outlines).astype("float64")
+        arrays["corners"] = np.array([len(own) for own in term.outlines], "int64")
+    return state, arrays
 
 
 def unpack_smooth_term(state: State, arrays: NamedArrays) -> SmoothTerm:
     try:
-        own = _read("term", arrays)
         term = SmoothTerm(
-            label=state["label"],
-            columns=_frozen(state["columns"]),
-            variables=_frozen(state["variables"]),
-            levels=_frozen(state["levels"]),
-            ranges=_frozen(state["ranges"]),
-            by=_frozen(state["by"]),
-            by_levels=_frozen(state["by_levels"]),
-            level=_frozen(state["level"]),
-            is_random=_frozen(state["is_random"]),
-            smooth=_unpack_smooth(state["basis"], under(arrays, "basis."), own["diagonals"]),
-            smoothing=own["smoothing"],
-            target_edf=own["target_edf"],
+            **{name: _frozen(state[name]) for name in _PLAIN},
+            smooth=unpack_smooth(state["basis"], arrays),
+            smoothing=_floats(arrays, "smoothing", None),
+            target_edf=_floats(arrays, "target_edf", None),
+            outlines=_outlines(arrays) if "outlines" in arrays else None,
         )
         _check_term(term)
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
@@ -79,92 +51,48 @@ def unpack_smooth_term(state: State, arrays: NamedArrays) -> SmoothTerm:
     return term
 
 
-def _unpack_smooth(state: State, arrays: NamedArrays, diagonals: np.ndarray) -> Smooth:
-    functions = _unpack_functions(state, arrays)
+def pack_smooth(smooth: Smooth) -> tuple[State, NamedArrays]:
+    state, basis = pack_functions(functions_of(smooth))
+    rows, weights = couplings_of(smooth) or (None, None)
+    own = {
+        "diagonals": smooth.diagonals,
+        "rows": rows,
+        "weights": weights,
+        "shape": shape_of(smooth),
+    }
+    arrays = {name: np.asarray(x, "float64") for name, x in own.items() if x is not None}
+    return state, arrays | prefixed(basis, "basis.")
+
+
+def unpack_smooth(state: State, arrays: NamedArrays) -> Smooth:
+    basis = under(arrays, "basis.")
+    functions, diagonals = unpack_functions(state, basis), _floats(arrays, "diagonals", None, None)
     with np.errstate(all="raise", under="ignore"):
         trial = functions(np.zeros((1, functions.arity)))
-    if diagonals.shape[1:] != trial.shape[1:] or not (diagonals >= 0).all():
+    couplings, shape = None, np.empty((0, functions.size))
+    if "rows" in arrays or "weights" in arrays:
+        rows = _floats(arrays, "rows", None, functions.size)
+        couplings = Couplings(rows, _floats(arrays, "weights", len(diagonals), len(rows)))
+    if "shape" in arrays:
+        shape = _floats(arrays, "shape", None, functions.size)
+    weights = (diagonals,) if couplings is None else (diagonals, couplings.weights)
+    if diagonals.shape[1:] != trial.shape[1:] or not all((own >= 0).all() for own in weights):
         raise ValueError("the penalties do not belong to the basis")
-    if not all(np.isfinite(values).all() for values in (trial, diagonals, *arrays.values())):
+    numbers = (trial, diagonals, shape, *(couplings or ()), *basis.values())
+    if not all(np.isfinite(values).all() for values in numbers):
         raise ValueError("the basis is not finite")
-    return Smooth(functions, diagonals)
+    return Smooth(functions, diagonals, couplings, shape if len(shape) else None)
 
 
-def _pack_functions(functions: Functions) -> tuple[State, NamedArrays]:
-    match functions:
-        case Piecewise(breaks=breaks, coef=coef, origin=origin, unit=unit, cyclic=cyclic):
-            state = {"kind": "piecewise", "origin": origin, "unit": unit, "cyclic": cyclic}
-            return state, _written("piecewise", breaks=breaks, coef=coef)
-        case Radial(knots=knots, origin=centre, power=power, exponents=exponents, coef=coef):
-            arrays = _written("radial", knots=knots, origin=centre, exponents=exponents, coef=coef)
-            return {"kind": "radial", "power": power}, arrays
-        case Indicators(levels=levels):
-            return {"kind": "indicators"}, _written("indicators", levels=levels)
-        case Product():
-            return _pack_product(functions)
-    raise TypeError(f"The file format has no place for {type(functions).__name__}.")
+def _floats(arrays: NamedArrays, name: str, *shape: int | None) -> np.ndarray:
+    return shaped(arrays[name], name, "float64", shape)
 
 
-def _pack_product(product: Product) -> tuple[State, NamedArrays]:
-    margins: list[State] = []
-    arrays: NamedArrays = {}
-    for number, margin in enumerate(product.margins):
-        own_state, own_arrays = _pack_functions(margin)
-        margins.append(own_state)
-        arrays |= prefixed(own_arrays, f"{number}.")
-    state: State = {"kind": "product", "margins": margins}
-    if product.coef is None:
-        return state | {"coef": None}, arrays
-    return state, arrays | _written("product", coef=product.coef)
-
-
-def _unpack_functions(state: State, arrays: NamedArrays) -> Functions:
-    functions: Functions
-    match state:
-        case {"kind": "piecewise", "origin": origin, "unit": unit, "cyclic": cyclic}:
-            own = _read("piecewise", arrays)
-            if len(own["coef"]) != len(own["breaks"]) + 1:
-                raise ValueError("its pieces do not belong to its breaks")
-            functions = Piecewise(
-                breaks=own["breaks"], coef=own["coef"], origin=origin, unit=unit, cyclic=cyclic
-            )
-        case {"kind": "radial", "power": power}:
-            if power > _MAX_POWER:
-                raise ValueError("the power is too high")
-            own = _read("radial", arrays)
-            functions = Radial(
-                knots=own["knots"],
-                origin=own["origin"],
-                power=power,
-                exponents=own["exponents"],
-                coef=own["coef"],
-            )
-        case {"kind": "indicators"}:
-            functions = Indicators(levels=_read("indicators", arrays)["levels"])
-        case {"kind": "product", "margins": list(margins)}:
-            functions = Product(
-                margins=tuple(
-                    _unpack_functions(margin, under(arrays, f"{number}."))
-                    for number, margin in enumerate(margins)
-                ),
-                coef=None if "coef" in state else _read("product", arrays)["coef"],
-            )
-        case _:
-            raise ValueError("the basis is of no known kind")
-    if not 0 < functions.size <= _MAX_SIZE:
-        raise ValueError("the size is impossible")
-    return functions
-
-
-def _written(kind: str, **arrays: np.ndarray) -> NamedArrays:
-    return {name: np.asarray(values, _ARRAYS[kind][name][0]) for name, values in arrays.items()}
-
-
-def _read(kind: str, arrays: NamedArrays) -> NamedArrays:
-    return {
-        name: shaped(arrays[name], name, dtype, (None,) * axes)
-        for name, (dtype, axes) in _ARRAYS[kind].items()
-    }
+def _outlines(arrays: NamedArrays) -> tuple[np.ndarray, ...]:
+    counts = shaped(arrays["corners"], "corners", "int64", (None,))
+    if (counts < 0).any():
+        raise ValueError("its outlines are malformed")
+    return tuple(np.split(_floats(arrays, "outlines", counts.sum(), 2), counts.cumsum()[:-1]))
 
 
 def _check_term(term: SmoothTerm) -> None:
@@ -177,6 +105,13 @@ def _check_term(term: SmoothTerm) -> None:
         raise ValueError("its ranges do not belong to its variables")
     if term.by_levels is not None and term.level not in term.by_levels:
         raise ValueError("its level is unknown")
+    bases = zip(typed(list(term.bases), tuple[str, ...]), term.levels, strict=True)
+    if any(levels and bs not in BASES for bs, levels in bases):
+        raise ValueError("its basis is unknown")
+    if not isinstance(term.link, str | None):
+        raise ValueError("its id is malformed")
+    if term.outlines is not None and len(term.outlines) not in (len(x or ()) for x in term.levels):
+        raise ValueError("its outlines do not belong to its regions")
 
 
 def _frozen(value: Any) -> Any:

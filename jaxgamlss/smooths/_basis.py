@@ -1,11 +1,12 @@
 """What a basis is given and what it returns.
 
-A new basis is a function from a `Request` to a `Basis`, and a line in `_bases/registry.py`.
+A new basis is a file in `_bases/` that declares a function from a `Request` to a `Basis`.
 Scaling, constraints, tensor products and saving follow from that.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,12 +29,21 @@ class Basis(NamedTuple):
     centred: bool = True  # whether it is made to sum to zero
     rescaled: bool = True  # whether its penalty is scaled to the data as in mgcv
     plain: bool = False  # whether its coefficients are values of the function already
+    weights: np.ndarray | None = None  # (penalties, rows of the root), if it has several penalties
+    shape: np.ndarray | None = None  # rows whose products with the coefficients are not negative
 
 
 class Covariate(NamedTuple):
     name: str
     levels: int = 0  # of a factor, whose values are its codes
     knots: np.ndarray | None = None
+
+
+class Regions(NamedTuple):
+    """The levels of a factor where a basis brings its own, whether the data have them or not."""
+
+    names: tuple[Any, ...]
+    outlines: tuple[np.ndarray, ...] | None = None  # of each: (corners, 2), with NaN between rings
 
 
 @dataclass(frozen=True)
@@ -44,11 +54,12 @@ class Request:
     variables: tuple[Covariate, ...]
     points: Points
     k: int | None = None
-    m: tuple[int, ...] = ()
+    m: tuple[Any, ...] = ()  # orders, or any numbers if the basis is declared so; NaN for default
     period: tuple[float, float] | None = None
     margin: bool = False
     shrink: float = 1.0  # applied to a default k, where the rows are too few for the model
     notes: list[str] = field(default_factory=list)  # for the caller to warn with
+    xt: Mapping[str, Any] = field(default_factory=dict)
 
     def error(self, message: str) -> InputError:
         return InputError(f"In {self.label}, {message}")

@@ -12,48 +12,65 @@ import numpy as np
 
 from jaxgamlss.smooths._basis import Basis, Request, check_dimension
 from jaxgamlss.smooths._functions import Functions, Indicators, Product
+from jaxgamlss.smooths._penalties import Couplings
 from jaxgamlss.smooths._points import Points
 from jaxgamlss.smooths._smooth import Smooth, recombined
 
 
-def single(basis: Basis, points: Points, centred: bool) -> Smooth:
-    """The term `s()`."""
-    if isinstance(basis.functions, Indicators):  # diagonal already, and perhaps very wide
+def single(basis: Basis, points: Points, centre: Points | None) -> Smooth:
+    """The term `s()`. It sums to zero over the `centre`."""
+    if isinstance(basis.functions, Indicators) and basis.root is None:  # it may be very wide
         heights = np.where(basis.functions.levels > 0, 1.0, points.x).prod(1)
         scale = abs(heights).max() ** 2 or 1.0
         return Smooth(basis.functions, np.full((1, basis.rank), scale))
-    mean, widest = _survey(basis.functions, points)
-    scale = widest**2 / _column_norm(basis) if basis.rescaled else 1.0
-    if centred and basis.centred:
-        basis = _constrained(basis, mean)
-    axes, penalty = _eigenbasis(basis)
-    return Smooth(basis.functions.times(axes), scale * penalty[None])
+    mean, widest = survey(basis.functions, points)
+    weights = np.ones((1, len(_root(basis)))) if basis.weights is None else basis.weights
+    scales = np.array([[widest**2 / _column_norm(basis, own)] for own in weights])
+    scales = scales if basis.rescaled else np.ones_like(scales)
+    if centre is not None and basis.centred:
+        basis = _constrained(
+            basis, mean if centre is points else survey(basis.functions, centre)[0]
+        )
+    if len(weights) > 1:
+        axes, diagonals, couplings = _by_rows(basis, scales * weights)
+    else:
+        (axes, penalty), couplings = eigenbasis(basis), None
+        diagonals = scales * penalty[None]
+    shape = None if basis.shape is None else basis.shape @ axes
+    return Smooth(basis.functions.times(axes), diagonals, couplings, shape)
 
 
 def tensor(
-    margins: Sequence[tuple[Basis, Request]], points: Points, centred: bool, pure: Sequence[bool]
+    margins: Sequence[tuple[Basis, Request]],
+    points: Points,
+    centre: Points | None,
+    pure: Sequence[Points | None],
+    by_values: bool = True,
 ) -> Smooth:
-    """The term `te()`, or `ti()`, whose `pure` margins are centred one by one."""
+    """The term `te()`, or `ti()`, whose margins each sum to zero over their `pure` points."""
     check_dimension(margins[0][1].label, prod(basis.functions.size for basis, _ in margins))
     bases = []
-    for (basis, request), alone in zip(margins, pure, strict=True):
-        if alone and basis.centred:
-            basis = _constrained(basis, _survey(basis.functions, request.points)[0])
-        bases.append(_by_values(basis, request.points))
-    mean, widest = _survey(Product(tuple(basis.functions for basis in bases)), points)
+    for (basis, request), own in zip(margins, pure, strict=True):
+        if own is not None and basis.centred:
+            basis = _constrained(basis, survey(basis.functions, own)[0])
+        has_factor = any(variable.levels for variable in request.variables)
+        bases.append(_by_values(basis, request.points) if by_values and not has_factor else basis)
+    whole = Product(tuple(basis.functions for basis in bases))
+    mean, widest = survey(whole, points)
 
     # In the margins' eigenbases, each Kronecker product of a penalty with identities is diagonal.
-    axes, penalties = zip(*map(_eigenbasis, bases), strict=True)
+    axes, penalties = zip(*map(eigenbasis, bases), strict=True)
     scaled = [widest**2 / _column_norm(b) * own for b, own in zip(bases, penalties, strict=True)]
     diagonals = np.stack(np.meshgrid(*scaled, indexing="ij")).reshape(len(bases), -1)
     rotated = (basis.functions.times(own) for basis, own in zip(bases, axes, strict=True))
     smooth = Smooth(Product(tuple(rotated)), diagonals)
-    if centred and all(basis.centred for basis in bases):
+    if centre is not None and all(basis.centred for basis in bases):
+        mean = mean if centre is points else survey(whole, centre)[0]
         return _centred(smooth, mean @ reduce(np.kron, axes))
     return smooth
 
 
-def _survey(functions: Functions, points: Points) -> tuple[np.ndarray, float]:
+def survey(functions: Functions, points: Points) -> tuple[np.ndarray, float]:
     """The mean of each function over the data, and the largest absolute row sum."""
     mean, widest = functions.survey(points.x, points.shares)
     return mean, widest or 1.0
@@ -63,8 +80,8 @@ def _root(basis: Basis) -> np.ndarray:
     return np.eye(basis.rank) if basis.root is None else basis.root
 
 
-def _column_norm(basis: Basis) -> float:
-    return abs(_root(basis).T @ _root(basis)).sum(0).max()
+def _column_norm(basis: Basis, weights: np.ndarray | float = 1.0) -> float:
+    return abs((_root(basis).T * weights) @ _root(basis)).sum(0).max()
 
 
 def _changed(basis: Basis, matrix: np.ndarray) -> Basis:
@@ -72,6 +89,7 @@ def _changed(basis: Basis, matrix: np.ndarray) -> Basis:
         functions=basis.functions.times(matrix),
         root=_root(basis) @ matrix,
         rank=min(basis.rank, matrix.shape[1]),
+        shape=None if basis.shape is None else basis.shape @ matrix,
     )
 
 
@@ -84,12 +102,29 @@ def _constrained(basis: Basis, mean: np.ndarray) -> Basis:
     return _changed(basis, _complement(mean))
 
 
-def _eigenbasis(basis: Basis) -> tuple[np.ndarray, np.ndarray]:
+def eigenbasis(basis: Basis) -> tuple[np.ndarray, np.ndarray]:
     """The penalty's eigenvectors and eigenvalues, from the roughest function to the null space."""
     _, singular, axes = np.linalg.svd(_root(basis))
     penalty = np.zeros(len(axes))
     penalty[: basis.rank] = singular[: basis.rank].clip(1e-16 * singular[0]) ** 2
     return axes.T, penalty
+
+
+def _by_rows(basis: Basis, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, Couplings | None]:
+    """Axes whose coefficients are independent rows of the root, with the penalties in them.
+
+    Each penalty weights the squares of the rows, so only the remaining rows couple coefficients.
+    """
+    from scipy.linalg import qr
+
+    root, rank = _root(basis), basis.rank
+    orthogonal, _, order = qr(root.T * np.sqrt(weights.sum(0)), pivoting=True)
+    chosen, others = np.sort(order[:rank]), order[rank:]
+    span, null = orthogonal[:, :rank], orthogonal[:, rank:]
+    axes, free = span @ np.linalg.inv(root[chosen] @ span), [(0, 0), (0, null.shape[1])]
+    couplings = Couplings(np.pad(root[others] @ axes, free), weights[:, others])
+    diagonals = np.pad(weights[:, chosen], free)
+    return np.hstack([axes, null]), diagonals, couplings if len(others) else None
 
 
 def _by_values(basis: Basis, points: Points) -> Basis:

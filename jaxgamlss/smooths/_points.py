@@ -41,7 +41,7 @@ class Points(NamedTuple):
         columns = list(self.x.T[variables])
         return self if len(columns) == self.x.shape[1] else Points.of(columns, self.weights)
 
-    def thinned(self, count: int) -> "Points":
+    def thinned(self, count: int, seed: int = 0) -> "Points":
         """At most so many points that are spread like all of them."""
         if len(self.x) <= count:
             return self
@@ -49,5 +49,5 @@ class Points(NamedTuple):
             chosen = np.linspace(0, len(self.x) - 1, count).round().astype(int)
             return Points(self.x[chosen], np.add.reduceat(self.weights, chosen))
         # An even stride through a sorted grid could meet the same grid line every time.
-        chosen = np.sort(np.random.default_rng(0).choice(len(self.x), count, replace=False))
+        chosen = np.sort(np.random.default_rng(seed).choice(len(self.x), count, replace=False))
         return Points(self.x[chosen], self.weights[chosen])

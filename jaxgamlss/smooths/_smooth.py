@@ -1,4 +1,4 @@
-"""A smooth that is ready to fit: functions whose penalties are all diagonal."""
+"""A smooth that is ready to fit: functions whose penalties are as diagonal as they can be."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from jaxgamlss._errors import InputError
 from jaxgamlss.smooths._functions import Functions, runs
+from jaxgamlss.smooths._penalties import Couplings
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,8 @@ class Smooth:
 
     _functions: Functions
     diagonals: np.ndarray
+    _couplings: Couplings | None = None
+    _shape: np.ndarray | None = None  # as `Penalties.shapes`
 
     def matrix(self, *x: ArrayLike) -> np.ndarray:
         """The design matrix, (rows, functions), at any values of the variables."""
@@ -32,6 +35,14 @@ def functions_of(smooth: Smooth) -> Functions:
     return smooth._functions
 
 
+def couplings_of(smooth: Smooth) -> Couplings | None:
+    return smooth._couplings
+
+
+def shape_of(smooth: Smooth) -> np.ndarray | None:
+    return smooth._shape
+
+
 def evaluate(smooth: Smooth, x: Sequence[np.ndarray], out: np.ndarray | None = None) -> np.ndarray:
     """The design matrix at finite values, a run of rows at a time."""
     shape = len(x[0]), smooth._functions.size
@@ -42,13 +53,32 @@ def evaluate(smooth: Smooth, x: Sequence[np.ndarray], out: np.ndarray | None = N
 
 
 def recombined(smooth: Smooth, matrix: np.ndarray, diagonals: np.ndarray) -> Smooth:
-    return Smooth(smooth._functions.times(matrix), diagonals)
+    """The linear combinations that the matrix's columns give, which have those `diagonals`."""
+    couplings, shape = smooth._couplings, smooth._shape
+    return Smooth(
+        smooth._functions.times(matrix),
+        diagonals,
+        couplings and couplings._replace(rows=couplings.rows @ matrix),
+        None if shape is None else shape @ matrix,
+    )
+
+
+def reweighted(smooth: Smooth, sums: np.ndarray) -> Smooth:
+    """With a penalty for each row of `sums`, which says how much it takes of each old one."""
+    couplings = smooth._couplings
+    if couplings is not None:
+        couplings = couplings._replace(weights=sums @ couplings.weights) if len(sums) else None
+    return replace(smooth, diagonals=sums @ smooth.diagonals, _couplings=couplings)
 
 
 def with_null_penalty(smooth: Smooth) -> Smooth:
     """With one more penalty, on the unpenalized functions, so that the term can shrink to zero."""
-    null = ~smooth.diagonals.any(0)
-    return replace(smooth, diagonals=np.vstack([smooth.diagonals, null])) if null.any() else smooth
+    null, count = ~smooth.diagonals.any(0), len(smooth.diagonals)
+    if not null.any():
+        return smooth
+    longer = reweighted(smooth, np.eye(count + 1, count))
+    longer.diagonals[-1] = null
+    return longer
 
 
 def read_columns(x: tuple[ArrayLike, ...]) -> list[np.ndarray]:

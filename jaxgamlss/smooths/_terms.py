@@ -8,15 +8,16 @@ from numpy.typing import ArrayLike
 from jaxgamlss._errors import InputError, warn
 from jaxgamlss.smooths._basis import Covariate
 from jaxgamlss.smooths._conditioning import conditioned
+from jaxgamlss.smooths._options import check_options, spread
 from jaxgamlss.smooths._points import Points
-from jaxgamlss.smooths._recipe import OPTIONS, check_options, read_recipe, spread
+from jaxgamlss.smooths._reading import OPTIONS, read_recipe
 from jaxgamlss.smooths._smooth import Smooth, read_columns, with_null_penalty
 
 
 def s(*x: ArrayLike, **options: Any) -> Smooth:
     """A smooth of one or more vectors, as `s()` in a formula.
 
-    The options are those of a formula (`k`, `bs`, `m`, `period`) and:
+    The options are those of a formula (`k`, `bs`, `m`, `xt`, `period`) and:
 
     - `knots`: a vector or, for several variables, a vector or None for each;
     - `weights`: frequency weights of the rows;
@@ -51,11 +52,13 @@ def _build(
     names = [f"x{number}" for number in range(1, len(x) + 1)] if len(x) != 1 else ["x"]
     label = f"{kind}({','.join(names)})"
     check_options(label, options, OPTIONS[kind], ("knots", "weights", "centred", "select"))
-    recipe = read_recipe(kind, label, len(x), **options)
+    recipe = read_recipe(kind, label, len(x), options)
     columns = read_columns(x if weights is None else (*x, weights))
     counts = None if weights is None else columns.pop()
     if not len(columns[0]) or (counts is not None and (counts.min() < 0 or not counts.any())):
         raise InputError(f"{label} needs some rows of positive weight, and no negative weight.")
+    if any(margin.kind.takes_factors and margin.bs != "re" for margin in recipe.margins):
+        raise InputError(f"{label} needs the levels of a factor. Use it in a formula.")
     groups = [margin.variables.start for margin in recipe.margins if margin.bs == "re"]
     given = spread(label, "knots", (knots,) if len(x) == 1 else knots, len(x), "variable")
     variables = [
@@ -64,7 +67,9 @@ def _build(
     ]
     notes: list[str] = []
     points = Points.of(columns, counts)
-    smooth = recipe.build(variables, points, notes, centred=centred)
+    smooth = recipe.build(variables, points, notes, centre=points if centred else None)
+    if smooth._couplings is not None or smooth._shape is not None:
+        raise InputError(f"{label} needs more than diagonal penalties. Use it in a formula.")
     for note in notes:
         warn(note)
     return conditioned(with_null_penalty(smooth) if select else smooth, points)

@@ -29,7 +29,7 @@ def basis_size_notes(record: Record, positions: np.ndarray) -> list[str]:
     notes, evidence = [], _Evidence(record, positions)
     for term in terms_of(record.model):
         smooth = term.smooth
-        if smooth is None or smooth.is_random or record.withheld[term.columns].any():
+        if smooth is None or smooth.has_levels or record.withheld[term.columns].any():
             continue
         sign = _sign_of_small_k(term, evidence)
         numeric = [

@@ -1,6 +1,11 @@
-"""The bases: each is a function from a `Request` to a `Basis`."""
+"""The bases. Each file declares its own."""
 
-from jaxgamlss.smooths._bases.pspline import gamlss_pspline
-from jaxgamlss.smooths._bases.registry import BASES, CYCLIC
+from importlib import import_module
+from pkgutil import iter_modules
 
-__all__ = ["BASES", "CYCLIC", "gamlss_pspline"]
+from jaxgamlss.smooths._bases.registry import BASES, Kind
+
+for _module in iter_modules(__path__):
+    import_module(f"{__name__}.{_module.name}")
+
+__all__ = ["BASES", "Kind"]

@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from jaxgamlss.smooths._bases.registry import declare
 from jaxgamlss.smooths._basis import Basis, Request
 from jaxgamlss.smooths._functions import Piecewise
 
 
+@declare("cr")
 def cubic(request: Request) -> Basis:
     """A natural spline with knots at quantiles of the distinct values."""
     x, knots = request.line(), request.knots
@@ -20,6 +22,7 @@ def cubic(request: Request) -> Basis:
     return _interpolating(request, (knots - origin) / unit, values, origin=origin, unit=unit)
 
 
+@declare("cc", is_cyclic=True)
 def cyclic_cubic(request: Request) -> Basis:
     """The first and last of the k knots are the same point, so there are k - 1 functions."""
     origin, unit, phases = request.cycle()

@@ -1,20 +1,22 @@
-"""B-splines with a difference penalty (Eilers and Marx 1996): `ps`, `cp` and gamlss's `pb`."""
+"""B-splines with a difference penalty (Eilers and Marx 1996): `ps` and the cyclic `cp`."""
 
 from typing import Any
 
 import numpy as np
 
+from jaxgamlss.smooths._bases.registry import declare
 from jaxgamlss.smooths._basis import Basis, Request
 from jaxgamlss.smooths._functions import Piecewise
 
 
+@declare("ps")
 def pspline(request: Request) -> Basis:
     x, knots = request.line(), request.knots
-    degree, difference = _orders(request)
+    degree, difference = orders(request)
     least = max(degree, difference) + 1
     if knots is None or len(knots) == 2:
         k = request.dimension(10, least, len(x))
-        knots = _even_knots(x if knots is None else knots, k - degree, degree, 0.001)
+        knots = even_knots(x if knots is None else knots, k - degree, degree, 0.001)
     else:
         request.knot_count(least, degree + 1)
     if x[0] < knots[degree] or x[-1] > knots[-degree - 1]:
@@ -22,23 +24,13 @@ def pspline(request: Request) -> Basis:
             f"the knots cover {knots[degree]:g} to {knots[-degree - 1]:g}, but {request.names} "
             f"runs from {x[0]:g} to {x[-1]:g}. Widen them."
         )
-    return _open(knots, degree, difference)
+    return on_knots(knots, degree, difference)
 
 
-def gamlss_pspline(request: Request) -> Basis:
-    """Here k counts the intervals, and the penalty is not scaled."""
-    x = request.line()
-    degree, difference = _orders(request)
-    request.need(len(x) > difference)
-    default = 10 if request.points.weights.sum() < 99 else 20
-    intervals = request.dimension(default, max(difference + 1 - degree, 1), len(x), "inter")
-    basis = _open(_even_knots(x, intervals, degree, 0.01), degree, difference)
-    return basis._replace(rescaled=False)
-
-
+@declare("cp", is_cyclic=True)
 def cyclic_pspline(request: Request) -> Basis:
     origin, unit, phases = request.cycle()
-    degree, difference = _orders(request)
+    degree, difference = orders(request)
     least = max(degree, difference + 1, 2)
     if request.knots is None or len(request.knots) == 2:
         k = request.dimension(10, least, len(phases))
@@ -54,18 +46,18 @@ def cyclic_pspline(request: Request) -> Basis:
     return Basis(functions, root, k - (difference > 0))
 
 
-def _orders(request: Request) -> tuple[int, int]:
+def orders(request: Request) -> tuple[int, int]:
     """The degree, which is one more than mgcv's first m, and the order of the differences."""
     m = request.m or (2,)
     return m[0] + 1, m[-1]
 
 
-def _even_knots(ordered: np.ndarray, intervals: int, degree: int, margin: float) -> np.ndarray:
+def even_knots(ordered: np.ndarray, intervals: int, degree: int, margin: float) -> np.ndarray:
     shares = np.arange(-degree, intervals + degree + 1) / intervals * (1 + 2 * margin) - margin
     return ordered[0] + (ordered[-1] - ordered[0]) * shares
 
 
-def _open(knots: np.ndarray, degree: int, difference: int) -> Basis:
+def on_knots(knots: np.ndarray, degree: int, difference: int) -> Basis:
     identity = np.eye(len(knots) - degree - 1)
     origin, unit = float(knots[0]), float(knots[-1] - knots[0])
     functions = _b_splines((knots - origin) / unit, identity, degree, origin=origin, unit=unit)

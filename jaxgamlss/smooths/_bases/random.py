@@ -4,10 +4,12 @@ from math import prod
 
 import numpy as np
 
+from jaxgamlss.smooths._bases.registry import declare
 from jaxgamlss.smooths._basis import Basis, Request, check_dimension
 from jaxgamlss.smooths._functions import Indicators
 
 
+@declare("re", takes_factors=True, is_random=True)
 def random_effect(request: Request) -> Basis:
     levels = [variable.levels for variable in request.variables]
     size = prod(max(count, 1) for count in levels)

@@ -3,14 +3,17 @@
 import numpy as np
 
 from jaxgamlss.smooths._bases.cubic import cubic
-from jaxgamlss.smooths._bases.thin_plate import thin_plate
+from jaxgamlss.smooths._bases.registry import declare
+from jaxgamlss.smooths._bases.thin_plate import KNOT_OPTIONS, thin_plate
 from jaxgamlss.smooths._basis import Basis, Request
 
 
+@declare("cs")
 def shrinking_cubic(request: Request) -> Basis:
     return _shrinking(cubic(request))
 
 
+@declare("ts", xt=KNOT_OPTIONS)
 def shrinking_thin_plate(request: Request) -> Basis:
     return _shrinking(thin_plate(request))
 

@@ -10,14 +10,18 @@ from math import comb
 
 import numpy as np
 
+from jaxgamlss._checks import whole_number
 from jaxgamlss.smooths._bases.line import Line
+from jaxgamlss.smooths._bases.registry import declare
 from jaxgamlss.smooths._basis import Basis, Request, check_dimension
 from jaxgamlss.smooths._functions import Functions, Radial, monomials, radial_kernel
 from jaxgamlss.smooths._points import Points
 
 MAX_KNOTS = 2000
+KNOT_OPTIONS = ("max.knots", "seed")
 
 
+@declare("tp", xt=KNOT_OPTIONS)
 def thin_plate(request: Request) -> Basis:
     variables = request.numbers().shape[1]
     order = _order(request)
@@ -26,7 +30,7 @@ def thin_plate(request: Request) -> Basis:
     candidates = _candidate_knots(request, null + 1)
     default = null + (8, 27, 100)[min(variables, 3) - 1]
     k = request.dimension(default, null + 1, min(len(candidates.x), len(request.points.x)))
-    knots = candidates.thinned(max(MAX_KNOTS, k)).x
+    knots = thinned_knots(request, candidates, k)
     centre, power = request.points.shares @ request.points.x, 2 * order - variables
     exponents = _exponents(variables, order)
 
@@ -66,6 +70,15 @@ def thin_plate(request: Request) -> Basis:
     sizes = np.sqrt(sample.shares @ functions(sample.x) ** 2)
     scale = 1 / np.where(sizes > 0, sizes, 1.0)
     return Basis(functions.times(np.diag(scale)), root * scale, k - null)
+
+
+def thinned_knots(request: Request, candidates: Points, k: int) -> np.ndarray:
+    """As many of the candidates as `xt=list(max.knots=, seed=)` allows, and at least k."""
+    most, seed = (
+        whole_number(f"In {request.label}, {name}", request.xt.get(name, default), 0, floats=True)
+        for name, default in zip(KNOT_OPTIONS, (MAX_KNOTS, 0), strict=True)
+    )
+    return candidates.thinned(max(most, k), seed).x
 
 
 def _order(request: Request) -> int:
