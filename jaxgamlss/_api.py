@@ -56,7 +56,7 @@ def fit(
         fixed: Parameters to hold at a value, like `{"alpha": 1.0}`.
         method: `"newton"` or `"bfgs"`.
         criterion: How smoothness and variances are estimated: `"reml"` or `"ml"`, and for smooths
-            also `"aic"` or `"bic"`.
+            also `"aic"`, `"bic"` or `"gcv"`.
         select: Whether a smooth term may shrink to zero.
         knots: Knots for smooth terms, by variable.
         context: Functions and constants that the formulas may use.
@@ -84,6 +84,7 @@ def fit(
     estimates = one_data_set(found, 0)
     if np.isnan(estimates.llf):
         raise InputError(f"Cannot fit {design.response!r}. {Status(estimates.status).message}")
+    _check_shapes(model, estimates.aliased)
     result = Fit(model, estimates, sample, _null_space.of_fit(model, estimates, sample))
     warn_about(result._record)
     return result
@@ -202,6 +203,15 @@ def _read_formulas(
 def _most_levels(spec: Spec, rows: float) -> float:
     """Up to here, `s(g, bs="re")` is as quick with a column for each level as without."""
     return max(_FEW_LEVELS, np.sqrt(rows)) if spec.is_marginal else np.inf
+
+
+def _check_shapes(model: Model, aliased: np.ndarray) -> None:
+    if (lost := aliased & model.design.penalties.shaped).any():
+        parameter, column = model.index[lost.argmax()]
+        raise InputError(
+            f"{column.rpartition('.')[0]} in {parameter} cannot keep its shape, since other terms "
+            "hold its straight line and could tilt it at will. Remove the linear term."
+        )
 
 
 def _check_enough_rows(model: Model, sample: Sample) -> None:

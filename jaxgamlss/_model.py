@@ -25,6 +25,8 @@ from jaxgamlss._errors import InputError
 from jaxgamlss.families import Family
 from jaxgamlss.families._internal import Link
 
+_HAVE_A_DEVIANCE = ("normal", "lognormal", "gamma", "invgauss")
+
 
 @dataclass(frozen=True)
 class Model:
@@ -73,6 +75,7 @@ class Model:
                 f"The variance of {next(iter(design.random))[1]} comes from a marginal likelihood. "
                 f'Use criterion="reml" or "ml", not "{spec.criterion}".'
             )
+        _check_gcv(spec, design)
         names = [parameter.name for parameter in spec.family.parameters]
         random = tuple(
             RandomTerm(names.index(name), len(term.transform), term.time is not None)
@@ -80,6 +83,8 @@ class Model:
         )
         is_free = ~design.penalties.diagonals.any(0)
         is_outside = is_free & (spec.criterion == "ml" and bool(random or not is_free.all()))
+        # A shape ties its line to the penalized coefficients, and conditioning to all later lines.
+        is_outside &= ~np.concatenate([own.cumsum() > 0 for own in _shaped_by_parameter(design)])
         outside = tuple(np.flatnonzero(is_outside).tolist())
         return cls(replace(spec, random=random, outside=outside), design, fixed)
 
@@ -170,6 +175,24 @@ def level_parts(term: GroupTerm, codes: np.ndarray) -> tuple[np.ndarray, np.ndar
     if term.time is None:
         return codes, None
     return codes // SERIES_LENGTH, codes % SERIES_LENGTH - MAX_STEPS
+
+
+def _shaped_by_parameter(design: Design) -> list[np.ndarray]:
+    widths = [len(predictor.columns) for predictor in design.predictors.values()]
+    return np.split(design.penalties.shaped, np.cumsum(widths, dtype=int))
+
+
+def _check_gcv(spec: Spec, design: Design) -> None:
+    """GCV is a function of the deviance, which needs one scale whose square is the dispersion."""
+    if spec.criterion != "gcv" or not any(spec.estimated) or not len(design.penalties.smoothing):
+        return
+    scale = design.predictors.get("sigma")
+    is_plain = scale and scale.is_constant and not scale.offsets and spec.links[1].name == "log"
+    if not (is_plain and spec.family.name in _HAVE_A_DEVIANCE):
+        raise InputError(
+            f'criterion="gcv" needs a family with one parameter, or {", ".join(_HAVE_A_DEVIANCE)} '
+            "with a constant sigma on its log link. For others mgcv uses REML, as is our default."
+        )
 
 
 def fixed_values(family: Family, fixed: Mapping[str, Any] | None) -> dict[str, float]:

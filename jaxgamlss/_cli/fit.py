@@ -80,7 +80,7 @@ def _numbers_by_parameter(
 @click.option("--method", type=click.Choice(["newton", "bfgs"]), default="newton")
 @click.option(
     "--criterion",
-    type=click.Choice(["reml", "ml", "aic", "bic"], case_sensitive=False),
+    type=click.Choice(["reml", "ml", "aic", "bic", "gcv"], case_sensitive=False),
     default="reml",
     help="How smoothness and the variances of random effects are selected.",
 )

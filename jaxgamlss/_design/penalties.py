@@ -9,6 +9,8 @@ from jaxgamlss._design.smooth_terms import SmoothTerm
 from jaxgamlss._errors import InputError
 from jaxgamlss.smooths._internal import Couplings, Penalties, couplings_of, shape_of
 
+_ROUNDING = 1e-9  # the functions have a size of 1
+
 
 def joined_penalties(predictors: Iterable[Predictor]) -> Penalties:
     """Terms with one id add into the penalties of the first of them."""
@@ -34,14 +36,25 @@ def joined_penalties(predictors: Iterable[Predictor]) -> Penalties:
             rows.append(widened(couplings.rows, columns))
             weights.append(np.eye(count)[:, penalties] @ couplings.weights)
         if (shape := shape_of(term.smooth)) is not None:
-            shapes.append(widened(shape, columns))
+            shapes.append(widened(_cleaned(shape, term.label), columns))
     return Penalties(
         diagonals,
         np.concatenate([[], *(term.smoothing for term, _ in firsts.values())]),
         np.concatenate([[], *(term.target_edf for term, _ in firsts.values())]),
         Couplings(np.vstack(rows), np.hstack(weights)) if rows else None,
-        np.vstack(shapes) if shapes else None,
+        np.vstack(shapes) if any(map(len, shapes)) else None,
     )
+
+
+def _cleaned(shape: np.ndarray, label: str) -> np.ndarray:
+    """With zeros for rounding, as in the curvature of a line. Some function must have the shape."""
+    shape = np.where(abs(shape).max(0) > _ROUNDING, shape, 0.0)
+    shape = shape[shape.any(1)]
+    if len(shape) and (shape @ np.linalg.lstsq(shape, np.ones(len(shape)))[0] < 0.5).any():
+        raise InputError(
+            f"{label} cannot keep its shape beside another smooth of its variable. Remove one."
+        )
+    return shape
 
 
 def _check_linked(term: SmoothTerm, first: SmoothTerm) -> None:

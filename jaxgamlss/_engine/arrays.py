@@ -68,8 +68,8 @@ def fit_arrays(
             "first, or work inside `with jax.enable_x64(True):`."
         )
     spec = make_spec(families.get(family), links, fixed, method, criterion, max_iter)
-    if criterion == "ml":
-        raise InputError('fit_arrays has no criterion="ml". Use "reml", or fit a table with fit.')
+    if criterion in ("ml", "gcv"):
+        raise InputError(f'fit_arrays has no criterion="{criterion}". Use "reml", or use fit.')
     rows = _read_rows(spec, y, designs, weights, offsets, trials, fixed or {})
     if not rows.size:
         raise InputError("The model has no coefficients, so there is nothing to estimate.")

@@ -31,7 +31,7 @@ def make_spec(
         tuple(get_link("identity") if name in held else link for name, link in chosen.items()),
         tuple(k for k, name in enumerate(chosen) if name not in held),
         method=_checks.choice("method", method, ("newton", "bfgs")),
-        criterion=_checks.choice("criterion", criterion, ("reml", "ml", "aic", "bic")),
+        criterion=_checks.choice("criterion", criterion, ("reml", "ml", "aic", "bic", "gcv")),
         max_iter=min(max_iter, 10**6),
         thorough=_checks.flag("thorough", thorough),
     )
@@ -45,7 +45,7 @@ def with_dispersion(
     They are all but the first, in a model that has `penalized` ones. As in mgcv's `gaulss`, one
     with penalties of its own is left out, unless the first has a random effect.
     """
-    if not (spec.is_marginal and penalized):
+    if spec.criterion in ("aic", "bic") or not penalized:
         return spec
     later = (k for k in spec.estimated if k > 0 and (has_random_effect or k not in penalized))
     return replace(spec, dispersion=tuple(later))

@@ -65,7 +65,7 @@ class Spec(RowModel):
     """The structure of a model. A traced program is compiled for it and for array shapes."""
 
     method: str = "newton"  # or "bfgs"
-    criterion: str = "reml"  # or "ml", "aic" or "bic"
+    criterion: str = "reml"  # or "ml", "aic", "bic" or "gcv"
     max_iter: int = 200
     dispersion: tuple[int, ...] = ()  # the parameters whose coefficients are outer parameters
     thorough: bool = False  # whether to try every start, however clear the first maximum is
@@ -77,6 +77,11 @@ class Spec(RowModel):
     def is_marginal(self) -> bool:
         """Whether the criterion is a marginal likelihood."""
         return self.criterion in ("reml", "ml")
+
+    @property
+    def is_gcv(self) -> bool:
+        """Without a scale to estimate, that criterion is AIC, which mgcv calls UBRE."""
+        return self.criterion == "gcv" and bool(self.dispersion)
 
     @property
     def row_model(self) -> RowModel:

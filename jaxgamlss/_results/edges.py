@@ -32,7 +32,7 @@ def variance_notes(record: Record) -> list[str]:
 def _projector(record: Record) -> np.ndarray:
     """It keeps the part of a coefficient vector that lies along the edges."""
     estimates = record.estimates
-    inner = estimates.cov @ (estimates.information + np.diag(record.penalty))
+    inner = estimates.cov @ estimates.information + record.times_penalty(estimates.cov)
     return np.where(estimates.unbounded[:, None], np.eye(len(inner)) - inner, 0.0)
 
 
@@ -50,7 +50,7 @@ def _dimensions(record: Record) -> np.ndarray:
     """The projector's diagonal, for a fit or a batch: each coefficient's share of the edges."""
     estimates = record.estimates
     inner = np.einsum("...ij,...ji->...i", estimates.cov, estimates.information)
-    inner += estimates.cov.diagonal(axis1=-2, axis2=-1) * record.penalty
+    inner += record.times_penalty(estimates.cov).diagonal(axis1=-2, axis2=-1)
     return np.where(estimates.unbounded, 1 - inner, 0.0)
 
 

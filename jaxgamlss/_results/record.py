@@ -154,8 +154,12 @@ class Record:
 
     @property
     def penalty(self) -> np.ndarray:
-        """The diagonal of the whole penalty."""
+        """The diagonal part of the penalty S. It is positive for each penalized coefficient."""
         return self.estimates.smoothing @ self.model.design.penalties.diagonals
+
+    def times_penalty(self, matrix: np.ndarray) -> np.ndarray:
+        """`matrix @ S`, for each data set."""
+        return self.model.design.penalties.times(self.estimates.smoothing[..., None, :], matrix)
 
     @property
     def inestimable(self) -> np.ndarray:

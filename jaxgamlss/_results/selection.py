@@ -16,6 +16,7 @@ import numpy as np
 from jaxgamlss._engine import Estimates
 from jaxgamlss._model import Model
 from jaxgamlss._results.mixed import FittedEffects, loading_cov
+from jaxgamlss.smooths._internal import Penalties
 
 # On a plateau the criterion has no curvature. This is a prior standard deviation of 7 for each ρ,
 # which spans everything from no penalty to a term that has vanished.
@@ -77,14 +78,14 @@ def _extra_df(model: Model, estimates: Estimates) -> np.ndarray:
 
     So the trace needs only the penalized block, and no badly scaled column can spoil it.
     """
-    diagonals = model.design.penalties.diagonals
-    own = np.flatnonzero(diagonals.any(0))
+    own = np.flatnonzero(model.design.penalties.diagonals.any(0))
+    penalties, smoothing = _among(model.design.penalties, own), estimates.smoothing[:, None]
     known = at_known_dispersion(model, estimates)[:, own[:, None], own]
     change = estimates.cov[:, own[:, None], own] - known + _added(model, estimates, known, own)
-    penalty = estimates.smoothing @ diagonals[:, own]
-    inverse = _inverse(known * (penalty[:, None] > 0) * (penalty[..., None] > 0))
-    extra = (change * inverse).sum((1, 2)) - (_diagonal(change) * penalty).sum(1)
-    shrunk = known * penalty[:, None]  # I - F
+    is_penalized = smoothing @ penalties.diagonals > 0
+    inverse = _inverse(known * is_penalized * is_penalized.mT)
+    extra = (change * inverse).sum((1, 2)) - _diagonal(penalties.times(smoothing, change)).sum(1)
+    shrunk = penalties.times(smoothing, known)  # I - F
     most = _diagonal(shrunk).sum(1) - (shrunk * shrunk.mT).sum((1, 2))
     return np.fmax(np.fmin(extra, most), 0.0)
 
@@ -98,8 +99,21 @@ def _added(
     root = axes.mT / np.sqrt(np.maximum(curvatures, 0.0) + _LEAST_INFORMATION)[..., None]
     root = root * information.any(-1)[..., None, :]  # Vρ = rootᵀ root, over those selected
     moves = root @ estimates.drift[..., own]
-    parts = (root * estimates.smoothing[..., None, :]) @ model.design.penalties.diagonals[:, own]
-    return moves.mT @ moves + known @ (known * (parts.mT @ parts)) @ known / 4
+    weights, penalties = (
+        root * estimates.smoothing[..., None, :],
+        _among(model.design.penalties, own),
+    )
+    if penalties.couplings is None:
+        parts = weights @ penalties.diagonals
+        return moves.mT @ moves + known @ (known * (parts.mT @ parts)) @ known / 4
+    changes = (penalties.times(x[..., None, :], known) for x in np.moveaxis(weights, -2, 0))
+    return moves.mT @ moves + sum(change @ known @ change.mT for change in changes) / 4
+
+
+def _among(penalties: Penalties, own: slice | np.ndarray) -> Penalties:
+    couplings = penalties.couplings
+    couplings = couplings and couplings._replace(rows=couplings.rows[:, own])
+    return penalties._replace(diagonals=penalties.diagonals[:, own], couplings=couplings)
 
 
 def at_known_dispersion(model: Model, estimates: Estimates) -> np.ndarray:

@@ -32,6 +32,13 @@ class Penalties(NamedTuple):
             return self.diagonals > 0
         return self.diagonals + self.couplings.weights @ abs(self.couplings.rows) > 0
 
+    @property
+    def shaped(self) -> np.ndarray:
+        """Whether a shape constrains each coefficient."""
+        return (
+            np.zeros(self.diagonals.shape[1], bool) if self.shapes is None else self.shapes.any(0)
+        )
+
     def matrix(self, smoothing: np.ndarray) -> np.ndarray:
         """The whole penalty S. `smoothing` may have leading axes."""
         diagonal = smoothing @ self.diagonals

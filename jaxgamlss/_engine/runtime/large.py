@@ -102,6 +102,7 @@ def solve_large(
         none = Axes(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0), np.zeros(0))
         axes = [found[k].axes if k in found else none for k in range(len(rows.designs))]
         setup, transform = set_up(rows, axes, start)
+        setup = setup.with_shapes(penalties.shapes, transform)
         mode = Host(watch.step)
         likelihood = partial(BlockLikelihood, mode, kernels, rows.slices, transforms)
         solver = Solver(spec, likelihood(passes), setup, DiagonalPenalty(mode, penalties))

@@ -69,6 +69,7 @@ class Job:
         with nullcontext() if is_wide and self.threads > 1 else one_blas_thread:
             rows, setups, transforms = condition(rows, self._unpenalized, self.start)
             setups = setups._replace(gaps=codes and levels.gaps(spec, codes))
+            setups = setups.with_shapes(self.penalties.shapes, transforms)
             if self.traced:
                 devices = resolve_devices(self.device)[: len(rows.y)]
                 maxima = chunks.solve_traced(spec, rows, setups, self.penalties, devices)
@@ -113,8 +114,7 @@ class Job:
         self, rows: Rows, maxima: Maximum, setups: Setup, transforms: np.ndarray
     ) -> Estimates:
         dispersion = owned_by(self.spec.dispersion, rows.slices)
-        diagonal = maxima.selection.smoothing @ self.penalties.diagonals
-        penalty = diagonal[..., None] * np.eye(diagonal.shape[-1])
+        penalty = self.penalties.matrix(maxima.selection.smoothing)
         return conclude(maxima, setups, transforms, penalty, dispersion)
 
     def _spec_for(self, rows: Rows) -> Spec:

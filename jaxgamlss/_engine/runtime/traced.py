@@ -105,7 +105,8 @@ def blank_maxima(spec: Spec, stack: Stack) -> Maximum:
     if spec.grouping is not None:
         selection = selection._replace(variances=blank_variances(spec.grouping, size))
     numbers = vector, np.float64(0), np.zeros((size, size)), selection, vector
-    one = Maximum(*numbers, vector > 0, count, count)
+    shapes = stack.penalties.shapes
+    one = Maximum(*numbers, vector > 0, count, count, None if shapes is None else shapes[0])
     return jax.tree.map(lambda x: jnp.zeros((sets, *x.shape), x.dtype), one)
 
 

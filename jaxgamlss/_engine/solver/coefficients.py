@@ -15,6 +15,7 @@ from jaxgamlss._engine.likelihood import (
 )
 from jaxgamlss._engine.modes import Mode
 from jaxgamlss._engine.problem import AnyArray, Spec
+from jaxgamlss._engine.solver.cones import Cone
 from jaxgamlss._engine.solver.penalties import Precision
 from jaxgamlss.families import Moments
 
@@ -31,6 +32,15 @@ class Setup(NamedTuple):
     start: AnyArray  # coefficients to try before the family's starts; NaN where not given
     log_scales: AnyArray  # the diagonal of the transform to the user's coefficients; 0 if aliased
     gaps: AnyArray | None = None  # for each random effect, as `gaps_of` gives them
+    shapes: AnyArray | None = None  # (constraints, coefficients), as in `Penalties`
+
+    def with_shapes(self, shapes: AnyArray | None, transform: AnyArray) -> "Setup":
+        """From those of the user's coefficients. An aliased coefficient could undo any shape."""
+        if shapes is None:
+            return self
+        is_void = (self.aliased @ abs(shapes).T > 0)[..., None]
+        own = np.where(is_void, 0.0, shapes @ transform)
+        return self._replace(shapes=own, ones=np.where(own.any(-2), 0.0, self.ones))
 
 
 class Bearings(NamedTuple):
@@ -96,6 +106,7 @@ class Coefficients:
     bearings: Bearings
     limits: AnyArray | None  # sizes beyond which a steep penalty holds a coefficient back
     mixed: MixedLikelihood | None  # the likelihood in the coefficients, if it has random effects
+    cone: Cone | None
 
     @classmethod
     def of(
@@ -103,7 +114,9 @@ class Coefficients:
     ) -> "Coefficients":
         mixed = likelihood if isinstance(likelihood, MixedLikelihood) else None
         likelihood = straightened(likelihood, setup.ones, setup.mean_offsets)
-        return cls(spec, likelihood, setup, bearings, likelihood.limits(setup.sizes), mixed)
+        mode, shapes = likelihood.mode, setup.shapes
+        cone = None if shapes is None else Cone.of(mode, shapes, bearings.scale)
+        return cls(spec, likelihood, setup, bearings, likelihood.limits(setup.sizes), mixed, cone)
 
     @property
     def mode(self) -> Mode:

@@ -29,6 +29,8 @@ def conclude(
     xp, selection = maximum.coef.__array_namespace__(), maximum.selection
     frozen = (lambda x: x) if xp is np else jax.lax.stop_gradient
     nobs, is_penalized = setup.nobs[..., None], _diagonal(penalty) > 0
+    if maximum.pushes is not None:
+        penalty = penalty + maximum.pushes.mT @ maximum.pushes
     identity = xp.eye(maximum.coef.shape[-1])[(None,) * setup.nobs.ndim]
     held = xp.where(setup.aliased, nobs * maximum.scale**2, 0.0)
     total = maximum.information + penalty + identity * held[..., None]

@@ -5,6 +5,7 @@ the information H and the covariance C = (H + S)⁻¹ at the inner maximum β, t
 
     REML:      V = l(β) - βᵀSβ / 2 + log |S| / 2 - log |H + S| / 2   (Laplace's approximation)
     AIC, BIC:  V = l(β) + price tr(CS)                   (as edf is a constant less tr(CS))
+    GCV:       V = l(β) + n log(1 - edf / n)             (at the best scale, -n log(GCV) / 2)
 
 φ is not integrated out, so H + S has no row for it (Wood, Pya and Säfken 2016). Where φ has a
 penalty, those columns form a diagonal block of their own, as in Lee and Nelder's double
@@ -14,12 +15,15 @@ Under ML the unpenalized coefficients of the first parameter join φ. Random eff
 out inside the likelihood: l is then their profile, V gains their volume, and their spread comes
 last among the outer parameters. Its Hessian is left to `outer` to measure.
 
+Where a smooth is held to a shape, β is the maximum within its cone and moves along the walls, whose
+information joins H + S.
+
 Values and gradients are exact. The coefficients follow by implicit differentiation,
 dβ/dθⱼ = -C Sⱼ β and dβ/dφ = -C H_φ, and the row kernels give the change of H with them. Hessians
 hold H fixed, which leaves Newton's method converging quickly without fourth derivatives.
 """
 
-from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +31,7 @@ import numpy as np
 from jaxgamlss._engine.likelihood import Quadratic
 from jaxgamlss._engine.problem import AnyArray
 from jaxgamlss._engine.solver.coefficients import Coefficients, evidence
+from jaxgamlss._engine.solver.cones import Solve, Walls
 from jaxgamlss._engine.solver.penalties import Precision
 
 # The information floor of unpenalized coefficients, inside the criterion: a prior standard
@@ -44,6 +49,7 @@ class Assessment(NamedTuple):
     edf_slope: AnyArray  # its derivative in that θ
     units: AnyArray | None  # that suit the random effects
     bends: AnyArray  # bool: the determinant changes with that coefficient
+    spared: AnyArray  # the number of coefficients less their edf, unless the criterion is marginal
 
 
 class _Integrand(NamedTuple):
@@ -53,6 +59,7 @@ class _Integrand(NamedTuple):
     floor: AnyArray
     matrix: AnyArray  # the floored H + S, and the identity for all other coefficients
     kept: AnyArray  # 1 for the entries of H + S that count, else 0
+    walls: Walls | None
 
 
 def assess(
@@ -67,30 +74,39 @@ def assess(
     `floor` is added to the information of the penalized coefficients.
     """
     mode, xp = problem.mode, problem.mode.xp
-    objective, floor, matrix, kept = _integrand(problem, precision, coef, at, floor)
+    objective, floor, matrix, kept, walls = _integrand(problem, precision, coef, at, floor)
     cov, log_determinant = mode.invert(matrix)
     cov = cov * kept
     inner, solved = _inner_inverse(problem, matrix, cov, floor)
+    if walls is not None:
+        solved = walls.along(mode, solved)
+        inner = solved(np.eye(len(coef)))
 
     pulls = precision.slopes(coef)
     drift = solved(-pulls)
 
     # V changes by tr(`weights` dS) at fixed β and H, and by `slope` dβ through them.
     if problem.spec.is_marginal:
-        prior = precision.log_determinant()
+        prior, spared = precision.log_determinant(), np.float64(0)
         value = objective.value + _volume(at) + (prior.value - log_determinant) / 2
-        weights = -(cov + coef[:, None] * coef[None]) / 2
+        weights, of_walls = -(cov + coef[:, None] * coef[None]) / 2, -cov / 2
         slopes = problem.likelihood.information_slope(coef, at, -cov / 2)
         slope, gradient = slopes.coef, prior.gradient / 2
         hessian = (precision.pair_traces(cov, cov) - prior.information) / 2 - pulls @ drift.T
     else:
-        price, shrunk = _price(problem), precision.times(cov)
-        shrinkage = shrunk @ cov
-        value = at.value + price * shrunk.trace()
-        weights = price * (cov - shrinkage)
+        shrunk = _shrunk(precision, walls, cov)
+        shrinkage, spared = shrunk @ cov, shrunk.trace()
+        reward, price = _reward(problem, spared)
+        value = at.value + reward
+        weights = of_walls = price * (cov - shrinkage)
         slopes = problem.likelihood.information_slope(coef, at, -price * shrinkage)
         slope, gradient = slopes.coef + precision.times(coef), 0.0
         hessian = -2 * precision.pair_traces(cov, weights) - drift @ at.information @ drift.T
+
+    # The walls press as hard as the objective's gradient, which changes with everything.
+    pressure = None if walls is None else walls.trace_slope(of_walls)
+    if pressure is not None:
+        slope, gradient = slope + objective.information @ pressure, gradient + pulls @ pressure
 
     # With u = C slope, the path of β adds -uᵀSⱼβ to the gradient, and to the Hessian
     # -uᵀ(Sⱼ dβ/dθₖ + Sₖ dβ/dθⱼ + Sⱼₖβ).
@@ -107,10 +123,11 @@ def assess(
         drift = xp.concatenate([drift, moves])
     if slopes.spread is not None:
         moves = solved(-slopes.pulls)
-        gradient = xp.concatenate([gradient, slopes.spread + moves @ (objective.gradient + slope)])
+        direct = slopes.spread if pressure is None else slopes.spread + slopes.pulls @ pressure
+        gradient = xp.concatenate([gradient, direct + moves @ (objective.gradient + slope)])
         information, drift = xp.pad(information, (0, len(moves))), xp.concatenate([drift, moves])
     criterion = Quadratic(value, gradient, information)
-    return Assessment(criterion, drift, *precision.edf(cov), slopes.units, slope != 0)
+    return Assessment(criterion, drift, *precision.edf(cov), slopes.units, slope != 0, spared)
 
 
 def constants(
@@ -122,7 +139,7 @@ def constants(
     floor. One that runs to an edge keeps that, as its integral would be infinite.
     """
     xp, setup = problem.mode.xp, problem.setup
-    _, floor, matrix, _ = _integrand(problem, precision, coef, at, floor)
+    _, floor, matrix, *_ = _integrand(problem, precision, coef, at, floor)
     shares = floor * problem.mode.invert(matrix)[0].diagonal()
     gains = setup.log_scales + (np.log(2 * np.pi) - xp.log1p(-shares * (shares < 0.5))) / 2
     gains = xp.where(setup.aliased, xp.log(matrix.diagonal()) / 2, gains)
@@ -134,17 +151,20 @@ def forecast(
 ) -> AnyArray:
     """The criterion at another θ, if the likelihood were its expansion `at`. It reads no rows."""
     mode = problem.mode
-    objective, _, matrix, kept = _integrand(problem, precision, coef, at, floor)
+    objective, _, matrix, kept, walls = _integrand(problem, precision, coef, at, floor)
     gradient = objective.gradient * (kept.diagonal() if problem.is_outer.any() else 1.0)
+    factor = mode.factor(matrix)
+    if problem.cone is None:
+        move = mode.solve(factor, gradient)
+    else:
+        cone = problem.cone.among(~problem.is_outer)
+        move = cone.move(coef, gradient, partial(mode.solve_each, factor))[0]
     if problem.spec.is_marginal:
-        factor = mode.factor(matrix)
         determinants = precision.log_determinant().value - mode.log_determinant(factor)
-        gain = gradient @ mode.solve(factor, gradient)
+        gain = move @ (gradient if walls is None else 2 * gradient - matrix @ move)
         return objective.value + _volume(at) + (gain + determinants) / 2
-    cov = mode.invert(matrix)[0]
-    move = cov @ gradient
     llf = at.value + move @ (at.gradient - at.information @ move / 2)
-    return llf + _price(problem) * precision.times(cov).trace()
+    return llf + _reward(problem, _shrunk(precision, walls, mode.invert(matrix)[0]).trace())[0]
 
 
 def is_fragile(
@@ -155,7 +175,7 @@ def is_fragile(
     The determinant of H + S then tends to 0, which the criteria mistake for a gain.
     """
     mode, identity = problem.mode, np.eye(len(coef))
-    _, least, matrix, kept = _integrand(problem, precision, coef, at, 0.0)
+    _, least, matrix, kept, _ = _integrand(problem, precision, coef, at, 0.0)
     less = precision.times(identity) / 2 + 0.99 * least[None] * identity  # enough for an edge
     return ~mode.xp.isfinite(mode.factor(matrix - kept * less)[-1, -1])
 
@@ -168,17 +188,21 @@ def _integrand(
     least = _LEAST_INFORMATION if problem.mixed is None else _LEAST_IF_MIXED
     least = least * evidence(problem.setup.nobs) * problem.bearings.scale**2
     floor = xp.where(penalized, floor, least)
-    matrix = objective.information + xp.diag(floor)
+    matrix, walls = objective.information + xp.diag(floor), None
+    if problem.cone is not None:
+        walls = problem.cone.among(~problem.is_outer).walls(coef, objective.gradient)
+        matrix = matrix + walls.information
     if not problem.is_outer.any():
-        return _Integrand(objective, floor, matrix, 1.0)
+        return _Integrand(objective, floor, matrix, 1.0, walls)
     integrated = penalized | ~problem.is_outer
     kept = (dispersion[:, None] == dispersion[None]) & integrated[:, None] & integrated[None]
-    return _Integrand(objective, floor, xp.where(kept, matrix, np.eye(len(coef))), 1.0 * kept)
+    matrix = xp.where(kept, matrix, np.eye(len(coef)))
+    return _Integrand(objective, floor, matrix, 1.0 * kept, walls)
 
 
 def _inner_inverse(
     problem: Coefficients, matrix: AnyArray, cov: AnyArray, floor: AnyArray
-) -> tuple[AnyArray, Callable[[AnyArray], AnyArray]]:
+) -> tuple[AnyArray, Solve]:
     """C without the dispersion, and a function that multiplies rows by it with the floor undone.
 
     The floor is no part of the inner problem. A small one is undone by a Neumann series.
@@ -206,6 +230,16 @@ def _volume(at: Quadratic) -> AnyArray:
     return 0.0 if at.latent is None else at.latent.volume
 
 
-def _price(problem: Coefficients) -> AnyArray:
-    """What a degree of freedom costs in log-likelihood."""
-    return 1.0 if problem.spec.criterion == "aic" else problem.mode.xp.log(problem.setup.nobs) / 2
+def _shrunk(precision: Precision, walls: Walls | None, cov: AnyArray) -> AnyArray:
+    """I - CH."""
+    return precision.times(cov) if walls is None else precision.times(cov) + cov @ walls.information
+
+
+def _reward(problem: Coefficients, spared: AnyArray) -> tuple[AnyArray, AnyArray]:
+    """What a criterion adds for the degrees of freedom that are `spared`, and the price of one."""
+    xp, setup = problem.mode.xp, problem.setup
+    if problem.spec.is_gcv:
+        left = 1 - ((~problem.is_outer & ~setup.aliased).sum() - spared) / setup.nobs
+        return setup.nobs * xp.log(left), 1 / left
+    price = xp.log(setup.nobs) / 2 if problem.spec.criterion == "bic" else 1.0
+    return price * spared, price

@@ -4,7 +4,8 @@ The caller evaluates the objective at `climb.trial` and hands the result to `adv
 can be stopped after any step and taken up again, and several climbs can share one loop.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from jaxgamlss._engine.likelihood import Latent, Quadratic
 from jaxgamlss._engine.modes import Mode
 from jaxgamlss._engine.problem import AnyArray
+from jaxgamlss._engine.solver.cones import Cone
 from jaxgamlss._engine.solver.steps import uphill_step
 from jaxgamlss._engine.status import Status
 
@@ -111,6 +113,7 @@ class Newton:
     scale: AnyArray  # a change of 1 in `x * scale` is a moderate one
     tolerance: Tolerance
     max_iter: AnyArray
+    cone: Cone | None = None  # of the free coordinates. The first trial must lie in it
 
     def advance(
         self,
@@ -136,12 +139,16 @@ class Newton:
         metric = step_scale(diagonal, self.scale, tolerance.curvature)
         length = _length(climb.step * metric)
         radius = self._radius(climb, accepted, gain, length)
-        scaled = at.information / (metric[:, None] * metric[None])
+        information, confined = at.information, None
+        if (cone := self.cone) is not None:
+            information = information + cone.walls(x, at.gradient).information
+            confined = partial(replace(cone, rows=cone.rows / metric[None]).move, x * metric)
+        scaled = information / (metric[:, None] * metric[None])
         gradient = at.gradient / metric
         if free is not None:
             scaled = xp.where(free[:, None] & free[None], scaled, np.eye(len(x)))
             gradient = xp.where(free, gradient, 0.0)
-        move, decrement, concave = uphill_step(mode, gradient, scaled, radius)
+        move, decrement, concave = uphill_step(mode, gradient, scaled, radius, confined)
         newton = move / metric if free is None else xp.where(free, move / metric, 0.0)
 
         change = _length((newton - climb.newton) * metric)
@@ -172,7 +179,19 @@ class Newton:
         ):
             status = mode.select(ended, np.int32(cause), status)
         best = Ascent(x, at, extra, status, old.evaluations + 1)
-        return Climb(best, stretch * newton, expected, newton, stretch, radius, close, quiet)
+        step = stretch * newton
+        if cone is not None:
+            step = step + cone.correction(x + step, metric)
+        return Climb(best, step, expected, newton, stretch, radius, close, quiet)
+
+    def on_walls(self, climb: Climb) -> Climb:
+        """With the expansion of the Lagrangian in place of the objective's."""
+        if self.cone is None:
+            return climb
+        x, at = climb.best.x, climb.best.at
+        return climb._replace(
+            best=climb.best._replace(at=self.cone.walls(x, at.gradient).added_to(at))
+        )
 
     def _radius(
         self, climb: Climb, accepted: AnyArray, gain: AnyArray, length: AnyArray

@@ -4,6 +4,7 @@ The outer parameters are the penalty's, the coefficients outside the integral, a
 of the random effects.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +62,11 @@ class OuterProblem:
         self.free = xp.concatenate([self.selected, np.ones(len(self.positions) + spreads, bool)])
         scales = np.ones(self.count), inner.bearings.scale[self.positions], np.ones(spreads)
         self.scale = xp.concatenate(scales)
+        self.cone = None
+        if inner.cone is not None and len(self.positions):
+            own = inner.cone.among(inner.is_outer)
+            rows = xp.pad(own.rows[:, self.positions], [(0, 0), (self.count, spreads)])
+            self.cone = replace(own, rows=rows)
 
     def joined(self, own: AnyArray, point: AnyArray, latent: Latent | None) -> AnyArray:
         """The penalty's `own` parameters, the outer coefficients of that point, and the spread."""
@@ -147,13 +153,22 @@ class OuterProblem:
         criterion = criterion._replace(information=criterion.information + self.missing(trial))
         return trial._replace(assessment=trial.assessment._replace(criterion=criterion))
 
+    def with_unbiased_scale(self, best: Ascent) -> Ascent:
+        """GCV's maximum has σ² = deviance / n. The same curves, with n - edf in place of n."""
+        xp, setup, trial = self.mode.xp, self.inner.setup, best.extra
+        edf = (~self.inner.is_outer & ~setup.aliased).sum() - trial.assessment.spared
+        change = -xp.log1p(-edf / setup.nobs) / 2
+        step = change * xp.concatenate([-2.0 * ~self.penalty.is_fixed, np.ones(1)])
+        climb = newton.begin(best.x, trial)._replace(best=best, step=step)
+        return best._replace(x=climb.trial, extra=self.evaluate(climb, np.False_, 0.0, 0.0))
+
     def climb_from(self, own: AnyArray, warm: AnyArray, latent: Latent | None) -> Climb:
         """A climb from the penalty's `own` parameters. Its first trial foresees `warm`."""
         count, size, zeros = len(self.free), len(warm), np.zeros(self.count)
         units = None if latent is None else latent.units
-        still = np.zeros((count, size))
+        still, bends = np.zeros((count, size)), np.zeros(size, bool)
         assessment = Assessment(
-            newton.nothing(count), still, zeros, zeros, units, np.zeros(size, bool)
+            newton.nothing(count), still, zeros, zeros, units, bends, np.float64(0)
         )
         fit = newton.unevaluated(warm, newton.nothing(size, latent))
         blank = Trial(fit, assessment, np.zeros((count, count)), np.full(count, np.inf))
@@ -167,7 +182,7 @@ class OuterProblem:
         is_far = gradient[self.own] ** 2 > _NEAR_DECREMENT * information.diagonal()[self.own]
         wanted = (inner.is_dispersion.sum() <= _MOST_MEASURED) | (precision.diagonal()[own] == 0)
         wanted &= ~is_location | (trial.assessment.bends[own] & ~(is_location & is_far).any())
-        if inner.mixed is None:
+        if inner.mixed is None and inner.spec.is_marginal:
             wanted &= trial.assessment.edf.sum() > _SHARE_TO_MEASURE * inner.setup.nobs
         wanted = xp.pad(wanted, (self.count, self.is_spread.sum())) | self.is_spread
         return wanted & (trial.ages >= self.lifetimes) & trial.fit.converged

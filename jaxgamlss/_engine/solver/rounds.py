@@ -136,8 +136,10 @@ class OuterSearch:
     def result(self, rounds: Rounds) -> tuple[Ascent, Selection]:
         """The fit at the selected outer parameters, and those."""
         best = rounds.best
-        fit, selection = report(self.problem, best.x, best.extra, self._floor(rounds))
         settled = is_sound(best) & self._is_on_target(best)
+        if self.inner.spec.is_gcv:
+            best = self.problem.with_unbiased_scale(best)
+        fit, selection = report(self.problem, best.x, best.extra, self._floor(rounds))
         unsettled = np.int32(Status.SMOOTHNESS_UNSETTLED)
         status = self.mode.select(fit.converged & ~settled, unsettled, fit.status)
         return fit._replace(status=status, evaluations=rounds.evaluations), selection
@@ -157,16 +159,15 @@ class OuterSearch:
         failed = newton.nothing(len(tried))._replace(value=_FAILED)
         most = min(self.inner.spec.max_iter, 60 + 3 * min(len(tried), 20))
         tolerance = _TOLERANCE if self.inner.mixed is None else _MIXED_TOLERANCE
-        method = Newton(mode, problem.scale, tolerance, most)
+        method = Newton(mode, problem.scale, tolerance, most, problem.cone)
         climb = method.advance(rounds.climb, mode.select(usable, criterion, failed), trial)
 
         fragile = mode.select((climb.best.x == tried).all(), fragile, rounds.streak > 0)
         streak = mode.select(fragile, rounds.streak + 1, np.int32(0))
         is_lost = (streak >= _LONGEST_STREAK) | (fragile & ~climb.running)
         if (latent := climb.best.extra.fit.extra.latent) is not None:
-            is_lost |= climb.best.extra.fit.converged & is_spurious(
-                mode, latent, climb, problem.scale
-            )
+            is_false = is_spurious(mode, latent, method.on_walls(climb), problem.scale)
+            is_lost |= climb.best.extra.fit.converged & is_false
         is_blocked = is_last & problem.selected.any() & (climb.radius < _TOLERANCE.resolution)
         status = mode.select(is_blocked, np.int32(Status.CONVERGED), climb.best.status)
         status = mode.select(is_lost, np.int32(Status.STALLED), status)

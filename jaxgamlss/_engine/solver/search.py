@@ -8,6 +8,7 @@ from jaxgamlss._engine.likelihood import Latent
 from jaxgamlss._engine.problem import AnyArray
 from jaxgamlss._engine.solver import bfgs, newton
 from jaxgamlss._engine.solver.coefficients import Coefficients, evidence
+from jaxgamlss._engine.solver.cones import Cone
 from jaxgamlss._engine.solver.newton import Ascent, Climb, Newton, Tolerance
 from jaxgamlss._engine.solver.penalties import Precision
 from jaxgamlss._engine.solver.starts import STAGES, attempts_for
@@ -95,14 +96,19 @@ class Search:
         if self.spec.can_leave_range:
             faded = _BARRIER_FADE ** xp.maximum(progress.stage + np.float64(1 - STAGES), 1)
             barrier = mode.select(is_last, np.float64(0), faded)
-        elif self.spec.method == "bfgs" and problem.mixed is None:
+        elif self.spec.method == "bfgs" and problem.mixed is None and problem.cone is None:
             climb = climb._replace(best=climb.best._replace(x=self._approach(progress, free)))
+        cone = problem.cone and problem.cone.among(free)
+        if cone is not None:
+            climb = climb._replace(
+                step=climb.step + cone.correction(climb.trial, self._stiff_scale)
+            )
 
         at = problem.likelihood.near(climb.best.extra.latent).expand(climb.trial, barrier)
         objective = problem.penalize(at, climb.trial, self.precision, self.leash)
         best = progress.best
         rival = mode.select(best.converged & is_last, best.at.value, np.float64(-np.inf))
-        climb = self._method(progress).advance(climb, objective, at, rival, free)
+        climb = self._method(progress, cone).advance(climb, objective, at, rival, free)
         progress = progress._replace(climb=climb)
         return mode.branch(climb.running, lambda: progress, lambda: self._after_climb(progress))
 
@@ -183,7 +189,7 @@ class Search:
     def _climb_from(self, x: AnyArray, last: Ascent) -> Climb:
         return newton.begin(x, newton.nothing(len(x), last.extra.latent))
 
-    def _method(self, progress: Progress) -> Newton:
+    def _method(self, progress: Progress, cone: Cone | None) -> Newton:
         """A decrement of 1e-7 leaves a coefficient 0.0003 standard errors from its maximum.
 
         The terms in `nobs` are the rounding error of a sum over so many rows.
@@ -206,7 +212,13 @@ class Search:
         most = np.int32(self.spec.max_iter)
         steps = self.mode.select(progress.exploring, most, most // _WARM_SHARE + 1)
         steps = self.mode.select(is_early, min(np.int32(_STAGE_STEPS), most), steps)
-        return Newton(self.mode, self.bearings.scale, tolerance, steps)
+        return Newton(self.mode, self.bearings.scale, tolerance, steps, cone)
+
+    @property
+    def _stiff_scale(self) -> AnyArray:
+        """The scale of each coefficient, with its penalty."""
+        stiffness = self.precision.diagonal() / self.problem.setup.nobs
+        return self.mode.xp.sqrt(self.bearings.scale**2 + stiffness)
 
     def _approach(self, progress: Progress, free: AnyArray | None) -> AnyArray:
         """BFGS does the climbing. Newton then confirms the maximum, and finishes on an edge."""
@@ -217,6 +229,5 @@ class Search:
             loss, pull, _ = problem.penalty(point, self.precision, self.leash)
             return (value + loss) / nobs, (gradient + pull) * (1 if free is None else free) / nobs
 
-        scale = self.mode.xp.sqrt(self.bearings.scale**2 + self.precision.diagonal() / nobs)
-        wanted = best.evaluations == 0
+        scale, wanted = self._stiff_scale, best.evaluations == 0
         return bfgs.approach(self.mode, per_row, best.x, scale, self.spec.max_iter, wanted)

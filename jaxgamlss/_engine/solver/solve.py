@@ -27,6 +27,7 @@ class Maximum(NamedTuple):
     pinned: AnyArray  # bool: its parameter is held back from where the likelihood has no maximum
     status: AnyArray
     iterations: AnyArray
+    pushes: AnyArray | None = None  # a root of the information of the walls that keep a shape
 
 
 class SolverState(NamedTuple):
@@ -94,6 +95,10 @@ class Solver:
             selection = selection._replace(marginal=selection.marginal + llf - climbed)
             for k, excess in zip(self.spec.restrained, excesses, strict=True):
                 pinned = pinned | (owned_by([k], self.likelihood.all_slices) & (excess > 0))
+        pushes = None
+        if inner.cone is not None:
+            walls = inner.cone.walls(fit.x, fit.at.gradient)
+            pushes = walls.rows * walls.forces[:, None]
         return Maximum(
             coef,
             llf,
@@ -103,6 +108,7 @@ class Solver:
             pinned,
             fit.status,
             fit.evaluations,
+            pushes,
         )
 
     def _plain(self, inner: Coefficients) -> Search:

@@ -5,12 +5,15 @@ definite and that step is short enough. Finding it takes only Cholesky factorisa
 which an accelerator does for thousands of matrices at once.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxgamlss._engine.modes import Mode
 from jaxgamlss._engine.problem import AnyArray
+from jaxgamlss._engine.solver.cones import Solve
 
 # A negative eigenvalue is sought between these shares of the matrix's size. Six bisections of its
 # logarithm bracket it within a factor of 1.7, and the highest trial is sure to be definite.
@@ -35,32 +38,45 @@ class _Shifted(NamedTuple):
     shift: AnyArray
     factor: AnyArray  # of H + shift I
     move: AnyArray
+    decrement: AnyArray
 
 
-def uphill_step(mode: Mode, gradient: AnyArray, information: AnyArray, radius: AnyArray) -> Step:
-    """Levenberg's step, with the shift found as by Moré and Sorensen."""
+def uphill_step(
+    mode: Mode,
+    gradient: AnyArray,
+    information: AnyArray,
+    radius: AnyArray,
+    confined: Callable[[AnyArray, Solve], tuple[AnyArray, AnyArray]] | None = None,
+) -> Step:
+    """Levenberg's step, with the shift found as by Moré and Sorensen.
+
+    `confined` is `Cone.move` from this point.
+    """
     xp, identity = mode.xp, np.eye(len(gradient))
 
     def shifted(shift: AnyArray) -> _Shifted:
         factor = mode.factor(information + shift * identity)
-        return _Shifted(shift, factor, mode.solve(factor, gradient))
+        if confined is not None:
+            return _Shifted(shift, factor, *confined(gradient, partial(mode.solve_each, factor)))
+        move = mode.solve(factor, gradient)
+        return _Shifted(shift, factor, move, gradient @ move)
 
     def where_convex() -> tuple[_Shifted, AnyArray, AnyArray]:
         shift, direction, curvature = _most_convex(mode, information, ~concave)
         reflected = shifted(_REFLECTION * shift)
         along = direction @ reflected.move
         push = xp.maximum(xp.minimum(_OFF_SADDLE, radius) - abs(along), 0.0) * (curvature < 0)
-        decrement = gradient @ reflected.move - curvature * _OFF_SADDLE**2
+        decrement = reflected.decrement - curvature * _OFF_SADDLE**2
         return reflected, xp.where(along < 0, -push, push) * direction, decrement
 
     plain = shifted(np.float64(0))
     concave = _is_definite(mode, plain.factor)
-    as_it_is = lambda: (plain, np.zeros(len(gradient)), gradient @ plain.move)  # noqa: E731
+    as_it_is = lambda: (plain, np.zeros(len(gradient)), plain.decrement)  # noqa: E731
     first, push, decrement = mode.branch(concave, as_it_is, where_convex)
 
     def shorten(state: tuple[AnyArray, _Shifted]) -> tuple[AnyArray, _Shifted]:
         """Newton's method on 1 / |s(μ)| = 1 / radius, which is nearly linear in μ."""
-        done, (shift, factor, move) = state
+        done, (shift, factor, move, _) = state
         square = move @ move
         excess = xp.sqrt(square) / radius - 1
         return done + 1, shifted(shift + excess * square / (move @ mode.solve(factor, move)))

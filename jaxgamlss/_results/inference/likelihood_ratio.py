@@ -125,7 +125,7 @@ def _not_smaller(counted: str) -> InputError:
 def _sizes(record: Record) -> np.ndarray:
     """The number of coefficients, that of unpenalized ones, and the reference df of Wood (2013)."""
     estimates = record.estimates
-    shrinkage = estimates.cov * record.penalty
+    shrinkage = record.times_penalty(estimates.cov)
     present = ~estimates.aliased
     reference = present.sum() - np.einsum("ij,ji->", shrinkage, shrinkage)
     levels = np.concatenate([[], *record.effect_edf.values()])

@@ -110,7 +110,7 @@ def _largest(design: Matrix) -> np.ndarray:
 def _integrated_axes(record: Record, dispersion: np.ndarray) -> np.ndarray:
     """Columns that make H + S the identity, for the bounded coefficients outside the dispersion."""
     estimates = record.estimates
-    total = estimates.information + np.diag(record.penalty)
+    total = estimates.information + record.model.design.penalties.matrix(estimates.smoothing)
     counts = ~(dispersion | estimates.aliased | estimates.unbounded) & (total.diagonal() > 0)
     units = np.where(counts, total.diagonal(), np.inf)[:, None] ** -0.5
     curvatures, axes = np.linalg.eigh(total * units * units.T)
@@ -134,9 +134,9 @@ class _Profiles:
         self.penalties = penalties._replace(
             smoothing=record.estimates.smoothing, target_edf=np.nan * penalties.target_edf
         )
-        self.free = record.penalty == 0
+        self.free = (record.penalty == 0) & ~penalties.shaped
         self.gain, self.unsettled = 0.0, 0
-        self.top = record.estimates.llf - record.penalty @ record.estimates.coef**2 / 2
+        self.top = self._penalized(record.estimates)
         self.is_marginal = bool(model.spec.outside)
         if self.is_marginal:
             self.top = record.estimates.marginal
@@ -165,8 +165,7 @@ class _Profiles:
         follows = ~estimates.unbounded[columns, None] & (variances > 0)
         trace = np.where(follows, estimates.cov[columns] / np.where(follows, variances, 1.0), held)
         refits = self._refit(held, estimates.coef + changes[:, None] * trace)
-        penalized = refits.llf - refits.coef**2 @ self.record.penalty / 2
-        drop = self.top - (refits.marginal if self.is_marginal else penalized)
+        drop = self.top - (refits.marginal if self.is_marginal else self._penalized(refits))
         if self.dispersion.any() and not self.is_marginal and (found := ~np.isnan(drop)).any():
             drop[found] += self._log_determinant(refits.coef[found]) / 2
         self.gain = max(self.gain, np.max(-drop, initial=0.0, where=~np.isnan(drop)))
@@ -185,11 +184,15 @@ class _Profiles:
                 ConvergenceWarning,
             )
 
+    def _penalized(self, fits: Estimates) -> np.ndarray:
+        pull = self.penalties.times(self.penalties.smoothing, fits.coef)
+        return fits.llf - (pull * fits.coef).sum(-1) / 2
+
     def _log_determinant(self, coef: np.ndarray) -> np.ndarray:
         """log |H(φ) + S| less the fit's, for the dispersion in each row of `coef`."""
         held = np.broadcast_to(self.dispersion, coef.shape)
         refits = self._refit(held, np.where(held, coef, self.record.estimates.coef))
-        total = refits.information + np.diag(self.record.penalty)
+        total = refits.information + self.penalties.matrix(self.penalties.smoothing)
         with np.errstate(invalid="ignore"):  # a refit that failed is NaN
             return np.linalg.slogdet(self.axes.T @ total @ self.axes).logabsdet
 

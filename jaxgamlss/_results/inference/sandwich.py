@@ -56,7 +56,7 @@ def sandwich(record: Record, cov_type: str | None, groups: Any) -> tuple[str, np
         factor = count / max(count - 1, 1) * (nobs - 1) / (nobs - record.edf)
         meat = totals.T @ totals
     # The penalty's share stands for smoothing bias, as it does in the Bayesian covariance.
-    prior = (bread * record.penalty) @ bread
+    prior = record.times_penalty(bread) @ bread
     if effects is not None:
         follows = bread @ effects.found.follows
         prior += effects.times_prior(follows) @ follows.T
@@ -74,7 +74,7 @@ def _between_clusters(
             np.add.at(totals[:, columns], codes[own], x * (weights * scores[name])[own, None])
     influences = (totals - totals.mean(0)) @ bread
     meat = influences.T @ influences * len(totals) / (len(totals) - 1)
-    return meat + (bread * record.penalty) @ bread
+    return meat + record.times_penalty(bread) @ bread
 
 
 def _centred(rows: Prediction, name: str, scores: np.ndarray, weights: np.ndarray) -> np.ndarray:
