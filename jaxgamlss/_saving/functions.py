@@ -3,17 +3,23 @@
 import numpy as np
 
 from jaxgamlss._saving.values import NamedArrays, State, prefixed, shaped, under
-from jaxgamlss.smooths._internal import Functions, Indicators, Piecewise, Product, Radial
+from jaxgamlss.smooths._internal import (
+    Correlated,
+    Functions,
+    Indicators,
+    Piecewise,
+    Product,
+    Radial,
+    Spherical,
+)
 
+_KERNEL_SUMS = {"knots": ("float64", 2), "exponents": ("int64", 2), "coef": ("float64", 2)}
 # The dtype and the number of axes of each array, for each kind of functions.
 _ARRAYS = {
     "piecewise": {"breaks": ("float64", 1), "coef": ("float64", 3)},
-    "radial": {
-        "knots": ("float64", 2),
-        "origin": ("float64", 1),
-        "exponents": ("int64", 2),
-        "coef": ("float64", 2),
-    },
+    "radial": _KERNEL_SUMS | {"origin": ("float64", 1)},
+    "correlated": _KERNEL_SUMS | {"origin": ("float64", 1)},
+    "spherical": _KERNEL_SUMS,
     "indicators": {"levels": ("int64", 1)},
     "product": {"coef": ("float64", 2)},
 }
@@ -23,17 +29,23 @@ _MAX_SIZE = 10**5
 
 def pack_functions(functions: Functions) -> tuple[State, NamedArrays]:
     match functions:
-        case Piecewise(breaks=breaks, coef=coef, origin=origin, unit=unit, cyclic=cyclic):
-            state = {"kind": "piecewise", "origin": origin, "unit": unit, "cyclic": cyclic}
-            return state, _written("piecewise", breaks=breaks, coef=coef)
-        case Radial(knots=knots, origin=centre, power=power, exponents=exponents, coef=coef):
-            arrays = _written("radial", knots=knots, origin=centre, exponents=exponents, coef=coef)
-            return {"kind": "radial", "power": power}, arrays
-        case Indicators(levels=levels):
-            return {"kind": "indicators"}, _written("indicators", levels=levels)
+        case Piecewise(origin=origin, unit=unit, cyclic=cyclic):
+            return _packed("piecewise", functions, origin=origin, unit=unit, cyclic=cyclic)
+        case Radial(power=power):
+            return _packed("radial", functions, power=power)
+        case Correlated(model=model, reach=reach, power=exponent):
+            return _packed("correlated", functions, model=model, reach=reach, power=exponent)
+        case Spherical(order=order):
+            return _packed("spherical", functions, order=order)
+        case Indicators():
+            return _packed("indicators", functions)
         case Product():
             return _pack_product(functions)
     raise TypeError(f"The file format has no place for {type(functions).__name__}.")
+
+
+def _packed(kind: str, functions: Functions, **numbers: float) -> tuple[State, NamedArrays]:
+    return {"kind": kind, **numbers}, _written(kind, functions)
 
 
 def _pack_product(product: Product) -> tuple[State, NamedArrays]:
@@ -46,7 +58,7 @@ def _pack_product(product: Product) -> tuple[State, NamedArrays]:
     state: State = {"kind": "product", "margins": margins}
     if product.coef is None:
         return state | {"coef": None}, arrays
-    return state, arrays | _written("product", coef=product.coef)
+    return state, arrays | _written("product", product)
 
 
 def unpack_functions(state: State, arrays: NamedArrays) -> Functions:
@@ -62,14 +74,16 @@ def unpack_functions(state: State, arrays: NamedArrays) -> Functions:
         case {"kind": "radial", "power": power}:
             if power > _MAX_POWER:
                 raise ValueError("the power is too high")
-            own = _read("radial", arrays)
-            functions = Radial(
-                knots=own["knots"],
-                origin=own["origin"],
-                power=power,
-                exponents=own["exponents"],
-                coef=own["coef"],
-            )
+            functions = Radial(**_read("radial", arrays), power=power)
+        case {"kind": "correlated", "model": model, "reach": reach, "power": power}:
+            if model not in Correlated.MODELS or not (reach > 0 and 0 < power <= 2):
+                raise ValueError("the correlation is impossible")
+            own = _read("correlated", arrays)
+            functions = Correlated(**own, model=model, reach=reach, power=power)
+        case {"kind": "spherical", "order": order}:
+            if order not in Spherical.ORDERS:
+                raise ValueError("the order is impossible")
+            functions = Spherical(**_read("spherical", arrays), order=order)
         case {"kind": "indicators"}:
             functions = Indicators(levels=_read("indicators", arrays)["levels"])
         case {"kind": "product", "margins": list(margins)}:
@@ -87,8 +101,11 @@ def unpack_functions(state: State, arrays: NamedArrays) -> Functions:
     return functions
 
 
-def _written(kind: str, **arrays: np.ndarray) -> NamedArrays:
-    return {name: np.asarray(values, _ARRAYS[kind][name][0]) for name, values in arrays.items()}
+def _written(kind: str, functions: Functions) -> NamedArrays:
+    return {
+        name: np.asarray(getattr(functions, name), dtype)
+        for name, (dtype, _) in _ARRAYS[kind].items()
+    }
 
 
 def _read(kind: str, arrays: NamedArrays) -> NamedArrays:

@@ -125,14 +125,20 @@ class Piecewise(Functions):
 
 
 @dataclass(frozen=True, eq=False)
-class Radial(Functions):
-    """Thin plate splines: sums of a power of the distance to each knot, and of monomials."""
+class KernelSums(Functions):
+    """Sums of a kernel around each knot, and of monomials, both in the space of `place`."""
 
-    knots: np.ndarray  # (knots, variables), relative to the origin
-    origin: np.ndarray
-    power: int
-    exponents: np.ndarray  # (monomials, variables)
+    knots: np.ndarray  # (knots, axes)
+    exponents: np.ndarray  # (monomials, axes)
     coef: np.ndarray  # (knots + monomials, size)
+
+    @abstractmethod
+    def place(self, x: np.ndarray) -> np.ndarray:
+        """The variables in the coordinates of the knots."""
+
+    @abstractmethod
+    def kernel(self, places: np.ndarray) -> np.ndarray:
+        """Its values, (places, knots)."""
 
     @property
     def size(self) -> int:
@@ -143,14 +149,28 @@ class Radial(Functions):
         return self.knots.shape[1]
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        x, count = x - self.origin, len(self.knots)
-        values = monomials(x, self.exponents) @ self.coef[count:]
+        places, count = self.place(x), len(self.knots)
+        values = monomials(places, self.exponents) @ self.coef[count:]
         for rows in runs(len(x), count):
-            values[rows] += radial_kernel(x[rows], self.knots, self.power) @ self.coef[:count]
+            values[rows] += self.kernel(places[rows]) @ self.coef[:count]
         return values
 
-    def times(self, matrix: np.ndarray) -> "Radial":
+    def times(self, matrix: np.ndarray) -> "KernelSums":
         return replace(self, coef=self.coef @ matrix)
+
+
+@dataclass(frozen=True, eq=False)
+class Radial(KernelSums):
+    """Thin plate and Duchon splines, whose kernel is a power of the distance."""
+
+    origin: np.ndarray
+    power: int
+
+    def place(self, x: np.ndarray) -> np.ndarray:
+        return x - self.origin
+
+    def kernel(self, places: np.ndarray) -> np.ndarray:
+        return radial_kernel(places, self.knots, self.power)
 
 
 def monomials(x: np.ndarray, exponents: np.ndarray) -> np.ndarray:
@@ -158,7 +178,7 @@ def monomials(x: np.ndarray, exponents: np.ndarray) -> np.ndarray:
 
 
 def radial_kernel(x: np.ndarray, knots: np.ndarray, power: int) -> np.ndarray:
-    """A multiple of r**power, times log(r) if the power is even, for each distance r."""
+    """r**power, times log(r**2) if the power is even, for each distance r."""
     from scipy.spatial.distance import cdist
 
     squares = cdist(x, knots, "sqeuclidean")

@@ -4,6 +4,7 @@ from jaxgamlss.smooths._bases import BASES
 from jaxgamlss.smooths._basis import Covariate, Regions
 from jaxgamlss.smooths._conditioning import conditioned
 from jaxgamlss.smooths._functions import Functions, Indicators, Piecewise, Product, Radial
+from jaxgamlss.smooths._kernels import Correlated, Spherical
 from jaxgamlss.smooths._nesting import beyond
 from jaxgamlss.smooths._options import (
     as_tuple,
@@ -31,6 +32,7 @@ __all__ = [
     "BASES",
     "GAMLSS_OPTIONS",
     "OPTIONS",
+    "Correlated",
     "Couplings",
     "Covariate",
     "Functions",
@@ -43,6 +45,7 @@ __all__ = [
     "Radial",
     "Recipe",
     "Regions",
+    "Spherical",
     "as_tuple",
     "beyond",
     "check_options",
