@@ -17,6 +17,7 @@ Operator = Callable[[np.ndarray], np.ndarray]  # a symmetric matrix, as its prod
 
 MAX_KNOTS = 2000
 KNOT_OPTIONS = ("max.knots", "seed")
+_MAX_IMBALANCE = 1e12  # of the functions' sizes
 
 
 def dimension_and_knots(request: Request, default: int, least: int) -> tuple[int, np.ndarray]:
@@ -102,3 +103,12 @@ def standardized(basis: Basis, sizes: np.ndarray) -> Basis:
     scale = 1 / np.where(sizes > 0, sizes, 1.0)
     assert basis.root is not None
     return basis._replace(functions=basis.functions.times(np.diag(scale)), root=basis.root * scale)
+
+
+def balanced(basis: Basis, points: Points) -> Basis:
+    """Standardized only if the units are so extreme that a constraint would lose some functions.
+
+    Otherwise they stay mgcv's, whose smoothing parameters depend on their sizes.
+    """
+    sizes = abs(basis.functions(points.thinned(100).x)).max(0)
+    return standardized(basis, sizes) if sizes.max() > _MAX_IMBALANCE * sizes.min() else basis

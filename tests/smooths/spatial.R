@@ -30,7 +30,8 @@ cases <- c(
   lapply(sprintf("s(lat, lon, bs='sos', m=%d, k=25, sp=0.1)", -2:4), case),
   list(
     case("s(x, bs='gp', sp=0.0001)"),
-    case("s(x, z, v, bs='gp', sp=0.0001)"),
+    case("s(x, v, bs='gp', sp=0.0001)"),
+    case("s(x, z, v, bs='gp', m=2, sp=0.01)"),
     case("s(z, bs='gp', m=c(2, -1, 1.7), sp=0.001)"),
     case("s(x, v, bs='gp', k=12, sp=0.0001)", grid),
     case("s(x, v, bs='gp', k=16, sp=0.0001)", grid),
@@ -54,7 +55,8 @@ cases <- c(
     case("s(cell, bs='mrf', xt=list(polys=polys, nb=nb), k=8, sp=5)"),
     case("s(cell, bs='mrf', xt=list(penalty=P), k=8, sp=5)"),
     case("s(cell, bs='mrf', xt=list(nb=split), sp=5)"),
-    case("s(cell, bs='mrf', xt=list(nb=split), k=7, sp=5)"),
+    # mgcv's scale of this penalty depends on the basis that rounding picks for its null space.
+    case("s(cell, bs='mrf', xt=list(nb=split), k=7, fx=TRUE)"),
     case("s(cell, bs='mrf', xt=list(nb=nb), sp=5)", absent = 0:7),
     case("s(cell, bs='mrf', xt=list(nb=nb), k=8, sp=5)", absent = 0:7),
     case("te(cell, z, bs=c('mrf', 'cr'), xt=list(nb=nb), sp=c(1, 2))"),

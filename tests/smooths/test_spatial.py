@@ -76,6 +76,14 @@ def test_weights_are_repeated_rows_in_any_order(term):
     np.testing.assert_allclose(np.hstack(weighted), np.hstack(expected), atol=1e-8)
 
 
+@pytest.mark.parametrize("term", ["s(x, bs='ds', m=3)", "s(x, v, bs='ds', m=c(2, 0.5))"])
+def test_extreme_units_leave_the_fit_as_it_is(term):
+    tables = [DATA.assign(x=DATA.x * unit, v=DATA.v * unit) for unit in (1, 1e-6, 1e6)]
+    usual, *others = (jg.fit(f"y ~ {term} + s(lon) + s(z)", d).predict(d) for d in tables)
+    for other in others:
+        np.testing.assert_allclose(other, usual, atol=1e-4)
+
+
 def test_a_saved_model_predicts_without_its_map(tmp_path):
     fit = jg.fit("y ~ " + " + ".join(KINDS[2:]), DATA, sigma="~ " + KINDS[0], context=MAPS)
     fit.save(tmp_path / "model.npz")

@@ -9,7 +9,8 @@ import numpy as np
 from jaxgamlss.smooths._bases.registry import declare
 from jaxgamlss.smooths._bases.thin_plate import radial_spline
 from jaxgamlss.smooths._basis import Basis, Request
-from jaxgamlss.smooths._low_rank import KNOT_OPTIONS
+from jaxgamlss.smooths._functions import Piecewise
+from jaxgamlss.smooths._low_rank import KNOT_OPTIONS, balanced
 from jaxgamlss.smooths._options import MAX_ORDER, size
 
 
@@ -30,4 +31,10 @@ def duchon(request: Request) -> Basis:
             f"the nearest continuous Duchon spline of {request.names}."
         )
     power = 2 * order + halves - variables
-    return radial_spline(request, order, power, (10, 30, 100), backwards=False)
+    basis = radial_spline(request, order, power, (10, 30, 100), backwards=False)
+    if isinstance(basis.functions, Piecewise) and basis.root is not None:
+        # A line is measured in spans of its knots, and mgcv's penalty in the variable's unit.
+        unit = np.float64(basis.functions.unit)
+        scales = np.diag(unit ** np.r_[np.full(basis.rank, power), np.arange(order)])
+        basis = Basis(basis.functions.times(scales), basis.root * unit ** (power / 2), basis.rank)
+    return balanced(basis, request.points)

@@ -10,6 +10,7 @@ from jaxgamlss.smooths._basis import Basis, Request
 from jaxgamlss.smooths._kernels import Correlated, correlation
 from jaxgamlss.smooths._low_rank import (
     KNOT_OPTIONS,
+    balanced,
     dimension_and_knots,
     energy_root,
     exponents_below,
@@ -34,7 +35,8 @@ def gaussian_process(request: Request) -> Basis:
     weights, energy = truncated(correlation(knots, knots, *shape).__matmul__, len(knots), k - null)
     functions = Correlated(knots, exponents, with_monomials(weights, null), centre, *shape)
     trouble = "its correlation is too smooth for this k. Use a smaller k, or a shorter range in m."
-    return Basis(functions, energy_root(request, energy, null, trouble), k - null)
+    basis = Basis(functions, energy_root(request, energy, null, trouble), k - null)
+    return balanced(basis, request.points) if request.margin else basis
 
 
 def _options(request: Request) -> tuple[int, float, float]:
