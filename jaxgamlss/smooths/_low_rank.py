@@ -11,13 +11,13 @@ import numpy as np
 
 from jaxgamlss._checks import whole_number
 from jaxgamlss.smooths._basis import Basis, Request, check_dimension
+from jaxgamlss.smooths._functions import Functions
 from jaxgamlss.smooths._points import Points
 
 Operator = Callable[[np.ndarray], np.ndarray]  # a symmetric matrix, as its product with others
 
 MAX_KNOTS = 2000
 KNOT_OPTIONS = ("max.knots", "seed")
-_MAX_IMBALANCE = 1e12  # of the functions' sizes
 
 
 def dimension_and_knots(request: Request, default: int, least: int) -> tuple[int, np.ndarray]:
@@ -51,7 +51,7 @@ def exponents_below(order: int, variables: int, label: str) -> np.ndarray:
     return found[np.lexsort(found.T)]
 
 
-def truncated(kernel: Operator, size: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+def _eigenvectors(kernel: Operator, size: int, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The eigenvectors with the eigenvalues largest in size, and the operator in their basis."""
     from scipy.sparse.linalg import LinearOperator, eigsh
 
@@ -67,19 +67,31 @@ def truncated(kernel: Operator, size: int, count: int) -> tuple[np.ndarray, np.n
     return vectors[:, largest], np.diag(values[largest])
 
 
-def truncated_beside(
-    polynomial: np.ndarray, kernel: Operator, k: int, *, backwards: bool = False
+def truncated(
+    request: Request,
+    kernel: Operator,
+    polynomial: np.ndarray,
+    count: int,
+    trouble: str,
+    *,
+    backwards: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The same, for the weights of the knots that are orthogonal to a polynomial's columns.
+    """Weights of the knots that are orthogonal to the polynomial's columns, and a penalty's root.
 
-    The order of the vectors and of the reflections gives mgcv's coefficients, on which its
-    smoothing parameters, te() and select=True depend. Its thin plates reflect `backwards`.
+    They combine `count` eigenvectors. A warning puts lost digits down to the `trouble`.
     """
-    vectors, energy = truncated(kernel, len(polynomial), k)
+    vectors, energy = _eigenvectors(kernel, len(polynomial), count)
+    # The order of the vectors and of these reflections gives mgcv's coefficients, on which its
+    # smoothing parameters, te() and select=True depend. Its thin plates reflect backwards.
     step = -1 if backwards else 1
     reflections = np.linalg.qr((vectors.T @ polynomial)[::step], "complete")[0]
     free = reflections[:, polynomial.shape[1] :][::step, ::step]
-    return vectors @ free, free.T @ energy @ free
+
+    energies, axes = np.linalg.eigh(free.T @ energy @ free)
+    least = 1e-16 * abs(energy).max()
+    if energies[0] < 10 * least:
+        request.notes.append(f"{request.label} is inexact, since {trouble}")
+    return vectors @ free, (axes * np.sqrt(energies.clip(least))).T
 
 
 def with_monomials(weights: np.ndarray, count: int) -> np.ndarray:
@@ -89,13 +101,9 @@ def with_monomials(weights: np.ndarray, count: int) -> np.ndarray:
     return block_diag(weights, np.eye(count))
 
 
-def energy_root(request: Request, energy: np.ndarray, null: int, trouble: str) -> np.ndarray:
-    """The penalty's root, with columns for the monomials. Lost digits are put down to `trouble`."""
-    energies, axes = np.linalg.eigh(energy)
-    least = 1e-16 * abs(energy).max()
-    if energies[0] < 10 * least:
-        request.notes.append(f"{request.label} is inexact, since {trouble}")
-    return np.pad((axes * np.sqrt(energies.clip(least))).T, [(0, 0), (0, null)])
+def basis_of(functions: Functions, root: np.ndarray) -> Basis:
+    """The functions beyond the root's columns are monomials, which are not penalized."""
+    return Basis(functions, np.pad(root, [(0, 0), (0, functions.size - len(root))]), len(root))
 
 
 def standardized(basis: Basis, sizes: np.ndarray) -> Basis:
@@ -105,10 +113,12 @@ def standardized(basis: Basis, sizes: np.ndarray) -> Basis:
     return basis._replace(functions=basis.functions.times(np.diag(scale)), root=basis.root * scale)
 
 
-def balanced(basis: Basis, points: Points) -> Basis:
+def balanced(basis: Basis, request: Request) -> Basis:
     """Standardized only if the units are so extreme that a constraint would lose some functions.
 
     Otherwise they stay mgcv's, whose smoothing parameters depend on their sizes.
     """
-    sizes = abs(basis.functions(points.thinned(100).x)).max(0)
-    return standardized(basis, sizes) if sizes.max() > _MAX_IMBALANCE * sizes.min() else basis
+    sizes = abs(basis.functions(request.points.thinned(100).x)).max(0)
+    # A margin in one variable is then turned into its values, which needs more of the digits.
+    limit = 1e8 if request.margin and len(request.variables) == 1 else 1e12
+    return standardized(basis, sizes) if sizes.max() > limit * sizes.min() else basis

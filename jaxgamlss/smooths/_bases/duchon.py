@@ -37,4 +37,4 @@ def duchon(request: Request) -> Basis:
         unit = np.float64(basis.functions.unit)
         scales = np.diag(unit ** np.r_[np.full(basis.rank, power), np.arange(order)])
         basis = Basis(basis.functions.times(scales), basis.root * unit ** (power / 2), basis.rank)
-    return balanced(basis, request.points)
+    return balanced(basis, request)

@@ -11,8 +11,8 @@ from jaxgamlss.smooths._kernels import Correlated, correlation
 from jaxgamlss.smooths._low_rank import (
     KNOT_OPTIONS,
     balanced,
+    basis_of,
     dimension_and_knots,
-    energy_root,
     exponents_below,
     truncated,
     with_monomials,
@@ -32,11 +32,12 @@ def gaussian_process(request: Request) -> Basis:
     knots = knots - centre
     shape = abs(model), reach if reach > 0 else float(pdist(knots).max()), power
 
-    weights, energy = truncated(correlation(knots, knots, *shape).__matmul__, len(knots), k - null)
-    functions = Correlated(knots, exponents, with_monomials(weights, null), centre, *shape)
+    kernel, unconstrained = correlation(knots, knots, *shape), np.empty((len(knots), 0))
     trouble = "its correlation is too smooth for this k. Use a smaller k, or a shorter range in m."
-    basis = Basis(functions, energy_root(request, energy, null, trouble), k - null)
-    return balanced(basis, request.points) if request.margin else basis
+    weights, root = truncated(request, kernel.__matmul__, unconstrained, k - null, trouble)
+    functions = Correlated(knots, exponents, with_monomials(weights, null), centre, *shape)
+    basis = basis_of(functions, root)
+    return balanced(basis, request) if request.margin else basis
 
 
 def _options(request: Request) -> tuple[int, float, float]:

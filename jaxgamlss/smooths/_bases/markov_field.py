@@ -1,6 +1,7 @@
 """Markov random fields over the regions of a map (Wood 2017, section 5.8.1): `mrf`."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -74,7 +75,7 @@ def _note_parts(request: Request, names: Sequence[Any], penalty: np.ndarray, fre
 
     count, parts = connected_components(penalty != 0, directed=False)
     if 1 < count <= free:
-        apart = [repr(names[i]) for i in np.flatnonzero(parts != np.bincount(parts).argmax())]
+        apart = list(map(repr, compress(names, parts != np.bincount(parts).argmax())))
         request.notes.append(
             f"The map of {request.label} has {count} unconnected parts: the largest does not reach "
             f"{', '.join(apart[:5])}{', ...' * (len(apart) > 5)}. A part with data has its own "

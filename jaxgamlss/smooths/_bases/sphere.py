@@ -9,11 +9,11 @@ from jaxgamlss.smooths._kernels import Spherical, on_sphere, spherical_kernel
 from jaxgamlss.smooths._low_rank import (
     KNOT_OPTIONS,
     MAX_KNOTS,
+    basis_of,
     dimension_and_knots,
-    energy_root,
     exponents_below,
     standardized,
-    truncated_beside,
+    truncated,
     with_monomials,
 )
 
@@ -31,10 +31,9 @@ def sphere(request: Request) -> Basis:
 
     kernel = spherical_kernel(knots, knots, int(order))
     polynomial = monomials(knots, exponents)
-    weights, energy = truncated_beside(polynomial, kernel.__matmul__, k)
-    functions = Spherical(knots, exponents, with_monomials(weights, null), int(order))
     trouble = "its places lie too close together for this k. Use a smaller k or m, or bs='tp'."
-    basis = Basis(functions, energy_root(request, energy, null, trouble), k - null)
+    weights, root = truncated(request, kernel.__matmul__, polynomial, k, trouble)
+    functions = Spherical(knots, exponents, with_monomials(weights, null), int(order))
 
     # As in mgcv, each function but the constant has the standard deviation 1.
     sample = request.points.thinned(MAX_KNOTS)
@@ -43,7 +42,7 @@ def sphere(request: Request) -> Basis:
     bessel = 1 - 1 / max(request.points.weights.sum(), len(request.points.x))
     sizes = np.sqrt(sample.shares @ (values - sample.shares @ values) ** 2 / bessel)
     sizes[k - null] = 1
-    return standardized(basis, sizes)
+    return standardized(basis_of(functions, root), sizes)
 
 
 def _check_latitudes(request: Request) -> None:

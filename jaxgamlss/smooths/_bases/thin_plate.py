@@ -10,11 +10,11 @@ from jaxgamlss.smooths._low_rank import (
     KNOT_OPTIONS,
     MAX_KNOTS,
     Operator,
+    basis_of,
     dimension_and_knots,
-    energy_root,
     exponents_below,
     standardized,
-    truncated_beside,
+    truncated,
     with_monomials,
 )
 
@@ -52,8 +52,12 @@ def radial_spline(
     # The sign makes the energy positive, and the half turns log(r**2) into log(r).
     factor = (-1) ** (power // 2 + 1) * (1 if power % 2 else 0.5)
     polynomial = monomials((knots - centre) / np.ptp(request.points.x, axis=0), exponents)
-    weights, energy = truncated_beside(
-        polynomial, lambda own: factor * kernel(own), k, backwards=backwards
+    trouble = (
+        f"the values of {request.names} are spread too unevenly for this k. Take a logarithm, "
+        "use a smaller k, or use bs='cr' or te()."
+    )
+    weights, root = truncated(
+        request, lambda own: factor * kernel(own), polynomial, k, trouble, backwards=backwards
     )
     coef = with_monomials(factor * weights, null)
     functions: Functions = (
@@ -61,11 +65,7 @@ def radial_spline(
         if variables == 1
         else Radial(knots - centre, exponents, coef, centre, power)
     )
-    trouble = (
-        f"the values of {request.names} are spread too unevenly for this k. Take a logarithm, "
-        "use a smaller k, or use bs='cr' or te()."
-    )
-    return Basis(functions, energy_root(request, energy, null, trouble), k - null)
+    return basis_of(functions, root)
 
 
 def _order(request: Request) -> int:
