@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxgamlss._engine.likelihood import Quadratic
 from jaxgamlss._engine.modes import Mode
 from jaxgamlss._engine.problem import AnyArray
 
@@ -35,10 +34,9 @@ class Walls(NamedTuple):
         pushes = self.rows * self.forces[:, None]
         return pushes.T @ pushes
 
-    def added_to(self, at: Quadratic) -> Quadratic:
-        """The expansion of the Lagrangian, which is level at a maximum."""
-        gradient = at.gradient + self.forces @ self.rows
-        return at._replace(gradient=gradient, information=at.information + self.information)
+    def weakened(self, share: AnyArray) -> "Walls":
+        """With that share of their information."""
+        return Walls(self.rows, self.forces * share**0.5, self.reading * share**0.5)
 
     def trace_slope(self, matrix: AnyArray) -> AnyArray:
         """The derivative of tr(M `information`) in -g."""

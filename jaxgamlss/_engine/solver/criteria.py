@@ -15,8 +15,8 @@ Under ML the unpenalized coefficients of the first parameter join φ. Random eff
 out inside the likelihood: l is then their profile, V gains their volume, and their spread comes
 last among the outer parameters. Its Hessian is left to `outer` to measure.
 
-Where a smooth is held to a shape, β is the maximum within its cone and moves along the walls, whose
-information joins H + S.
+Where a smooth is held to a shape, β is the maximum within its cone and moves along the walls. Only
+a little of their information joins H + S, since it puts kinks into V.
 
 Values and gradients are exact. The coefficients follow by implicit differentiation,
 dβ/dθⱼ = -C Sⱼ β and dβ/dφ = -C H_φ, and the row kernels give the change of H with them. Hessians
@@ -191,6 +191,8 @@ def _integrand(
     matrix, walls = objective.information + xp.diag(floor), None
     if problem.cone is not None:
         walls = problem.cone.among(~problem.is_outer).walls(coef, objective.gradient)
+        # Residuals that contradict a shape couple location and scale. This much keeps H definite.
+        walls = walls.weakened(xp.minimum(2 * len(walls.rows) / problem.setup.nobs, 1.0))
         matrix = matrix + walls.information
     if not problem.is_outer.any():
         return _Integrand(objective, floor, matrix, 1.0, walls)

@@ -184,15 +184,6 @@ class Newton:
             step = step + cone.correction(x + step, metric)
         return Climb(best, step, expected, newton, stretch, radius, close, quiet)
 
-    def on_walls(self, climb: Climb) -> Climb:
-        """With the expansion of the Lagrangian in place of the objective's."""
-        if self.cone is None:
-            return climb
-        x, at = climb.best.x, climb.best.at
-        return climb._replace(
-            best=climb.best._replace(at=self.cone.walls(x, at.gradient).added_to(at))
-        )
-
     def _radius(
         self, climb: Climb, accepted: AnyArray, gain: AnyArray, length: AnyArray
     ) -> AnyArray:

@@ -158,7 +158,8 @@ class OuterSearch:
         # A failed fit is no candidate, but as the first it is kept so as to report its status.
         failed = newton.nothing(len(tried))._replace(value=_FAILED)
         most = min(self.inner.spec.max_iter, 60 + 3 * min(len(tried), 20))
-        tolerance = _TOLERANCE if self.inner.mixed is None else _MIXED_TOLERANCE
+        is_smooth = self.inner.cone is None  # the criterion has a kink where a wall lets go
+        tolerance = _MIXED_TOLERANCE if self.inner.mixed and is_smooth else _TOLERANCE
         method = Newton(mode, problem.scale, tolerance, most, problem.cone)
         climb = method.advance(rounds.climb, mode.select(usable, criterion, failed), trial)
 
@@ -166,8 +167,8 @@ class OuterSearch:
         streak = mode.select(fragile, rounds.streak + 1, np.int32(0))
         is_lost = (streak >= _LONGEST_STREAK) | (fragile & ~climb.running)
         if (latent := climb.best.extra.fit.extra.latent) is not None:
-            is_false = is_spurious(mode, latent, method.on_walls(climb), problem.scale)
-            is_lost |= climb.best.extra.fit.converged & is_false
+            is_false = is_spurious(mode, latent, climb, problem.scale)
+            is_lost |= climb.best.extra.fit.converged & is_false & is_smooth
         is_blocked = is_last & problem.selected.any() & (climb.radius < _TOLERANCE.resolution)
         status = mode.select(is_blocked, np.int32(Status.CONVERGED), climb.best.status)
         status = mode.select(is_lost, np.int32(Status.STALLED), status)
