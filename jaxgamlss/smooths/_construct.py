@@ -31,11 +31,7 @@ def single(basis: Basis, points: Points, centre: Points | None) -> Smooth:
         basis = _constrained(
             basis, mean if centre is points else survey(basis.functions, centre)[0]
         )
-    if len(weights) > 1:
-        axes, diagonals, couplings = _by_rows(basis, scales * weights)
-    else:
-        (axes, penalty), couplings = eigenbasis(basis), None
-        diagonals = scales * penalty[None]
+    axes, diagonals, couplings = _diagonalized(basis, weights, scales)
     shape = None if basis.shape is None else basis.shape @ axes
     return Smooth(basis.functions.times(axes), diagonals, couplings, shape)
 
@@ -66,7 +62,7 @@ def tensor(
     smooth = Smooth(Product(tuple(rotated)), diagonals)
     if centre is not None and all(basis.centred for basis in bases):
         mean = mean if centre is points else survey(whole, centre)[0]
-        return _centred(smooth, mean @ reduce(np.kron, axes))
+        return centred(smooth, mean @ reduce(np.kron, axes), points)
     return smooth
 
 
@@ -110,6 +106,33 @@ def eigenbasis(basis: Basis) -> tuple[np.ndarray, np.ndarray]:
     return axes.T, penalty
 
 
+def _diagonalized(
+    basis: Basis, weights: np.ndarray, scales: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, Couplings | None]:
+    """Axes, the diagonals of the scaled penalties in them, and whatever is left of those."""
+    if len(weights) == 1:
+        axes, penalty = eigenbasis(basis)
+        return axes, scales * penalty[None], None
+    if len(weights) == 2 and weights.shape[1] > basis.rank:
+        return *_jointly(basis, scales * weights), None
+    return _by_rows(basis, scales * weights)
+
+
+def _jointly(basis: Basis, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Axes in which two penalties are both diagonal: the generalized SVD of their roots."""
+    roots = np.sqrt(weights)[:, :, None] * _root(basis)
+    sizes = np.linalg.norm(roots, 2, axis=(1, 2))
+    left, singular, right = np.linalg.svd(np.vstack(roots / sizes[:, None, None]))
+    halves = left[:, : basis.rank].reshape(2, -1, basis.rank)
+    # The smaller half has the tiny singular values, which only its own SVD tells apart.
+    turn = np.linalg.svd(min(halves, key=np.linalg.norm), full_matrices=False)[2].T
+    lengths = np.linalg.norm(halves @ turn, axis=1)
+    diagonals = np.where(lengths > 1e-12, lengths * sizes[:, None], 0.0) ** 2
+    span, null = right[: basis.rank].T, right[basis.rank :].T
+    axes = np.hstack([span / singular[: basis.rank] @ turn, null])
+    return axes, np.pad(diagonals, [(0, 0), (0, null.shape[1])])
+
+
 def _by_rows(basis: Basis, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, Couplings | None]:
     """Axes whose coefficients are independent rows of the root, with the penalties in them.
 
@@ -137,15 +160,27 @@ def _by_values(basis: Basis, points: Points) -> Basis:
     return _changed(basis, np.linalg.inv(values))
 
 
-def _centred(smooth: Smooth, mean: np.ndarray) -> Smooth:
+def centred(smooth: Smooth, mean: np.ndarray, points: Points) -> Smooth:
     """Summing to zero. The unpenalized functions absorb the constraint, and lose one of theirs.
 
-    Where every function is penalized, the least penalized ones take their place.
+    Where every function is penalized, the least penalized ones take their place if they hold
+    the constant. Otherwise the penalties are made diagonal anew.
     """
     diagonals = smooth.diagonals
     absorbs = (diagonals <= (1 + 1e-6) * diagonals.min(1, keepdims=True)).all(0)
+    if diagonals.any(0).all() and not _hold_constant(smooth._functions, absorbs, points):
+        total = diagonals.sum(0)
+        basis = _constrained(Basis(smooth._functions, np.diag(np.sqrt(total)), len(total)), mean)
+        ones = np.ones((len(diagonals), 1))
+        axes, diagonals, couplings = _diagonalized(basis, diagonals / total, ones)
+        return Smooth(basis.functions.times(axes), diagonals, couplings)
     pivot, identity = np.where(absorbs, mean, 0.0), np.eye(len(mean))
     shifted = (identity - np.outer(pivot, mean) / (pivot @ pivot))[:, ~absorbs]
     remaining = identity[:, absorbs] @ _complement(mean[absorbs])
     kept = np.hstack([diagonals[:, ~absorbs], diagonals[:, absorbs][:, 1:]])
     return recombined(smooth, np.hstack([shifted, remaining]), kept)
+
+
+def _hold_constant(functions: Functions, chosen: np.ndarray, points: Points) -> bool:
+    values = functions(points.thinned(100 + 2 * chosen.sum()).x)[:, chosen]
+    return np.allclose(values @ np.linalg.lstsq(values, np.ones(len(values)))[0], 1)

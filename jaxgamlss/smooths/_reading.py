@@ -34,7 +34,8 @@ GAMLSS_OPTIONS = {
     "pbc": (*_PSPLINE, "sin", "period"),
 }
 OPTIONS = {"s": _COMMON, "te": (*_COMMON, "d", "np"), "ti": (*_COMMON, "d", "np", "mc")}
-OPTIONS |= GAMLSS_OPTIONS
+OPTIONS |= {"t2": (*_COMMON, "d", "full", "ord")} | GAMLSS_OPTIONS
+_SOAP_FILMS = ("so", "sf", "sw")
 
 
 def read_recipe(kind: str, label: str, count: int, options: Mapping[str, Any]) -> Recipe:
@@ -43,6 +44,10 @@ def read_recipe(kind: str, label: str, count: int, options: Mapping[str, Any]) -
         return _read_gamlss(kind, label, count, options)
     if count == 0:
         raise InputError(f"{label} needs a variable.")
+    for name in as_tuple(options.get("bs")):
+        _check_basis(label, name)
+    if kind == "s" and count == len(as_tuple(options.get("k"))) == 2 and _is_adaptive(options):
+        return _read_grid(label, options)
     if kind == "s" and any(len(as_tuple(options.get(name))) > 1 for name in ("k", "bs")):
         raise InputError(f"{label} takes one k and one bs. Use te() for one of each by margin.")
     sizes = [size(label, "d", own, 1) for own in as_tuple(options.get("d"))]
@@ -63,11 +68,26 @@ def read_recipe(kind: str, label: str, count: int, options: Mapping[str, Any]) -
         k = None if name == "re" or is_default(k) else size(label, "k", k, 1)
         pure = kind == "ti" and flag(label, "mc", mc)
         margins.append(Margin(name, variables, k, pure=pure, xt=_extras(xt)))
-        margins[-1] = margins[-1]._replace(m=_orders(label, m, margins[-1]))
+        margins[-1] = _with_orders(label, m, margins[-1])
     _check_extras(label, margins)
     check_dimension(label, prod(margin.k or 1 for margin in margins))
     periodic = _with_periods(label, margins, options.get("period"))
-    return Recipe(kind, label, periodic, flag(label, "np", options.get("np", True)))
+    by_values = flag(label, "np", options.get("np", True))
+    full = flag(label, "full", options.get("full", False))
+    orders = tuple(size(label, "ord", own, 0, len(sizes)) for own in as_tuple(options.get("ord")))
+    return Recipe(kind, label, periodic, by_values, full, orders or None)
+
+
+def _is_adaptive(options: Mapping[str, Any]) -> bool:
+    return as_tuple(options.get("bs")) == ("ad",)
+
+
+def _read_grid(label: str, options: Mapping[str, Any]) -> Recipe:
+    """An adaptive surface with a k for each variable, which it finds among its extras."""
+    k = [None if is_default(own) else size(label, "k", own, 1) for own in as_tuple(options["k"])]
+    (margin,) = read_recipe("s", label, 2, {**options, "k": None}).margins
+    check_dimension(label, prod(own or 1 for own in k))
+    return Recipe("s", label, (margin._replace(xt={**margin.xt, "k": k}),))
 
 
 def _read_gamlss(kind: str, label: str, count: int, options: Mapping[str, Any]) -> Recipe:
@@ -85,10 +105,21 @@ def _read_gamlss(kind: str, label: str, count: int, options: Mapping[str, Any]) 
     return Recipe(kind, label, (Margin(bs, slice(0, 1), k, (degree - 1, order), period, xt=xt),))
 
 
-def _basis_name(label: str, kind: str, name: Any, variables: int) -> str:
+def _check_basis(label: str, name: Any) -> None:
     listed = sorted(name for name, own in BASES.items() if own.is_listed)
+    if isinstance(name, str) and name in _SOAP_FILMS:
+        raise InputError(
+            f"In {label}, bs='{name}' is a soap film, and those are not available. The nearest "
+            "are bs='mrf' on small regions, which respects a boundary, and bs='tp', which does not."
+        )
     if name is not None and (not isinstance(name, str) or name not in listed):
-        raise InputError(f"In {label}: {unknown('basis', name, listed)}")
+        raise InputError(
+            f"In {label}: {unknown('basis', name, listed)} Bases of your own are not available "
+            "in formulas. The nearest is bs='bs', with any degree, knots and penalized derivatives."
+        )
+
+
+def _basis_name(label: str, kind: str, name: str | None, variables: int) -> str:
     if kind == "s":
         return name or "tp"
     if name and not BASES[name].is_margin:
@@ -113,13 +144,18 @@ def _check_extras(label: str, margins: list[Margin]) -> None:
             raise InputError(f"In {label}, bs='{margin.bs}' takes no xt.")
         check_options(f"the xt of {label}", margin.xt, known)
         if "bs" in margin.xt:
-            _basis_name(label, "s", margin.xt["bs"] or "", 1)
+            _check_basis(label, margin.xt["bs"] or "")
 
 
 def _inner(margin: Margin) -> Margin:
     """The basis that a margin is built on, if its `xt` names one."""
     name = margin.xt.get("bs") if "bs" in margin.kind.xt else None
     return margin._replace(bs=name) if isinstance(name, str) and name in BASES else margin
+
+
+def _with_orders(label: str, value: Any, margin: Margin) -> Margin:
+    m = _orders(label, value, margin)
+    return margin._replace(m=m, bs="bends" if margin.bs == "tp" and m[1:] == (0,) else margin.bs)
 
 
 def _orders(label: str, value: Any, margin: Margin) -> tuple[Any, ...]:

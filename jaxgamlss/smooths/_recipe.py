@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxgamlss._errors import InputError
+from jaxgamlss.smooths._anova import anova_product
 from jaxgamlss.smooths._bases import BASES, Kind
 from jaxgamlss.smooths._basis import Basis, Covariate, Request
 from jaxgamlss.smooths._construct import single, tensor
@@ -38,6 +39,8 @@ class Recipe:
     label: str
     margins: tuple[Margin, ...]
     by_values: bool = True  # mgcv's np
+    full: bool = False  # of t2(), as is the next
+    orders: tuple[int, ...] | None = None  # mgcv's ord
 
     def margins_of_variables(self) -> list[Margin]:
         return [m for m in self.margins for _ in range(m.variables.start, m.variables.stop)]
@@ -75,7 +78,8 @@ class Recipe:
         is_tensor, built = self.kind in TENSORS, []
         for margin in self.margins:
             own = tuple(variables[margin.variables])
-            own = tuple(_with_read_knots(self.label, v, ordered=len(own) == 1) for v in own)
+            are_axes = len(own) == 1 or margin.bs == "ad"  # else the knots are points
+            own = tuple(_with_read_knots(self.label, v, ordered=are_axes) for v in own)
             options = (margin.k, margin.m, margin.period, is_tensor, shrink, notes, margin.xt)
             request = Request(self.label, own, points.margin(margin.variables), *options)
             basis = margin.kind.build(request)
@@ -86,6 +90,8 @@ class Recipe:
                     f"bs='{margin.bs}' has several penalties here, and a margin one."
                 )
             built.append((basis, request))
+        if self.kind == "t2":
+            return anova_product(built, points, centre, self.full, self.orders)
         pure = [(centre or points).margin(m.variables) if m.pure else None for m in self.margins]
         return tensor(built, points, centre if self.kind == "te" else None, pure, self.by_values)
 

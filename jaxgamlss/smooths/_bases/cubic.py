@@ -51,7 +51,7 @@ def _interpolating(request: Request, breaks: np.ndarray, values: np.ndarray, **s
             f"knots coincide, since values of {request.names} are nearly equal beside its range. "
             "Round it, take its logarithm, or use a smaller k."
         )
-    if request.m not in ((), (2,)):
+    if request.m not in ((), (2,)) and not (request.margin and request.m == (0,)):  # a filler
         request.notes.append(f"In {request.label}, m is ignored, as in mgcv. Use bs='tp' or 'ps'.")
     spline = CubicSpline(breaks, values, bc_type="periodic" if "cyclic" in scale else "natural")
     # Two Gauss points in each piece integrate the squared second derivative exactly.

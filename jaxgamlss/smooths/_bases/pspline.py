@@ -19,12 +19,17 @@ def pspline(request: Request) -> Basis:
         knots = even_knots(x if knots is None else knots, k - degree, degree, 0.001)
     else:
         request.knot_count(least, degree + 1)
+    check_cover(request, knots, degree)
+    return on_knots(knots, degree, difference)
+
+
+def check_cover(request: Request, knots: np.ndarray, degree: int) -> None:
+    x = request.line()
     if x[0] < knots[degree] or x[-1] > knots[-degree - 1]:
         raise request.error(
             f"the knots cover {knots[degree]:g} to {knots[-degree - 1]:g}, but {request.names} "
             f"runs from {x[0]:g} to {x[-1]:g}. Widen them."
         )
-    return on_knots(knots, degree, difference)
 
 
 @declare("cp", is_cyclic=True)
@@ -41,7 +46,7 @@ def cyclic_pspline(request: Request) -> Basis:
     turns, position = np.divmod(np.arange(-degree, k + degree + 1), k)
     wrapped = np.eye(k)[np.arange(k + degree) % k]
     scale = {"origin": origin, "unit": unit, "cyclic": True}
-    functions = _b_splines(breaks[position] + turns, wrapped, degree, **scale)
+    functions = b_splines(breaks[position] + turns, wrapped, degree, **scale)
     root = np.diff(np.eye(k)[np.arange(k + difference) % k], difference, axis=0)
     return Basis(functions, root, k - (difference > 0))
 
@@ -60,11 +65,12 @@ def even_knots(ordered: np.ndarray, intervals: int, degree: int, margin: float) 
 def on_knots(knots: np.ndarray, degree: int, difference: int) -> Basis:
     identity = np.eye(len(knots) - degree - 1)
     origin, unit = float(knots[0]), float(knots[-1] - knots[0])
-    functions = _b_splines((knots - origin) / unit, identity, degree, origin=origin, unit=unit)
+    functions = b_splines((knots - origin) / unit, identity, degree, origin=origin, unit=unit)
     return Basis(functions, np.diff(identity, difference, axis=0), len(identity) - difference)
 
 
-def _b_splines(knots: np.ndarray, coef: np.ndarray, degree: int, **scale: Any) -> Piecewise:
+def b_splines(knots: np.ndarray, coef: np.ndarray, degree: int, **scale: Any) -> Piecewise:
     from scipy.interpolate import BSpline
 
-    return Piecewise.of_spline(BSpline(knots, coef, degree), knots[degree:-degree], degree, **scale)
+    breaks = knots[degree : len(knots) - degree]
+    return Piecewise.of_spline(BSpline(knots, coef, degree), breaks, max(degree, 1), **scale)
