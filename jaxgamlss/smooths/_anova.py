@@ -72,20 +72,18 @@ def _split(basis: Basis, points: Points) -> Functions:
 def _null_space(
     basis: Basis, null: np.ndarray, mean: np.ndarray, products: np.ndarray
 ) -> np.ndarray:
-    """Uncorrelated functions, from the constant to the most variable.
+    """The principal components of some standardized axes, from the constant to the most variable.
 
-    Where the basis has columns for them, those are standardized and rotated, as in mgcv. Elsewhere
-    mgcv starts from axes that rounding picks, and these are orthonormal over the data instead.
+    The fit depends a little on those axes, so they are mgcv's: the basis's own columns if it has
+    them, and else orthogonal ones of which only the first involves the first coefficient.
     """
     if basis.root is None or not null.size:
         return null
     is_free = ~basis.root.any(0)
-    if has_columns := is_free.sum() == null.shape[1]:
-        null = np.eye(len(mean))[:, is_free] / np.sqrt(products.diagonal()[is_free])
-    null = null @ np.linalg.eigh(null.T @ (products - np.outer(mean, mean)) @ null)[1]
-    if has_columns:
-        return null
-    return null @ np.linalg.inv(np.linalg.cholesky(null.T @ products @ null)).T
+    has_columns = is_free.sum() == null.shape[1]
+    null = np.eye(len(mean))[:, is_free] if has_columns else null @ np.linalg.qr(null.T)[0]
+    null = null / np.sqrt((null * (products @ null)).sum(0))
+    return null @ np.linalg.eigh(null.T @ (products - np.outer(mean, mean)) @ null)[1]
 
 
 def _moments(functions: Functions, points: Points) -> tuple[np.ndarray, np.ndarray]:

@@ -36,6 +36,9 @@ fixed <- list(
   case("ti(x, z, bs='bs', m=list(c(3, 1), c(2, 2)), sp=c(1, 2))"),
   case("s(x, m=c(2, 0), sp=0.1)"),
   case("s(x, v, m=c(2, 0), sp=0.1)"),
+  case("t2(x, z, sp=c(0.01, 0.2, 0.03))"),
+  case("t2(skewed, z, bs='ps', k=6, sp=c(0.01, 0.2, 0.03))"),
+  case("t2(x, z, bs=c('bs', 'cr'), full=TRUE, sp=c(0.01, 0.2, 0.03, 1, 0.001))"),
   case("t2(x, z, bs='tp', sp=c(0.01, 0.2, 0.03))"),
   case("t2(x, z, bs='tp', m=1, k=7, sp=c(0.01, 0.2, 0.03))"),
   case("t2(x, z, bs='tp', full=TRUE, sp=c(0.01, 0.2, 0.03, 1, 0.001))"),
@@ -55,6 +58,8 @@ fixed <- list(
 
 selected <- list(
   case("s(x, bs='ad', k=20, m=3) + s(z, bs='bs', m=c(3, 2, 0))", rows = 500),
+  case("s(x, bs='bs', m=c(3, 2, 1, 0))", rows = 500),
+  case("s(x, z, bs='ad', k=7)", rows = 500),
   case("t2(x, z)", rows = 500)
 )
 

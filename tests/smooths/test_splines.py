@@ -77,10 +77,12 @@ def test_each_k_and_m_of_a_surface_belongs_to_its_variable():
     other = Terms("s(z, x, bs='ad', k=c(5, 8), m=c(1, 3), sp=c(0.01, 1, 100))", table())
     found = [np.hstack(least_squares(terms, new_rows())) for terms in (one, other)]
     np.testing.assert_allclose(*found, atol=1e-7)
-    # The fit is stiff where x is large, whatever z is.
-    grid = pd.DataFrame({"x": np.linspace(0, 1, 41), "z": 5.0})
-    bends = np.diff(least_squares(one, grid)[0], 2) ** 2
-    assert bends[:10].sum() > 10 * bends[-10:].sum()
+    # A bend at large x costs much under the last penalty, and little under the first.
+    (term,), bend = one.terms, (one.data.x - 0.6).clip(0) ** 3
+    coef = np.linalg.lstsq(one.matrix(), bend - bend.mean())[0]
+    penalties = Penalties(term.diagonals, None, None, couplings_of(term.smooth))
+    first, _, last = coef @ penalties.matrix(np.eye(3)) @ coef
+    assert last > 10 * first
 
 
 def test_two_penalties_need_no_couplings():
