@@ -10,7 +10,7 @@ from math import prod
 import numpy as np
 
 from jaxgamlss.smooths._basis import Basis, Request, check_dimension
-from jaxgamlss.smooths._construct import centred, eigenbasis, survey
+from jaxgamlss.smooths._construct import centred, eigenbasis, is_point, survey
 from jaxgamlss.smooths._functions import Functions, Indicators, Product, runs
 from jaxgamlss.smooths._points import Points
 from jaxgamlss.smooths._smooth import Smooth
@@ -43,8 +43,7 @@ def anova_product(
     mean, widest = survey(functions, points)
     smooth = Smooth(functions, widest**2 * (members if len(members) else np.zeros((1, len(parts)))))
     has_constant = parts.all(1).any() and all(basis.centred for basis, _ in margins)
-    # A sum of 0 is needless without an unpenalized constant, but the one point of `pc` must hold.
-    if centre is None or not (has_constant or len(centre.x) == 1):
+    if centre is None or not (has_constant or is_point(centre)):
         return smooth
     return centred(smooth, mean if centre is points else survey(functions, centre)[0], points)
 

@@ -27,7 +27,7 @@ def single(basis: Basis, points: Points, centre: Points | None) -> Smooth:
     weights = np.ones((1, len(_root(basis)))) if basis.weights is None else basis.weights
     scales = np.array([[widest**2 / _column_norm(basis, own)] for own in weights])
     scales = scales if basis.rescaled else np.ones_like(scales)
-    if centre is not None and basis.centred:
+    if centre is not None and (basis.centred or is_point(centre)):
         basis = _constrained(
             basis, mean if centre is points else survey(basis.functions, centre)[0]
         )
@@ -60,10 +60,15 @@ def tensor(
     diagonals = np.stack(np.meshgrid(*scaled, indexing="ij")).reshape(len(bases), -1)
     rotated = (basis.functions.times(own) for basis, own in zip(bases, axes, strict=True))
     smooth = Smooth(Product(tuple(rotated)), diagonals)
-    if centre is not None and all(basis.centred for basis in bases):
+    if centre is not None and (all(basis.centred for basis in bases) or is_point(centre)):
         mean = mean if centre is points else survey(whole, centre)[0]
         return centred(smooth, mean @ reduce(np.kron, axes), points)
     return smooth
+
+
+def is_point(centre: Points) -> bool:
+    """Whether it is that of `pc`, which holds even for a term that needs no constraint."""
+    return len(centre.x) == 1
 
 
 def survey(functions: Functions, points: Points) -> tuple[np.ndarray, float]:
@@ -122,7 +127,8 @@ def _jointly(basis: Basis, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     """Axes in which two penalties are both diagonal: the generalized SVD of their roots."""
     roots = np.sqrt(weights)[:, :, None] * _root(basis)
     sizes = np.linalg.norm(roots, 2, axis=(1, 2))
-    left, singular, right = np.linalg.svd(np.vstack(roots / sizes[:, None, None]))
+    both = np.vstack(roots / sizes[:, None, None])
+    left, singular, right = np.linalg.svd(both, full_matrices=len(both) < both.shape[1])
     halves = left[:, : basis.rank].reshape(2, -1, basis.rank)
     # The smaller half has the tiny singular values, which only its own SVD tells apart.
     turn = np.linalg.svd(min(halves, key=np.linalg.norm), full_matrices=False)[2].T

@@ -91,9 +91,12 @@ def test_two_penalties_need_no_couplings():
     assert (term.diagonals > 0).sum(1).tolist() == [97, 99]
 
 
-@pytest.mark.parametrize("options", ["", ", ord=1", ", ord=2", ", bs='cs'"])
-def test_t2_is_zero_at_its_point(options):
-    terms = Terms(f"t2(x, z, pc=c(0.4, 3){options})", table())
+@pytest.mark.parametrize(
+    "start",
+    ["t2(x, z", "t2(x, z, ord=1", "t2(x, z, ord=2", "t2(x, z, bs='cs'", "s(x, z, m=c(2, 0)"],
+)
+def test_a_term_is_zero_at_its_point(start):
+    terms = Terms(f"{start}, pc=c(0.4, 3))", table())
     np.testing.assert_allclose(terms.matrix(pd.DataFrame({"x": [0.4], "z": 3.0})), 0, atol=1e-10)
 
 
