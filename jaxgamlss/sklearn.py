@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxgamlss import _api, _checks, families
-from jaxgamlss._data import as_table, in_row_order, is_numbered
+from jaxgamlss._data import as_table, column, in_row_order, is_numbered
 from jaxgamlss._errors import InputError, warn
 from jaxgamlss._formula import quote, sides
 from jaxgamlss.families import Distribution, Family
@@ -219,5 +219,5 @@ def _terms(formula: Any, table: pd.DataFrame, room: int) -> str:
 def _refuse_missing(table: pd.DataFrame, columns: Any) -> None:
     """`jaxgamlss.fit` drops such rows, which in a pipeline nobody would notice."""
     for name in columns:
-        if table[name].isna().any():
+        if column(table, name).isna().any():
             raise InputError(f"The column {name!r} contains NaN. Impute it, or drop those rows.")

@@ -9,6 +9,7 @@ from jaxgamlss._data.alignment import (
 )
 from jaxgamlss._data.groups import Groups, group_rows
 from jaxgamlss._data.limits import MAX_COLUMNS, check_size
+from jaxgamlss._data.matrices import MatrixColumn
 from jaxgamlss._data.sample import Sample
 from jaxgamlss._data.support import Refuse, check_known, check_response, check_successes
 from jaxgamlss._data.tables import (
@@ -26,6 +27,7 @@ from jaxgamlss._data.tables import (
 __all__ = [
     "MAX_COLUMNS",
     "Groups",
+    "MatrixColumn",
     "Refuse",
     "Sample",
     "as_column",

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxgamlss._data.matrices import MatrixColumn
 from jaxgamlss._data.tables import column, complete_rows
 from jaxgamlss._errors import InputError, warn
 
@@ -30,6 +31,9 @@ def group_rows(table: pd.DataFrame, by: str | Sequence[str]) -> Groups:
     if not isinstance(names, list | tuple) or not names or any(type(n) is not str for n in names):
         raise InputError(f"by= takes a column name or a list of them, not {type(by).__name__}.")
     columns = [column(table, name) for name in dict.fromkeys(names)]
+    for own in columns:
+        if isinstance(own.array, MatrixColumn):
+            raise InputError(f"by= needs one key for each row, and {own.name!r} is a matrix.")
     first = columns[0]
     is_plain = isinstance(first.dtype, np.dtype) and first.dtype.kind in "iuf"
     if len(columns) == 1 and len(table) and is_plain:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxgamlss._data.matrices import MatrixColumn, check_axes, from_cells, holds_rows
 from jaxgamlss._errors import InputError, unknown
 
 _ALWAYS_COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
@@ -29,6 +30,8 @@ def _convert(data: Any) -> pd.DataFrame:
             is_row = data.index.inferred_type == "string" and not isinstance(data.name, str)
             return data.to_frame().T if is_row else data.to_frame()
         if isinstance(data, np.ndarray) and data.dtype.names:
+            if any(data.dtype[name].shape for name in data.dtype.names):
+                return _from_columns({name: data[name] for name in data.dtype.names})
             return pd.DataFrame(data)
         if isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data):
             return pd.DataFrame(data)
@@ -45,18 +48,24 @@ def _convert(data: Any) -> pd.DataFrame:
 
 
 def _from_columns(data: Mapping[Any, Any]) -> pd.DataFrame:
-    columns, lengths = {}, {}
+    columns, shapes = {}, {}
     for name, values in data.items():
         if hasattr(values, "__array__") and not type(values).__module__.startswith("pandas"):
             values = np.asanyarray(values)  # pandas would iterate over a JAX array
         if getattr(values, "ndim", 1) > 1:
-            raise ValueError(f"column {name!r} has shape {values.shape}, and must be a vector.")
-        if pd.api.types.is_list_like(values):
-            lengths[name] = len(values)
+            shapes[name] = values.shape
+            if not hasattr(values, "__array__"):
+                raise ValueError(f"column {name!r} is a {type(values).__name__}, not an array.")
+            check_axes(name, values.shape)
+            matrix = MatrixColumn.of(values)
+            values = pd.Series(matrix, values.index) if isinstance(values, pd.DataFrame) else matrix
+        elif pd.api.types.is_list_like(values):
+            shapes[name] = (len(values),)
         columns[name] = values
-    if len(set(lengths.values())) > 1:
-        raise ValueError(f"its columns differ in length: {lengths}.")
-    return pd.DataFrame(columns, index=None if lengths or not columns else [0])
+    if len({shape[0] for shape in shapes.values()}) > 1:
+        listed = {name: shape if shape[1:] else shape[0] for name, shape in shapes.items()}
+        raise ValueError(f"its columns differ in length: {listed}.")
+    return pd.DataFrame(columns, index=None if shapes or not columns else [0])
 
 
 def _from_arrow(data: Any) -> Any:
@@ -88,6 +97,8 @@ def column(table: pd.DataFrame, name: str) -> pd.Series:
         raise InputError(f"The table has {values.shape[1]} columns named {name!r}. Rename one.")
     if isinstance(values.dtype, np.dtype) and not values.dtype.isnative:  # as FITS files give
         return values.astype(values.dtype.newbyteorder("="))
+    if holds_rows(values):
+        return pd.Series(from_cells(values), values.index, name=name, copy=False)
     return values
 
 

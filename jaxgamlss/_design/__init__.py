@@ -6,8 +6,8 @@ from jaxgamlss._design.parametric import ParametricTerm, Variable
 from jaxgamlss._design.predictor import Predictor, make_plan
 from jaxgamlss._design.random_terms import MAX_STEPS, GroupTerm, Membership
 from jaxgamlss._design.smooth_calls import expressions, name_of
-from jaxgamlss._design.smooth_learning import read_variable
 from jaxgamlss._design.smooth_terms import SmoothTerm
+from jaxgamlss._design.smooth_variables import read_variable
 
 __all__ = [
     "MAX_STEPS",

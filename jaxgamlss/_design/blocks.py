@@ -90,14 +90,14 @@ def _smooth_part(term: SmoothTerm, rows: Evaluator, start: int) -> Part:
     margins = functions.margins if isinstance(functions, Product) else (functions,)
     pieces = tuple(margin for margin in margins if isinstance(margin, Piecewise))
     transform = functions.coef if isinstance(functions, Product) else None
-    if len(pieces) == len(margins):
+    if len(pieces) == len(margins) and term.summands == 1:
         return Part(Spline.at(pieces, *term.read(rows)), start, transform)
-    if isinstance(margins[0], Indicators) and len(margins) == 1:
+    if isinstance(margins[0], Indicators) and len(margins) == term.summands == 1:
         x, factors = term.read(rows)
         codes, heights = margins[0].entries(x)
         heights = heights if factors is None else heights * factors
         size, values = margins[0].size, None if (heights == 1).all() else heights
         return Part(Indexed(codes.astype(np.min_scalar_type(size)), size, values), start, transform)
-    # Other bases, such as a thin plate in several variables, are too slow to evaluate twice.
+    # Sums over matrices, and bases such as a thin plate in the plane, are slow to evaluate twice.
     check_size(term.label, len(rows), len(term.columns))
     return Part(Dense(term.matrix(rows)), start)

@@ -1,5 +1,6 @@
 """The bases of one predictor's smooths: fitted to the rows, and told apart from each other."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,20 +9,27 @@ import numpy as np
 
 from jaxgamlss._data import check_size
 from jaxgamlss._design.smooth_calls import Call, name_of, read_call
+from jaxgamlss._design.smooth_variables import (
+    Levels,
+    as_factor,
+    as_rows,
+    codes_among,
+    common_width,
+    read_entries,
+)
+from jaxgamlss._design.summation import compact, has_constant_sums, points_of, without_unseen
 from jaxgamlss._errors import InputError, warn
 from jaxgamlss._formula import (
     Evaluator,
     Factor,
     Level,
     check_is_factor,
-    factorize,
     not_numbers,
     numbers,
+    shape_of,
 )
 from jaxgamlss.smooths import Smooth
 from jaxgamlss.smooths._internal import GAMLSS_OPTIONS, Covariate, Margin, Points, Regions, beyond
-
-Levels = tuple[Level, ...] | None  # None for a number
 
 _NESTING_ROWS = 3000  # enough to tell functions apart, if well above their number
 
@@ -37,6 +45,7 @@ class Draft:
     points: Points
     centre: Points | None
     regions: Regions | None = None
+    summands: int = 1  # the width of its matrices
     pooled: Points | None = None  # of all the terms with its id
     smooth: Smooth = field(init=False)
 
@@ -68,18 +77,6 @@ class Draft:
         self.smooth = call.recipe.build(variables, points, notes, centre=self.centre, shrink=shrink)
 
 
-def read_variable(rows: Evaluator, text: str, levels: Levels, *, strict: bool) -> np.ndarray:
-    """Numbers, or a factor's codes. Unless `strict`, an unseen level has the code -1."""
-    if levels is None:
-        return rows.numbers(text)
-    with rows.reading(text):
-        factor = _as_factor(rows.evaluate(text), text)
-        if strict:
-            return _codes(factor, levels)
-        position = {level: code for code, level in enumerate(levels)}
-        return np.array([position.get(level, -1) for level in factor.levels], int)[factor.codes]
-
-
 def draft_all(
     texts: Sequence[str],
     rows: Evaluator,
@@ -106,6 +103,9 @@ def draft_all(
             check_size(draft.call.recipe.label, 0, draft.width)
         splines = [draft for draft in drafts if not draft.has_levels]
         _separate(splines, rows)
+        for draft in splines:
+            if draft.summands > 1:
+                _drop_unseen(draft, rows, intercept)
         needed = parametric + sum(draft.width for draft in splines)
         if needed <= count or not splines:
             for note in notes:
@@ -119,8 +119,16 @@ def draft_all(
 
 def _draft(call: Call, rows: Evaluator, intercept: bool) -> Draft:
     recipe = call.recipe
+    texts = call.variables if call.by is None else (*call.variables, call.by)
+    values = {text: rows.entries(text) for text in texts}
+    if not any(shape_of(value)[1:] == (len(rows),) for value in values.values()):
+        for text in (text for text in texts if shape_of(values[text])[1:]):
+            rows.evaluate(text)  # refuses a list, which stands for a matrix only beside one
+    widths = {text: math.prod(shape_of(value)[:-1]) for text, value in values.items()}
+    summands = common_width(recipe.label, len(rows), widths)
     pairs = zip(call.variables, recipe.margins_of_variables(), strict=True)
-    columns, levels, maps = zip(*(_column(rows, *own, recipe.label) for own in pairs), strict=True)
+    read = (_column(rows, text, values[text], margin, recipe.label) for text, margin in pairs)
+    columns, levels, maps = zip(*read, strict=True)
 
     # As in gamlss, pb() holds the constant where the formula has none.
     centred = intercept or recipe.kind not in GAMLSS_OPTIONS
@@ -128,49 +136,42 @@ def _draft(call: Call, rows: Evaluator, intercept: bool) -> Draft:
     term_levels: tuple[Level | None, ...] = (None,)
     if call.by is not None:
         with rows.reading(call.by):
-            by = rows.evaluate(call.by)
+            by = values[call.by]
             if isinstance(by, Factor):
+                if summands > 1:
+                    raise InputError(f"In {recipe.label}, the matrix {call.by} must hold numbers.")
                 check_is_factor(by)
                 # An ordered factor's first level is the reference, as in mgcv.
                 by_levels, term_levels = by.levels, by.levels[by.ordered and recipe.kind != "pvc" :]
                 check_size(f"{recipe.label} by {call.by}", 0, len(term_levels))
             else:
-                centred = centred and bool(np.ptp(numbers(by)) == 0)
+                centred = centred and has_constant_sums(as_rows(numbers(by)))
         centred |= recipe.kind == "pvc"
-    points = Points.of(columns, rows.own_weights)
+    points = points_of([as_rows(own) for own in columns], rows.own_weights)
     centre = points if centred else None
     if call.zero is not None:
         if any(levels) or any(margin.kind.takes_factors for margin in recipe.margins):
             raise InputError(f"In {recipe.label}, pc needs a smooth of numbers alone.")
         centre = Points(call.zero[None], np.ones(1))
     regions = next((own for own in maps if own), None)
-    return Draft(call, levels, by_levels, term_levels, points, centre, regions)
+    return Draft(call, levels, by_levels, term_levels, points, centre, regions, summands)
 
 
 def _column(
-    rows: Evaluator, text: str, margin: Margin, label: str
+    rows: Evaluator, text: str, value: Any, margin: Margin, label: str
 ) -> tuple[np.ndarray, Levels, Regions | None]:
     with rows.reading(text):
-        value = rows.evaluate(text)
         if margin.kind.regions is not None:
             regions = margin.kind.regions(label, margin.xt)
-            return _codes(_as_factor(value, text), regions.names), regions.names, regions
+            return codes_among(as_factor(value, text), regions.names), regions.names, regions
         if isinstance(value, Factor) and not margin.kind.takes_factors:
             advice = f" If it is a grouping, write s({text}, bs='re') or by={text}."
             raise not_numbers(value, f" It is used in {label}.{advice}")
         is_factor = isinstance(value, Factor) or np.asarray(value).dtype.kind == "b"
         if not (is_factor and margin.kind.takes_factors):
             return numbers(value), None, None
-        factor = _as_factor(value, text)
+        factor = as_factor(value, text)
         return factor.codes, factor.levels, None
-
-
-def _codes(factor: Factor, names: tuple[Level, ...]) -> np.ndarray:
-    """A map may hold as text the numbers that a table has, or the other way round."""
-    known, spelt = set(names), {str(name): name for name in names}
-    wholes = (int(x) if isinstance(x, float) and x % 1 == 0 else x for x in factor.levels)
-    levels = tuple(x if x in known else spelt.get(str(x), x) for x in wholes)
-    return replace(factor, levels=levels).codes_among(names)
 
 
 def _pool(drafts: list[Draft]) -> None:
@@ -188,10 +189,6 @@ def _pool(drafts: list[Draft]) -> None:
                 draft.pooled = Points.of(list(x.T), weights)
 
 
-def _as_factor(value: Any, text: str) -> Factor:
-    return value if isinstance(value, Factor) else factorize(value, text)
-
-
 def _separate(drafts: list[Draft], rows: Evaluator) -> None:
     """Take from each smooth what smooths in fewer of its variables, or earlier ones, hold."""
     ordered = sorted(drafts, key=lambda draft: len(draft.call.variables))
@@ -206,12 +203,26 @@ def _separate(drafts: list[Draft], rows: Evaluator) -> None:
             continue
         group = [draft, *earlier]
         used = {t: own for d in group for t, own in zip(d.call.variables, d.levels, strict=True)}
-        columns = [read_variable(rows, text, own, strict=False) for text, own in used.items()]
+        columns = [read_entries(rows, text, own, strict=False) for text, own in used.items()]
         enough = _NESTING_ROWS + 3 * sum(d.smooth.diagonals.shape[1] for d in group)
-        sample = Points.of(columns, rows.own_weights).thinned(enough)
+        sample = points_of(columns, rows.own_weights).thinned(enough)
         x = dict(zip(used, sample.x.T, strict=True))
         own, *others = (d.smooth.matrix(*(x[text] for text in d.call.variables)) for d in group)
         draft.smooth = beyond(draft.smooth, own, np.hstack(others))
         if not draft.smooth.diagonals.shape[1]:
             held = " + ".join(other.call.recipe.label for other in earlier)
             raise InputError(f"{call.recipe.label} adds nothing to {held}. Remove one of them.")
+
+
+def _drop_unseen(draft: Draft, rows: Evaluator, intercept: bool) -> None:
+    """Take from a smooth of matrices the unpenalized functions that are lost in its sums."""
+    call = draft.call
+    pairs = zip(call.variables, draft.levels, strict=True)
+    x = [read_entries(rows, text, levels, strict=False) for text, levels in pairs]
+    by = None if call.by is None else read_entries(rows, call.by, None, strict=False)
+    if all(len(compact(own)) == 1 for own in (x if by is None else (*x, by))):
+        raise InputError(
+            f"{call.recipe.label} sums the same values in every row. Give it a matrix that "
+            "varies, as a variable or in by=."
+        )
+    draft.smooth = without_unseen(draft.smooth, draft.points, x, by, intercept)

@@ -8,8 +8,15 @@ from typing import Any
 import numpy as np
 
 from jaxgamlss._design.smooth_calls import expressions, implied_term, is_smooth, name_of
-from jaxgamlss._design.smooth_learning import Draft, Levels, draft_all, read_variable
+from jaxgamlss._design.smooth_learning import Draft, draft_all
 from jaxgamlss._design.smooth_penalties import settle
+from jaxgamlss._design.smooth_variables import (
+    Levels,
+    common_width,
+    read_entries,
+    with_lists_from_table,
+)
+from jaxgamlss._design.summation import summed
 from jaxgamlss._formula import Evaluator, Level
 from jaxgamlss.smooths import Smooth
 from jaxgamlss.smooths._internal import BASES, conditioned, evaluate
@@ -34,6 +41,7 @@ class SmoothTerm:
     bases: tuple[str, ...]  # of each variable
     link: str | None = None  # the id of terms that share their smoothness
     outlines: tuple[np.ndarray, ...] | None = None  # of the levels of a map
+    summands: int = 1  # the width of its matrices in the fit
 
     @property
     def diagonals(self) -> np.ndarray:
@@ -58,20 +66,27 @@ class SmoothTerm:
         return ":".join(name for name, levels in pairs if levels), ":".join(slopes) or "Intercept"
 
     def read(self, rows: Evaluator) -> tuple[list[np.ndarray], np.ndarray | None]:
-        """The variables, and what `by` multiplies each row with."""
-        x = [
-            read_variable(rows, text, levels, strict=not (levels and BASES[bs].is_random))
-            for text, levels, bs in zip(self.variables, self.levels, self.bases, strict=True)
-        ]
+        """The variables, and what `by` multiplies them with: all vectors, or all matrices."""
+        pairs = zip(self.variables, self.levels, self.bases, strict=True)
+        parts = [(text, own, not (own and BASES[bs].is_random)) for text, own, bs in pairs]
+        parts += [] if self.by is None else [(self.by, self.by_levels, True)]
+        texts = [text for text, *_ in parts]
+        rows = with_lists_from_table(rows, texts) if self.summands > 1 else rows
+        x = [read_entries(rows, text, levels, strict=strict) for text, levels, strict in parts]
+        widths = {text: own.shape[1] for text, own in zip(texts, x, strict=True)}
+        if common_width(self.label, len(rows), widths, self.summands) == 1:
+            x = [own[:, 0] for own in x]
         if self.by is None:
             return x, None
-        by = read_variable(rows, self.by, self.by_levels, strict=True)
+        by = x.pop()
         return x, by if self.by_levels is None else by == self.by_levels.index(self.level)
 
     def matrix(self, rows: Evaluator, out: np.ndarray | None = None) -> np.ndarray:
         """(rows, columns), written into `out` if that is given."""
         out = np.empty((len(rows), len(self.columns)), order="F") if out is None else out
         x, factors = self.read(rows)
+        if x[0].ndim > 1:
+            return summed(self.smooth, x, factors, out)
         if factors is None:
             return evaluate(self.smooth, x, out)
         if self.by_levels is None:
@@ -121,6 +136,7 @@ def learn(
                 bases=tuple(margin.bs for margin in call.recipe.margins_of_variables()),
                 link=call.link,
                 outlines=draft.regions and draft.regions.outlines,
+                summands=draft.summands,
             )
     return tuple(terms.values())
 

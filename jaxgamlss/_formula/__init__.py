@@ -7,6 +7,7 @@ from jaxgamlss._formula.factors import CONTRASTS, FACTOR_FUNCTIONS
 from jaxgamlss._formula.formula import Terms, expand, sides
 from jaxgamlss._formula.functions import CONSTANTS, as_constant
 from jaxgamlss._formula.grammar import INFIX, Parser, span, spelling
+from jaxgamlss._formula.matrices import shape_of
 from jaxgamlss._formula.response import Response
 from jaxgamlss._formula.syntax import (
     called,
@@ -62,6 +63,7 @@ __all__ = [
     "quote",
     "read_bars",
     "read_vector",
+    "shape_of",
     "sides",
     "skipping_bad_rows",
     "span",

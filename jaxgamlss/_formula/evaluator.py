@@ -18,6 +18,14 @@ from jaxgamlss._formula import functions
 from jaxgamlss._formula.factors import FACTOR_FUNCTIONS
 from jaxgamlss._formula.functions import CONSTANTS, FUNCTIONS, operate
 from jaxgamlss._formula.grammar import spelling
+from jaxgamlss._formula.matrices import (
+    MATRIX_FUNCTIONS,
+    as_columns,
+    common_shape,
+    is_matrix,
+    on_entries,
+    shape_of,
+)
 from jaxgamlss._formula.syntax import called, columns_in, parse, value_names
 from jaxgamlss._formula.transforms import TRANSFORMS, Learner
 from jaxgamlss._formula.values import (
@@ -33,9 +41,10 @@ from jaxgamlss._frozen import frozen
 
 T = TypeVar("T")
 
-KNOWN_FUNCTIONS = (*FACTOR_FUNCTIONS, *TRANSFORMS, *FUNCTIONS)
+KNOWN_FUNCTIONS = (*FACTOR_FUNCTIONS, *TRANSFORMS, *FUNCTIONS, *MATRIX_FUNCTIONS)
 _SMOOTHS = ("s", "te", "ti", "t2", "pb", "pbc", "pbm", "pbz", "pvc")
-_WHOLE_TERMS = (*_SMOOTHS, "random", "ar1", "offset", "Surv", "cbind")
+_WHOLE_TERMS = (*_SMOOTHS, "random", "ar1", "offset", "Surv")
+_BY_COLUMN = ("scale", "center", "standardize")  # in R, and so not to be taken entry by entry
 _COUNTERPARTS = {  # of other packages' terms, which a nearest spelling would mistake
     "cs": "s(x, bs='cr', edf=4), whose edf is one more than df",
     "scs": "s(x, bs='cr')",
@@ -60,6 +69,7 @@ class Memory:
     learnt: dict[str, np.ndarray] = field(default_factory=dict)
     constants: dict[str, Any] = field(default_factory=dict)
     functions: dict[str, Callable[..., Any]] = field(default_factory=dict)
+    widths: dict[str, int] = field(default_factory=dict)  # of the columns that are matrices
 
     def columns(self, expressions: Iterable[str]) -> tuple[str, ...]:
         """The columns that these expressions read."""
@@ -129,10 +139,11 @@ class Evaluator:
         return whole
 
     def error(self, message: str, bad: np.ndarray, fatal: bool = False) -> BadRows:
-        """The error for some of these rows, with the first in place of `{row}`."""
-        position = int(self.spread(bad, False).argmax())
+        """The error for some of these rows or of a matrix's entries. The first fills `{row}`."""
+        first = int(bad.argmax()) % len(self)
+        position = first if self.mask is None else int(np.flatnonzero(self.mask)[first])
         row = row_name(self.table.index, position)
-        return BadRows(message.replace("{row}", row), bad, fatal)
+        return BadRows(message.replace("{row}", row), bad.reshape(-1, len(self)).any(0), fatal)
 
     @contextmanager
     def reading(self, text: str) -> Iterator[None]:
@@ -152,25 +163,46 @@ class Evaluator:
 
     def evaluate(self, text: str) -> np.ndarray | Factor | ColumnSet:
         """An expression's value for each row. Numbers are finite, and of any dtype."""
+        value = self._checked(text)
+        if type(value) is tuple:  # a list, and not a `ColumnSet`
+            return self.numbers(text)  # which refuses it
+        return as_columns(value) if is_matrix(value) else value
+
+    def entries(self, text: str) -> np.ndarray | Factor:
+        """The same for a smooth, which takes matrices. A list is the one row of a matrix."""
+        value = self._checked(text)
+        with self.reading(text):
+            if type(value) is not tuple:
+                return numbers(value) if isinstance(value, ColumnSet) else value
+            if len(value) < 2 or not np.isfinite(row := np.array([*map(numbers, value)])).all():
+                raise ValueError("a list in a smooth needs two or more numbers, all finite")
+            return row[:, None]
+
+    def numbers(self, text: str, *, finite: bool = True) -> np.ndarray:
+        """A numeric expression's value for each row, in its own dtype."""
+        with self.reading(text):
+            value = self._checked(text) if finite else self.value(parse(text).tree)
+            if is_matrix(value):
+                raise InputError(
+                    f"{text} is a matrix of shape {shape_of(value)[::-1]}, where a vector of "
+                    f"shape {(len(self),)} is needed."
+                )
+            if isinstance(value, np.ndarray):
+                return value
+            return np.broadcast_to(numbers(value), len(self))
+
+    def _checked(self, text: str) -> Any:
         if text in self._values:
             return self._values[text]
         tree = parse(text).tree
         with self.reading(text):
             value = self.value(tree)
-            if not isinstance(value, np.ndarray | Factor | ColumnSet):
+            if not isinstance(value, np.ndarray | Factor | ColumnSet | tuple):
                 value = np.broadcast_to(numbers(value), len(self))
             self._check_finite(value, tree)
         if not self.learning:  # a pooled table is too long to keep every value
             self._values[text] = value
         return value
-
-    def numbers(self, text: str, *, finite: bool = True) -> np.ndarray:
-        """A numeric expression's value for each row, in its own dtype."""
-        with self.reading(text):
-            value = self.evaluate(text) if finite else self.value(parse(text).tree)
-            if isinstance(value, np.ndarray):
-                return value
-            return np.broadcast_to(numbers(value), len(self))
 
     def value(self, node: ast.AST) -> Any:
         match node:
@@ -208,10 +240,22 @@ class Evaluator:
         value = read_vector(self.series(name), repr(name), self.mask)
         if self.learning:
             self.memory.kinds.setdefault(name, kind_of(value))
+        if is_matrix(value):
+            self._check_width(name, shape_of(value)[0])
         value = as_kind(value, self.memory.kinds[name], repr(name))
         if len(self.table) <= _MAX_CACHED_ROWS:
             self._columns[name] = value
         return value
+
+    def _check_width(self, name: str, width: int) -> None:
+        if self.learning:
+            self.memory.widths[name] = width
+        elif width != (fitted := self.memory.widths.get(name)):
+            count = len(self.table)
+            raise InputError(
+                f"Column {name!r} has shape {(count, width)}, and the fit calls for "
+                f"{(count, fitted) if fitted else (count,)}."
+            )
 
     def _call(self, node: ast.Call) -> Any:
         name, text = called(node) or "", spelling(node)
@@ -229,9 +273,20 @@ class Evaluator:
         options = {str(k.arg).replace(".", "_"): self.value(k.value) for k in node.keywords}
         if len(options) < len(node.keywords):
             raise TypeError("it has the same option twice")
+        if name in MATRIX_FUNCTIONS and name not in self.memory.functions:
+            return MATRIX_FUNCTIONS[name](*args, **options)
+        if not (shape := common_shape([*args, *options.values()])):
+            return self._apply(node, 1, *args, **options)
+        if name in _BY_COLUMN:
+            raise TypeError("it needs a vector. For a matrix X, write (X - mean(X)) / sd(X)")
+        return on_entries(partial(self._apply, node, shape[0]), shape, args, options)
+
+    def _apply(self, node: ast.Call, width: int, /, *args: Any, **options: Any) -> Any:
+        """The arguments have `width` values for each row."""
+        name, text = called(node) or "", spelling(node)
         if name in self.memory.functions:
             function = self.memory.functions[name]
-            return functions.call_user_function(function, args, options, text, self.learning)
+            return functions.call_user_function(function, [*args], options, text, self.learning)
         if name in FUNCTIONS:
             return FUNCTIONS[name](*args, **options)
         if name in FACTOR_FUNCTIONS:
@@ -239,7 +294,8 @@ class Evaluator:
             return FACTOR_FUNCTIONS[name](state, *args, **options)
         for value in (*args, *options.values()):
             self._check_finite(value, node)
-        state = Learner(self.memory.learnt, text, self.learning, self.own_weights)
+        weights = None if self.weights is None else np.tile(self.select(self.weights), width)
+        state = Learner(self.memory.learnt, text, self.learning, weights)
         return TRANSFORMS[name](state, *args, **options)
 
     def _check_finite(self, value: Any, node: ast.AST) -> None:
@@ -249,9 +305,9 @@ class Evaluator:
             first = int(finite.argmin())
             columns = {n: self._column(n) for n in value_names(node) if n in self.memory.kinds}
             inputs = ", ".join(
-                f"{name!r} is {column[first]:g}"
+                f"{name!r} is {column.flat[first % column.size]:g}"
                 for name, column in columns.items()
-                if isinstance(column, np.ndarray)
+                if isinstance(column, np.ndarray) and column.size in (len(self), value.size)
             )
             where = f", where {inputs}" if inputs else ""
             raise self.error(f"{spelling(node)} is not finite in {{row}}{where}.", ~finite)

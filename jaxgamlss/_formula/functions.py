@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxgamlss._formula.factors import CONTRAST_NAMES
+from jaxgamlss._formula.matrices import common_shape
 from jaxgamlss._formula.values import (
     BadRows,
     ColumnSet,
@@ -151,6 +152,7 @@ def operate(operator: ast.AST, *operands: Any) -> Any:
     if isinstance(operator, ast.In | ast.NotIn | ast.MatMult):
         is_listed[1] = False
     has_column = any(isinstance(x, np.ndarray | Factor | ColumnSet) for x in operands)
+    common_shape(operands)
     if has_column or not any(is_listed):
         return plain(function(*operands))
     pairs = list(zip(operands, is_listed, strict=True))

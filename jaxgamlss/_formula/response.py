@@ -101,7 +101,7 @@ class Response(NamedTuple):
                 f"The event {text!r} holds text or categories. Name the level that means an "
                 f"observed event, like Surv({self.parts[0]}, {text} == {value.levels[-1]!r})."
             )
-        return value if isinstance(value, np.ndarray) else rows.numbers(text, finite=False)
+        return rows.numbers(text, finite=False)
 
 
 def _spells_counts(factor: Factor) -> bool:

@@ -1,7 +1,7 @@
 """What an expression can be worth, and how a column becomes such a value.
 
 A value is a constant (number, text or tuple), a vector of numbers or booleans, a `Factor` or a
-`ColumnSet`.
+`ColumnSet`. Numbers and factors can also be matrices, as `matrices.py` describes.
 """
 
 import re
@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxgamlss._data import level_order
+from jaxgamlss._data import MatrixColumn, level_order
 from jaxgamlss._errors import InputError
 
 Level = str | int | float | bool
@@ -65,7 +65,7 @@ class Factor:
             unseen = codes < 0
             listed = ", ".join(map(repr, (valid or levels)[:20]))
             raise BadRows(
-                f"Unknown level {self.levels[self.codes[unseen.argmax()]]!r} of {self.name} in "
+                f"Unknown level {self.levels[self.codes[unseen][0]]!r} of {self.name} in "
                 f"{{row}}. The model's levels are {listed}{', ...' * (len(levels) > 20)}.",
                 unseen,
             )
@@ -101,6 +101,8 @@ def read_vector(
 ) -> np.ndarray | Factor:
     """A column, or those of its rows, as a value. Plain numbers keep their dtype."""
     dtype = values.dtype
+    if isinstance(values.array, MatrixColumn):
+        return _read_matrix(values.array.entries[slice(None) if mask is None else mask], name)
     if isinstance(dtype, np.dtype) and dtype.kind in "biuf":
         return values.to_numpy() if mask is None else values.to_numpy()[mask]
     if mask is not None:  # without the index, which would be copied too
@@ -131,6 +133,17 @@ def read_vector(
         raise InputError(f"Column {name} must hold numbers or text ({error}).") from error
 
 
+def _read_matrix(entries: np.ndarray, name: str) -> np.ndarray | Factor:
+    """One of a single column is a vector."""
+    held = entries.T if entries.shape[1] > 1 else entries[:, 0]
+    if held.dtype.kind in "biuf":
+        return held
+    flat = read_vector(pd.Series(held.ravel()), name)
+    if isinstance(flat, Factor):
+        return replace(flat, codes=flat.codes.reshape(held.shape))
+    return flat.reshape(held.shape)
+
+
 def _dates(name: str, advice: str = "") -> InputError:
     return InputError(
         f"Column {name} holds dates or times. Convert them to numbers first, for example to "
@@ -140,8 +153,11 @@ def _dates(name: str, advice: str = "") -> InputError:
 
 
 def factorize(values: Any, name: str, *, declared: bool = True) -> Factor:
-    """A vector as a factor with sorted levels."""
-    codes, levels = pd.factorize(values)
+    """A vector or a matrix as a factor with sorted levels."""
+    if isinstance(values, ColumnSet):
+        raise TypeError(f"a factor is made from one column, not {values.size}")
+    codes, levels = pd.factorize(values.ravel() if values.ndim > 1 else values)
+    codes = codes.reshape(values.shape)
     _check_present(codes, name)
     small = codes.astype(np.min_scalar_type(-len(levels) - 1))
     factor = _factor(small, levels.tolist(), name, declared=declared)
@@ -184,7 +200,7 @@ def as_kind(value: np.ndarray | Factor, kind: str, name: str) -> np.ndarray | Fa
         return factorize(plain, name)
     if kind == "number":
         return plain.astype(float)
-    bad = np.ones(len(plain), bool) if kind == "text" else (plain != 0) & (plain != 1)
+    bad = np.ones(plain.shape, bool) if kind == "text" else (plain != 0) & (plain != 1)
     if bad.any():
         raise BadRows(
             f"Column {name} was {kind} in the fit, but has the level {plain[bad][0]} in {{row}}.",
@@ -212,7 +228,7 @@ def not_numbers(factor: Factor, advice: str = "") -> BadRows:
     bad |= not bad.any()
     return BadRows(
         f"Column {factor.name} holds {'categories' if factor.declared else 'text'} where numbers "
-        f"are needed: {factor.levels[factor.codes[bad.argmax()]]!r} in {{row}}. Convert it with "
+        f"are needed: {factor.levels[factor.codes[bad][0]]!r} in {{row}}. Convert it with "
         f"pd.to_numeric, or read the file with the right decimal= and na_values=.{advice}",
         bad,
         fatal=True,

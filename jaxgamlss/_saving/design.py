@@ -52,6 +52,7 @@ def pack_design(design: Design) -> tuple[State, NamedArrays]:
         "predictors": predictors,
         "known": dict(design.known),
         "kinds": dict(memory.kinds),
+        "widths": dict(memory.widths),
         "learnt": list(memory.learnt),
         "constants": dict(memory.constants),
         "functions": list(memory.functions),
@@ -98,6 +99,7 @@ def _unpack_memory(state: State, arrays: NamedArrays, context: Mapping[str, Any]
         learnt=learnt,
         constants={name: as_constant(value) for name, value in state["constants"].items()},
         functions={name: context[name] for name in names},
+        widths=typed(state.get("widths", {}), dict[str, int]),
     )
 
 

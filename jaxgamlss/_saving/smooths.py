@@ -28,7 +28,10 @@ _PLAIN = (
 
 def pack_smooth_term(term: SmoothTerm) -> tuple[State, NamedArrays]:
     basis, arrays = pack_smooth(term.smooth)
-    state = {name: getattr(term, name) for name in _PLAIN} | {"basis": basis}
+    state = {name: getattr(term, name) for name in _PLAIN} | {
+        "basis": basis,
+        "summands": term.summands,
+    }
     arrays |= {"smoothing": term.smoothing, "target_edf": term.target_edf}
     if term.outlines is not None:
         arrays["outlines"] = np.vstack(term.outlines).astype("float64")
@@ -44,6 +47,7 @@ def unpack_smooth_term(state: State, arrays: NamedArrays) -> SmoothTerm:
             smoothing=_floats(arrays, "smoothing", None),
             target_edf=_floats(arrays, "target_edf", None),
             outlines=_outlines(arrays) if "outlines" in arrays else None,
+            summands=typed(state.get("summands", 1), int),
         )
         _check_term(term)
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
@@ -108,6 +112,8 @@ def _check_term(term: SmoothTerm) -> None:
     bases = zip(typed(list(term.bases), tuple[str, ...]), term.levels, strict=True)
     if any(levels and bs not in BASES for bs, levels in bases):
         raise ValueError("its basis is unknown")
+    if term.summands < 1 or (term.summands > 1 and term.by_levels is not None):
+        raise ValueError("its matrices are malformed")
     if not isinstance(term.link, str | None):
         raise ValueError("its id is malformed")
     if term.outlines is not None and len(term.outlines) not in (len(x or ()) for x in term.levels):

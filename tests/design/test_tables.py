@@ -83,7 +83,7 @@ DAYS = pd.date_range("2020-01-01", periods=60)
         ([*np.arange(59.0), "n/a"], "'v' holds text.*'n/a' in row 59"),
         ([*np.arange(59.0), np.inf], "v is not finite in row 59"),
         (np.arange(60) * 1j, "complex"),
-        ([[1]] * 60, "numbers or text"),
+        ([{1}] * 60, "numbers or text"),
     ],
 )
 def test_columns_that_cannot_be_used(values, message):
@@ -98,7 +98,7 @@ def test_columns_that_cannot_be_used(values, message):
         ("data.csv", "not str"),
         (np.ones((3, 2)), "not ndarray"),
         ({"x": [1, 2], "y": [1]}, "differ in length"),
-        ({"x": np.ones((2, 2))}, "must be a vector"),
+        ({"x": np.ones((2, 2, 2))}, "must be a vector"),
         (TABLE[["x", "x"]], "2 columns named 'x'"),
         (TABLE[:0], "no rows"),
         (TABLE.assign(x=np.nan), "60 in 'x'"),

@@ -35,6 +35,7 @@ def basis_size_notes(record: Record, positions: np.ndarray) -> list[str]:
         numeric = [
             x for x, levels in zip(smooth.variables, smooth.levels, strict=True) if levels is None
         ]
+        numeric *= smooth.summands == 1  # a matrix gives the rows no order
         limit = _SUSPECT if sign else _SERIAL
         if serial := [x for x in numeric if evidence.serial_score(x) > limit]:
             notes.append(_autocorrelation_note(serial[0]))
@@ -119,7 +120,7 @@ class _Evidence:
         is_first = term.parameter == model.spec.family.parameters[0].name
         if not smooth or not is_first or len(smooth.variables) > 1 or self.sample.upper is not None:
             return False
-        if smooth.by is not None and smooth.level is None:
+        if smooth.summands > 1 or (smooth.by is not None and smooth.level is None):
             return False
         rows = slice(None) if smooth.by is None else self._design[:, term.local].any(1)
         x, residuals = self._values(term)[rows, 0], self._residuals[rows]
