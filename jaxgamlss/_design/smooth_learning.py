@@ -1,6 +1,5 @@
 """The bases of one predictor's smooths: fitted to the rows, and told apart from each other."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -14,10 +13,10 @@ from jaxgamlss._design.smooth_variables import (
     as_factor,
     as_rows,
     codes_among,
-    common_width,
+    learn_entries,
     read_entries,
 )
-from jaxgamlss._design.summation import compact, has_constant_sums, points_of, without_unseen
+from jaxgamlss._design.summation import has_constant_sums, points_of
 from jaxgamlss._errors import InputError, warn
 from jaxgamlss._formula import (
     Evaluator,
@@ -26,7 +25,6 @@ from jaxgamlss._formula import (
     check_is_factor,
     not_numbers,
     numbers,
-    shape_of,
 )
 from jaxgamlss.smooths import Smooth
 from jaxgamlss.smooths._internal import GAMLSS_OPTIONS, Covariate, Margin, Points, Regions, beyond
@@ -103,9 +101,6 @@ def draft_all(
             check_size(draft.call.recipe.label, 0, draft.width)
         splines = [draft for draft in drafts if not draft.has_levels]
         _separate(splines, rows)
-        for draft in splines:
-            if draft.summands > 1:
-                _drop_unseen(draft, rows, intercept)
         needed = parametric + sum(draft.width for draft in splines)
         if needed <= count or not splines:
             for note in notes:
@@ -120,12 +115,7 @@ def draft_all(
 def _draft(call: Call, rows: Evaluator, intercept: bool) -> Draft:
     recipe = call.recipe
     texts = call.variables if call.by is None else (*call.variables, call.by)
-    values = {text: rows.entries(text) for text in texts}
-    if not any(shape_of(value)[1:] == (len(rows),) for value in values.values()):
-        for text in (text for text in texts if shape_of(values[text])[1:]):
-            rows.evaluate(text)  # refuses a list, which stands for a matrix only beside one
-    widths = {text: math.prod(shape_of(value)[:-1]) for text, value in values.items()}
-    summands = common_width(recipe.label, len(rows), widths)
+    values, summands = learn_entries(recipe.label, rows, texts)
     pairs = zip(call.variables, recipe.margins_of_variables(), strict=True)
     read = (_column(rows, text, values[text], margin, recipe.label) for text, margin in pairs)
     columns, levels, maps = zip(*read, strict=True)
@@ -212,17 +202,3 @@ def _separate(drafts: list[Draft], rows: Evaluator) -> None:
         if not draft.smooth.diagonals.shape[1]:
             held = " + ".join(other.call.recipe.label for other in earlier)
             raise InputError(f"{call.recipe.label} adds nothing to {held}. Remove one of them.")
-
-
-def _drop_unseen(draft: Draft, rows: Evaluator, intercept: bool) -> None:
-    """Take from a smooth of matrices the unpenalized functions that are lost in its sums."""
-    call = draft.call
-    pairs = zip(call.variables, draft.levels, strict=True)
-    x = [read_entries(rows, text, levels, strict=False) for text, levels in pairs]
-    by = None if call.by is None else read_entries(rows, call.by, None, strict=False)
-    if all(len(compact(own)) == 1 for own in (x if by is None else (*x, by))):
-        raise InputError(
-            f"{call.recipe.label} sums the same values in every row. Give it a matrix that "
-            "varies, as a variable or in by=."
-        )
-    draft.smooth = without_unseen(draft.smooth, draft.points, x, by, intercept)

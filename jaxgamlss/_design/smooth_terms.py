@@ -16,7 +16,8 @@ from jaxgamlss._design.smooth_variables import (
     read_entries,
     with_lists_from_table,
 )
-from jaxgamlss._design.summation import summed
+from jaxgamlss._design.summation import compact, summed, without_unseen
+from jaxgamlss._errors import InputError
 from jaxgamlss._formula import Evaluator, Level
 from jaxgamlss.smooths import Smooth
 from jaxgamlss.smooths._internal import BASES, conditioned, evaluate
@@ -113,7 +114,10 @@ def learn(
     terms: dict[str, SmoothTerm] = {}
     for draft in draft_all(texts, rows, knots, intercept, max(parametric, intercept)):
         call = draft.call
-        smooth, smoothing, target_edf = settle(call, draft.smooth, select)
+        smooth = draft.smooth if select else _seen(draft.smooth, draft, rows, intercept)
+        smooth, smoothing, target_edf = settle(call, smooth, select)
+        if select or call.smoothness:  # which functions are unpenalized has changed
+            smooth = _seen(smooth, draft, rows, intercept)
         smooth = smooth if draft.has_levels else conditioned(smooth, draft.points)
         for level in draft.term_levels:
             label = call.recipe.label + ("" if call.by is None else f":{name_of(call.by)}")
@@ -139,6 +143,24 @@ def learn(
                 summands=draft.summands,
             )
     return tuple(terms.values())
+
+
+def _seen(smooth: Smooth, draft: Draft, rows: Evaluator, intercept: bool) -> Smooth:
+    """A smooth of matrices, without the unpenalized functions that are lost in its sums."""
+    if draft.summands == 1:
+        return smooth
+    call, pairs = draft.call, zip(draft.call.variables, draft.levels, strict=True)
+    x = [read_entries(rows, text, levels, strict=False) for text, levels in pairs]
+    by = None if call.by is None else read_entries(rows, call.by, None, strict=False)
+    varies = any(len(compact(own)) > 1 for own in (x if by is None else (*x, by)))
+    if varies and (by is None or by.any()):
+        smooth = without_unseen(smooth, draft.points, x, by, intercept)
+        if smooth.diagonals.shape[1]:
+            return smooth
+    raise InputError(
+        f"{call.recipe.label} sums the same values in every row. Give it a matrix that varies, as "
+        "a variable or in by=."
+    )
 
 
 def _endings(draft: Draft, count: int) -> list[str]:

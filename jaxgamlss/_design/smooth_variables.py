@@ -1,13 +1,13 @@
 """The variables of a smooth on some rows: vectors, or matrices whose entries it sums over."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from jaxgamlss._errors import InputError
-from jaxgamlss._formula import Evaluator, Factor, Level, factorize, names_in, numbers
+from jaxgamlss._formula import Evaluator, Factor, Level, factorize, names_in, numbers, shape_of
 
 Levels = tuple[Level, ...] | None  # None for a number
 
@@ -46,6 +46,17 @@ def codes_among(factor: Factor, names: tuple[Level, ...]) -> np.ndarray:
     wholes = (int(x) if isinstance(x, float) and x % 1 == 0 else x for x in factor.levels)
     levels = tuple(x if x in known else spelt.get(str(x), x) for x in wholes)
     return replace(factor, levels=levels).codes_among(names)
+
+
+def learn_entries(label: str, rows: Evaluator, texts: Sequence[str]) -> tuple[dict[str, Any], int]:
+    """The values of a term's variables and `by` in the fit, and their width."""
+    values = {text: rows.entries(text) for text in texts}
+    shapes = {text: shape_of(value) for text, value in values.items()}
+    matrices = {text: shape for text, shape in shapes.items() if len(shape) > 1}
+    if matrices and all(count < len(rows) for _, count in matrices.values()):
+        rows.evaluate(next(iter(matrices)))  # refuses a list, which needs a matrix beside it
+    widths = dict.fromkeys(texts, 1) | {text: width for text, (width, _) in matrices.items()}
+    return values, common_width(label, len(rows), widths)
 
 
 def common_width(

@@ -287,6 +287,8 @@ class Evaluator:
         if name in self.memory.functions:
             function = self.memory.functions[name]
             return functions.call_user_function(function, [*args], options, text, self.learning)
+        if name in functions.ITEM_BY_ITEM and len(args) == 1 and type(args[0]) is tuple:
+            return tuple(functions.plain(FUNCTIONS[name](item, **options)) for item in args[0])
         if name in FUNCTIONS:
             return FUNCTIONS[name](*args, **options)
         if name in FACTOR_FUNCTIONS:

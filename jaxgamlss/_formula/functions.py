@@ -217,6 +217,7 @@ FUNCTIONS: dict[str, Any] = {
     **CONTRAST_NAMES,
     **{f"np.{name}": function for name, function in _NUMPY.items()},
 }
+ITEM_BY_ITEM = {*_UFUNCS.split(), *(f"np.{name}" for name in _UFUNCS.split())}  # of a list
 CONSTANTS: dict[str, Any] = {
     **dict.fromkeys(("pi", "np.pi"), math.pi),
     **dict.fromkeys(("Inf", "inf", "np.inf"), math.inf),

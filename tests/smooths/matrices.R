@@ -18,6 +18,7 @@ formulas <- c(
   "s(Lag, by=L, k=4, bs='cr', sp=3)",
   "s(X, Z, by=L, k=12, sp=0.1)",
   "te(X, Lag, k=c(5, 4), sp=c(1, 2))",
+  "te(X, Lag, k=3, fx=TRUE)",
   "te(X, Lag, by=L, k=c(5, 3), sp=c(1, 2))",
   "te(Lag, X, Z, k=3, sp=c(1, 2, 3))",
   "ti(P, Lag, k=3, sp=c(1, 2))",
