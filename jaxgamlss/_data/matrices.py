@@ -74,6 +74,12 @@ class MatrixColumn(ExtensionArray):
     def copy(self) -> "MatrixColumn":
         return MatrixColumn(self.entries.copy())
 
+    def _values_for_factorize(self) -> Any:
+        raise InputError(
+            f"A column with one value in each row is needed, not a matrix of shape "
+            f"{self.entries.shape}."
+        )
+
     def _formatter(self, boxed: bool = False) -> Any:
         return lambda row: np.array2string(np.asarray(row), threshold=4, edgeitems=2, precision=4)
 

@@ -106,7 +106,7 @@ def without_unseen(
 
     In `te(X, Lag)`, a straight line in `Lag` adds the same to every row, as the intercept does.
     """
-    null = ~smooth.diagonals.any(0)
+    null = smooth.diagonals.sum(0) == 0
     if not null.any():
         return smooth
     sample = points.thinned(1000 + 2 * len(null))

@@ -143,7 +143,7 @@ class Evaluator:
         first = int(bad.argmax()) % len(self)
         position = first if self.mask is None else int(np.flatnonzero(self.mask)[first])
         row = row_name(self.table.index, position)
-        return BadRows(message.replace("{row}", row), bad.reshape(-1, len(self)).any(0), fatal)
+        return BadRows(message.replace("{row}", row), bad.reshape(-1, len(self)).max(0), fatal)
 
     @contextmanager
     def reading(self, text: str) -> Iterator[None]:

@@ -162,11 +162,24 @@ def test_batches(signal):
         assert_allclose(batch[1].predict(DATA), signal.predict(), rtol=1e-4)
 
 
+def test_a_bad_entry_fails_only_its_own_data_set():
+    data = DATA | {"X": np.where(np.eye(80, 4, -79), -2, X), "set": np.arange(80) // 40}
+    with pytest.warns(jg.ModelWarning, match="1 of 2"):
+        batch = jg.fit_batch("y ~ s(log(X + 1), k=5)", data, by="set")
+    assert list(batch.converged) == [True, False]
+
+
 def test_what_takes_the_fitted_rows(signal):
     assert "s(X):L" in str(signal.summary())
     assert_allclose(signal.predict(signal.data), signal.predict())
     assert np.isfinite(signal.cross_validate(2)["log_score"]).all()
-    assert np.isfinite(signal.bootstrap(3, seed=0).params).all(axis=None)
+    for kind in ("case", "parametric"):
+        assert np.isfinite(signal.bootstrap(3, kind=kind, seed=0).params).all(axis=None)
+
+
+def test_plots_along_a_column_refuse_a_matrix(signal):
+    with pytest.raises(InputError, match="matrix"):
+        jg.plots.residuals(signal, "X", ax=Figure().subplots())
 
 
 def test_a_small_k_is_noticed():
