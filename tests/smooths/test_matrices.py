@@ -164,7 +164,7 @@ def test_batches(signal):
 
 def test_a_bad_entry_fails_only_its_own_data_set():
     data = DATA | {"X": np.where(np.eye(80, 4, -79), -2, X), "set": np.arange(80) // 40}
-    with pytest.warns(jg.ModelWarning, match="1 of 2"):
+    with pytest.warns(jg.ConvergenceWarning, match="1 of 2"):
         batch = jg.fit_batch("y ~ s(log(X + 1), k=5)", data, by="set")
     assert list(batch.converged) == [True, False]
 
