@@ -121,9 +121,9 @@ def test_a_missing_entry_or_cell_drops_its_row(signal):
     assert list(np.flatnonzero(fit.predict(data)["mu"].isna())) == [80, 81]
 
 
-@pytest.mark.parametrize("right", ["s(X - mean(X), by=L, k=6)", "te(X, Lag, k=3)"])
-def test_weights_are_repeated_rows(right):
-    weights = np.arange(80) % 3
+@pytest.mark.parametrize("weights", [np.arange(80) % 3, np.r_[5, [1] * 79]])
+@pytest.mark.parametrize("right", ["s(X - mean(X), by=L, k=6)", "ti(X, Z, k=3)"])
+def test_weights_are_repeated_rows(right, weights):
     repeated = rows_of(np.arange(80).repeat(weights)[::-1])
     assert_allclose(
         jg.fit(f"y ~ {right}", DATA, weights=weights).predict(DATA),
