@@ -65,6 +65,12 @@ class Draft:
     def width(self) -> int:
         return self.smooth.diagonals.shape[1] * len(self.term_levels)
 
+    def matrices(self, rows: Evaluator) -> tuple[list[np.ndarray], np.ndarray | None]:
+        """Of a smooth of matrices: its variables and `by`."""
+        pairs, by = zip(self.call.variables, self.levels, strict=True), self.call.by
+        x = [read_entries(rows, text, levels, strict=False) for text, levels in pairs]
+        return x, None if by is None else read_entries(rows, by, None, strict=False)
+
     def build(self, shrink: float, notes: list[str]) -> None:
         call = self.call
         variables = [

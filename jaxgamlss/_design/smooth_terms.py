@@ -16,7 +16,7 @@ from jaxgamlss._design.smooth_variables import (
     read_entries,
     with_lists_from_table,
 )
-from jaxgamlss._design.summation import compact, summed, without_unseen
+from jaxgamlss._design.summation import compact, summed, with_orthogonal_sums, without_unseen
 from jaxgamlss._errors import InputError
 from jaxgamlss._formula import Evaluator, Level
 from jaxgamlss.smooths import Smooth
@@ -119,6 +119,8 @@ def learn(
         if select or call.smoothness:  # which functions are unpenalized has changed
             smooth = _seen(smooth, draft, rows, intercept)
         smooth = smooth if draft.has_levels else conditioned(smooth, draft.points)
+        if draft.summands > 1 and not draft.has_levels:
+            smooth = with_orthogonal_sums(smooth, *draft.matrices(rows), rows.own_weights)
         for level in draft.term_levels:
             label = call.recipe.label + ("" if call.by is None else f":{name_of(call.by)}")
             label += "" if level is None else f"[{level}]"
@@ -149,17 +151,15 @@ def _seen(smooth: Smooth, draft: Draft, rows: Evaluator, intercept: bool) -> Smo
     """A smooth of matrices, without the unpenalized functions that are lost in its sums."""
     if draft.summands == 1:
         return smooth
-    call, pairs = draft.call, zip(draft.call.variables, draft.levels, strict=True)
-    x = [read_entries(rows, text, levels, strict=False) for text, levels in pairs]
-    by = None if call.by is None else read_entries(rows, call.by, None, strict=False)
+    x, by = draft.matrices(rows)
     varies = any(len(compact(own)) > 1 for own in (x if by is None else (*x, by)))
     if varies and (by is None or by.any()):
         smooth = without_unseen(smooth, draft.points, x, by, intercept)
         if smooth.diagonals.shape[1]:
             return smooth
     raise InputError(
-        f"{call.recipe.label} sums the same values in every row. Give it a matrix that varies, as "
-        "a variable or in by=."
+        f"{draft.call.recipe.label} sums the same values in every row. Give it a matrix that "
+        "varies, as a variable or in by=."
     )
 
 

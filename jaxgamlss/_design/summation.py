@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from jaxgamlss._data import check_size
 from jaxgamlss.smooths import Smooth
 from jaxgamlss.smooths._internal import (
     Functions,
@@ -116,15 +117,37 @@ def without_unseen(
         return smooth
     unit = np.eye(len(null))[:, null] @ axes.T / lengths
     free = recombined(smooth, unit, smooth.diagonals[:, null])
-    rows = max(map(len, x if by is None else (*x, by)))
-    sums = summed(free, x, by, np.empty((rows, len(lengths))))
+    sums = _design(free, x, by)
     sums -= intercept * sums.mean(0)
     shown, axes = np.linalg.svd(np.linalg.qr(sums, "r"))[1:]
     size = x[0].shape[1] if by is None else abs(by).sum(1, float).mean()
-    seen = np.pad(shown, (0, len(lengths) - len(shown))) > _UNSEEN * size * np.sqrt(rows)
+    seen = np.pad(shown, (0, len(lengths) - len(shown))) > _UNSEEN * size * np.sqrt(len(sums))
     if seen.all():
         return smooth
     unseen = unit @ axes[~seen].T
     penalized = np.eye(len(null))[:, ~null] - unseen @ (values @ unseen).T @ values[:, ~null]
     diagonals = np.pad(smooth.diagonals[:, ~null], [(0, 0), (0, seen.sum())])
     return recombined(smooth, np.hstack([penalized, unit @ axes[seen].T]), diagonals)
+
+
+def with_orthogonal_sums(
+    smooth: Smooth, x: Sequence[np.ndarray], by: np.ndarray | None, weights: np.ndarray | None
+) -> Smooth:
+    """The same model, with its penalized columns orthogonal to the others over the rows.
+
+    Sums over spectra are nearly collinear. That would leave the unpenalized coefficients so vague
+    that the criterion's information floor would move the smoothing parameters.
+    """
+    null = smooth.diagonals.sum(0) == 0
+    if null.all() or not null.any():
+        return smooth
+    sums, matrix = _design(smooth, x, by), np.eye(len(null))
+    sums *= 1.0 if weights is None else np.sqrt(weights)[:, None]
+    matrix[np.ix_(null, ~null)] = -(np.linalg.pinv(sums[:, null], _UNSEEN) @ sums)[:, ~null]
+    return recombined(smooth, matrix, smooth.diagonals)
+
+
+def _design(smooth: Smooth, x: Sequence[np.ndarray], by: np.ndarray | None) -> np.ndarray:
+    rows = max(map(len, x if by is None else (*x, by)))
+    check_size("A smooth of matrices", rows, smooth.diagonals.shape[1])
+    return summed(smooth, x, by, np.empty((rows, smooth.diagonals.shape[1])))
