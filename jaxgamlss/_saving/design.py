@@ -52,11 +52,12 @@ def pack_design(design: Design) -> tuple[State, NamedArrays]:
         "predictors": predictors,
         "known": dict(design.known),
         "kinds": dict(memory.kinds),
-        "widths": dict(memory.widths),
         "learnt": list(memory.learnt),
         "constants": dict(memory.constants),
         "functions": list(memory.functions),
     }
+    if memory.widths:
+        state["widths"] = dict(memory.widths)
     return state, arrays
 
 

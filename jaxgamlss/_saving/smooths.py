@@ -28,10 +28,9 @@ _PLAIN = (
 
 def pack_smooth_term(term: SmoothTerm) -> tuple[State, NamedArrays]:
     basis, arrays = pack_smooth(term.smooth)
-    state = {name: getattr(term, name) for name in _PLAIN} | {
-        "basis": basis,
-        "summands": term.summands,
-    }
+    state = {name: getattr(term, name) for name in _PLAIN} | {"basis": basis}
+    if term.summands > 1:
+        state["summands"] = term.summands
     arrays |= {"smoothing": term.smoothing, "target_edf": term.target_edf}
     if term.outlines is not None:
         arrays["outlines"] = np.vstack(term.outlines).astype("float64")
