@@ -13,6 +13,8 @@ RANDOM_CALLS = ("random", "ar1")
 
 _INTERCEPT = Terms(True, ())
 
+SMOOTHS = ("s", "te", "ti", "t2", "pb", "pbc", "pbm", "pbz", "pvc")
+
 
 class Bar(NamedTuple):
     """One set of correlated effects for each level of a group."""
@@ -100,6 +102,6 @@ def _groups(text: str, right: str) -> tuple[Term, ...]:
 def _expanded(text: str, side: str) -> Terms:
     found = expand(side)
     for own in (own for term in found.terms for own in term):
-        if is_bar(own) or called(parse(own).tree) in ("s", "te", "ti", "pb", "offset"):
+        if is_bar(own) or called(parse(own).tree) in (*SMOOTHS, "offset"):
             raise InputError(f"{own} cannot stand inside {text}. Make it a term of its own.")
     return found

@@ -15,6 +15,7 @@ import pandas as pd
 from jaxgamlss._data import column, is_missing, row_name
 from jaxgamlss._errors import InputError, unknown
 from jaxgamlss._formula import functions
+from jaxgamlss._formula.bars import SMOOTHS
 from jaxgamlss._formula.factors import FACTOR_FUNCTIONS
 from jaxgamlss._formula.functions import CONSTANTS, FUNCTIONS, operate
 from jaxgamlss._formula.grammar import spelling
@@ -42,8 +43,7 @@ from jaxgamlss._frozen import frozen
 T = TypeVar("T")
 
 KNOWN_FUNCTIONS = (*FACTOR_FUNCTIONS, *TRANSFORMS, *FUNCTIONS, *MATRIX_FUNCTIONS)
-_SMOOTHS = ("s", "te", "ti", "t2", "pb", "pbc", "pbm", "pbz", "pvc")
-_WHOLE_TERMS = (*_SMOOTHS, "random", "ar1", "offset", "Surv")
+_WHOLE_TERMS = (*SMOOTHS, "random", "ar1", "offset", "Surv")
 _BY_COLUMN = ("scale", "center", "standardize")  # in R, and so not to be taken entry by entry
 _COUNTERPARTS = {  # of other packages' terms, which a nearest spelling would mistake
     "cs": "s(x, bs='cr', edf=4), whose edf is one more than df",

@@ -79,7 +79,8 @@ class Recipe:
         for margin in self.margins:
             own = tuple(variables[margin.variables])
             are_axes = len(own) == 1 or margin.bs == "ad"  # else the knots are points
-            own = tuple(_with_read_knots(self.label, v, ordered=are_axes) for v in own)
+            if margin.kind.regions is None:  # mgcv takes as knots the regions that a map has anyway
+                own = tuple(_with_read_knots(self.label, v, ordered=are_axes) for v in own)
             options = (margin.k, margin.m, margin.period, is_tensor, shrink, notes, margin.xt)
             request = Request(self.label, own, points.margin(margin.variables), *options)
             basis = margin.kind.build(request)

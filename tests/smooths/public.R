@@ -133,7 +133,8 @@ cases <- list(
   "ad-cr" = case("mcycle", "accel ~ s(times, bs='ad', k=20, m=4, xt=list(bs='cr'))"),
   "ad-cc" = case("mcycle", "accel ~ s(times, bs='ad', k=20, m=4, xt=list(bs='cc'))"),
   "ad-counts" = case("discoveries", "value ~ s(time, bs='ad', k=15, m=2)", "poisson"),
-  "ad-surface" = case("ethanol", "NOx ~ s(E, C, bs='ad', k=c(8, 5), m=3)"),
+  # With unequal k, mgcv lays the penalty on the transposed grid.
+  "ad-surface" = case("ethanol", "NOx ~ s(E, C, bs='ad', k=5, m=3)"),
 
   "bs-default" = case("mcycle", "accel ~ s(times, bs='bs', k=20)"),
   "bs-quadratic" = case("discoveries", "value ~ s(time, bs='bs', m=c(2, 1))", "poisson"),
@@ -154,7 +155,8 @@ cases <- list(
   "matrix-signal" = case("gasoline", "octane ~ s(nm, by=NIR, k=20)"),
   "matrix-signal-ps" = case("gasoline", "octane ~ s(nm, by=NIR, bs='ps', k=15)"),
   "matrix-lag" = case("road_lags", "y ~ s(Lag, by=X, k=8)", "nb"),
-  "matrix-lag-te" = case("ozone_lags", "y ~ te(X, Lag, k=c(5, 4))", "gamma"),
+  "matrix-lag-te" = case("ozone_lags", "y ~ te(X, Lag, k=c(5, 4))", "gamma",
+                         new = list(Lag = matrix(0:6, 3, 7, TRUE))), # no data identify other lags
 
   "gcv-curve" = gcv("mcycle", "accel ~ s(times, k=20)"),
   "gcv-small" = gcv("trees", "Volume ~ s(Girth) + Height"),
@@ -192,6 +194,9 @@ term_values <- function(fit, rows, case) {
   list(fit = X %*% coef(fit), se.fit = sqrt(rowSums(X %*% vcov(fit) * X)))
 }
 
+# mgcv labels an adaptive surface as a tensor product.
+label <- function(s) if (is.null(s$pen.smooth)) s$label else sub("^te", "s", s$label)
+
 results <- function(fit, case, rows, new) {
   stopifnot(all(fit$converged, fit$outer.info$conv == "full convergence", fit$mgcv.conv$fully.converged))
   values <- function(of) { # at the stored rows, then at the new ones
@@ -201,7 +206,7 @@ results <- function(fit, case, rows, new) {
   }
   edfs <- lapply(fit$smooth, function(s) round(sum(fit$edf[s$first.para:s$last.para]), 3))
   list(
-    edf = round(sum(fit$edf), 3), edfs = setNames(edfs, sapply(fit$smooth, `[[`, "label")),
+    edf = round(sum(fit$edf), 3), edfs = setNames(edfs, sapply(fit$smooth, label)),
     scale = signif(fit$sig2, 6), eta = values(function(at) predict(fit, at, se.fit = TRUE)),
     term_values = if (!is.null(case$term)) values(function(at) term_values(fit, at, case))
   )

@@ -4,8 +4,9 @@ import numpy as np
 
 from jaxgamlss.smooths._bases.cubic import cubic
 from jaxgamlss.smooths._bases.registry import declare
-from jaxgamlss.smooths._bases.thin_plate import KNOT_OPTIONS, thin_plate
+from jaxgamlss.smooths._bases.thin_plate import thin_plate
 from jaxgamlss.smooths._basis import Basis, Request
+from jaxgamlss.smooths._low_rank import KNOT_OPTIONS
 
 
 @declare("cs")

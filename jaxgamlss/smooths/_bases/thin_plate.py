@@ -18,8 +18,6 @@ from jaxgamlss.smooths._low_rank import (
     with_monomials,
 )
 
-__all__ = ["KNOT_OPTIONS", "radial_spline", "thin_plate"]
-
 
 @declare("tp", xt=KNOT_OPTIONS)
 def thin_plate(request: Request) -> Basis:
