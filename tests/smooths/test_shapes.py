@@ -132,7 +132,7 @@ def test_falling_data_give_a_flat_line_and_its_scale():
 
 def test_a_shape_that_does_not_bind_changes_nothing():
     data = table(truth=lambda x: 6 * x + 4 * x**2)
-    free, shaped = (jg.fit(f"y ~ s(x, bs='{bs}', sp=200)", data) for bs in ("ps", "mpi"))
+    free, shaped = (jg.fit(f"y ~ s(x, bs='{bs}', k=10, sp=200)", data) for bs in ("ps", "mpi"))
     np.testing.assert_allclose(shaped.confidence(GRID), free.confidence(GRID), rtol=1e-5)
     assert shaped.aic == pytest.approx(free.aic)
 

@@ -10,12 +10,12 @@ from jaxgamlss.smooths._functions import Piecewise
 
 
 @declare("ps")
-def pspline(request: Request) -> Basis:
+def pspline(request: Request, default: int = 10) -> Basis:
     x, knots = request.line(), request.knots
     degree, difference = orders(request)
     least = max(degree, difference) + 1
     if knots is None or len(knots) == 2:
-        k = request.dimension(10, least, len(x))
+        k = request.dimension(default, least, len(x))
         knots = even_knots(x if knots is None else knots, k - degree, degree, 0.001)
     else:
         request.knot_count(least, degree + 1)

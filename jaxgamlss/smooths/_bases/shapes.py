@@ -38,8 +38,9 @@ def with_shape(basis: Basis, slope: int = 0, curvature: int = 0) -> Basis:
 def _shaped(slope: int, curvature: int, request: Request) -> Basis:
     if request.knots is not None and len(request.knots) > 2:
         raise request.error("a smooth with a shape spaces its knots evenly. Give only their ends.")
-    degree = orders(request)[0]
-    return with_shape(pspline(replace(request, m=(degree - 1, 2))), slope, curvature)
+    # With scam's k=10, a steep rise is fitted worse than by a free smooth, which can overshoot.
+    default, degree = min(max(len(request.points.x) // 4, 10), 20), orders(request)[0]
+    return with_shape(pspline(replace(request, m=(degree - 1, 2)), default), slope, curvature)
 
 
 for _name, _signs in _SIGNS.items():
