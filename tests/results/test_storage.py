@@ -437,11 +437,11 @@ def test_a_file_passes_through_the_migrations_from_its_own_format_on(path, monke
         doubled = {"estimates/llf": np.asarray(2 * arrays["estimates/llf"])}
         return state | {"missing": 2 * state["missing"]}, arrays | doubled
 
-    original = jg.load(SAVED / "fit.jgm")
-    monkeypatch.setattr(migrations, "MIGRATIONS", {1: add_one, 2: double})
+    original, present = jg.load(SAVED / "fit.jgm"), migrations.FORMAT
+    monkeypatch.setattr(migrations, "MIGRATIONS", migrations.MIGRATIONS | {1: add_one, 2: double})
     monkeypatch.setattr(migrations, "FORMAT", 2)
     original.save(path)
-    monkeypatch.setattr(migrations, "FORMAT", 3)
+    monkeypatch.setattr(migrations, "FORMAT", present)
     for file, missing in ((SAVED / "fit.jgm", 2), (path, 0)):
         loaded = jg.load(file)
         assert (loaded._record.missing, loaded.llf) == (missing, 2 * original.llf)
@@ -450,6 +450,6 @@ def test_a_file_passes_through_the_migrations_from_its_own_format_on(path, monke
     state, arrays = archive.read(SAVED / "fit.jgm")
     monkeypatch.setattr(migrations, "FORMAT", 1)
     archive.write(path, state | {"missing": None}, arrays)
-    monkeypatch.setattr(migrations, "FORMAT", 3)
+    monkeypatch.setattr(migrations, "FORMAT", present)
     with pytest.raises(jg.InputError, match="damaged"):
         jg.load(path)

@@ -16,6 +16,11 @@ pytestmark = pytest.mark.filterwarnings(
 
 # A case has a slack where mgcv's own fit depends on the order of the rows: see public.R.
 NO_SLACK = {"edf": 0, "estimate": 0, "se": 0}
+# Only the curves are compared where the standard errors are defined otherwise than mgcv's.
+OTHER_ERRORS = (
+    "mrf-polys",  # ours allow for the error of sigma, which shows with a coefficient for each row
+    "gcv-gamma",  # its scale is Pearson's, 14% from the likelihood's here
+)
 
 
 def assert_agrees(estimate, se, expected, fitted, slack=NO_SLACK):
@@ -23,11 +28,13 @@ def assert_agrees(estimate, se, expected, fitted, slack=NO_SLACK):
     spread = np.ptp(expected["estimate"][:fitted])
     tolerance = 0.01 * spread + slack["estimate"]
     np.testing.assert_allclose(estimate, expected["estimate"], rtol=0, atol=tolerance)
-    np.testing.assert_allclose(se, expected["se"], rtol=0.05 + slack["se"], atol=1e-8 * spread)
+    if se is not None:
+        np.testing.assert_allclose(se, expected["se"], rtol=0.05 + slack["se"], atol=1e-8 * spread)
 
 
-@pytest.mark.parametrize("case", CASES.values(), ids=list(CASES))
-def test_public_model(case):
+@pytest.mark.parametrize("name", CASES)
+def test_public_model(name):
+    case, has_same_errors = CASES[name], name not in OTHER_ERRORS
     fit = jg.fit(**arguments(case))
     assert fit.converged
     slack = case.get("slack", NO_SLACK)
@@ -40,9 +47,9 @@ def test_public_model(case):
 
     rows, fitted = stored_rows(case), len(case["rows"])
     eta = fit.confidence(rows, link=True)
-    assert_agrees(eta["estimate"], eta["se"], case["eta"], fitted, slack)
+    assert_agrees(eta["estimate"], eta["se"] if has_same_errors else None, case["eta"], fitted, slack)
     if case["term"]:
         own = fit.contributions(rows).xs(case["term"], axis=1, level=-1)
         assert_agrees(own["estimate", "mu"], own["se", "mu"], case["term_values"], fitted)
-    if case["criterion"] == "gcv" and has_scale:
+    if case["criterion"] == "gcv" and has_scale and has_same_errors:
         np.testing.assert_allclose(fit.predict(rows)["sigma"], np.sqrt(case["scale"]), rtol=0.05)
