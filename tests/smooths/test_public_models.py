@@ -47,7 +47,9 @@ def test_public_model(name):
 
     rows, fitted = stored_rows(case), len(case["rows"])
     eta = fit.confidence(rows, link=True)
-    assert_agrees(eta["estimate"], eta["se"] if has_same_errors else None, case["eta"], fitted, slack)
+    assert_agrees(
+        eta["estimate"], eta["se"] if has_same_errors else None, case["eta"], fitted, slack
+    )
     if case["term"]:
         own = fit.contributions(rows).xs(case["term"], axis=1, level=-1)
         assert_agrees(own["estimate", "mu"], own["se", "mu"], case["term_values"], fitted)
