@@ -17,11 +17,14 @@ from jaxgamlss.smooths._internal import (
     reweighted,
     spread,
     with_null_penalty,
+    with_one_penalty,
 )
 
 
 def settle(call: Call, smooth: Smooth, select: bool) -> tuple[Smooth, np.ndarray, np.ndarray]:
     """The smooth with the penalties that apply, their smoothing parameters and their targets."""
+    if call.link is not None and call.recipe.margins[0].bs == "sz":
+        smooth = with_one_penalty(smooth)
     label, options, count = call.recipe.label, dict(call.smoothness), len(smooth.diagonals)
     fixed = spread(label, "fx", options.pop("fx", False), count, "margin")
     penalized = np.array([not flag(label, "fx", own) for own in fixed])

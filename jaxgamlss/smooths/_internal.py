@@ -1,6 +1,6 @@
 """What this folder offers the rest of the package, beyond its public names."""
 
-from jaxgamlss.smooths._bases import BASES
+from jaxgamlss.smooths._bases import BASES, with_one_penalty
 from jaxgamlss.smooths._basis import Covariate, Regions
 from jaxgamlss.smooths._conditioning import conditioned
 from jaxgamlss.smooths._functions import Functions, Indicators, Piecewise, Product, Radial
@@ -62,4 +62,5 @@ __all__ = [
     "shape_of",
     "spread",
     "with_null_penalty",
+    "with_one_penalty",
 ]
