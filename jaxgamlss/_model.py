@@ -61,10 +61,17 @@ class Model:
                 f"Weights count rows, and these sum to under {few}: too few to estimate a variance "
                 "between groups. Scale them to a mean of 1."
             )
-        if design.random:
+        curved = {
+            k
+            for k, p in enumerate(spec.family.parameters)
+            for name, _ in design.random
+            if name == p.name
+        }
+        if any(term.curve is None for term in design.random.values()):
             spec = with_dispersion(spec, [0], has_random_effect=True)
-        elif has_rows:
-            spec = with_dispersion(spec, {k for k, own in terms.items() if own}, is_random)
+        elif has_rows:  # random curves count as they do as columns
+            penalized = curved | {k for k, own in terms.items() if own}
+            spec = with_dispersion(spec, penalized, is_random or 0 in curved)
         return cls.joining(spec, design, fixed_values(spec.family, fixed))
 
     @classmethod
@@ -78,7 +85,7 @@ class Model:
         _check_gcv(spec, design)
         names = [parameter.name for parameter in spec.family.parameters]
         random = tuple(
-            RandomTerm(names.index(name), len(term.transform), term.time is not None)
+            RandomTerm(names.index(name), len(term.transform), term.time is not None, term.tied)
             for (name, _), term in design.random.items()
         )
         is_free = ~design.penalties.diagonals.any(0)
@@ -108,10 +115,10 @@ class Model:
     def listed_levels(self) -> list[tuple[str, str]]:
         """(parameter, term) of each effect that is shown as a coefficient, though it is none."""
         return [
-            (name, f"{label}[{level}]")
-            for (name, label), term in self.design.random.items()
+            (name, column)
+            for (name, _), term in self.design.random.items()
             if term.is_smooth
-            for level in term.levels[0]
+            for column in term.coefficients[0]
         ]
 
     @cached_property

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from jaxgamlss._cli.reading import ColumnRequest
-from jaxgamlss._design import Design, expressions, make_plan
+from jaxgamlss._design import Design, expressions, make_plan, variables_of
 from jaxgamlss._formula import (
     CONSTANTS,
     FACTOR_FUNCTIONS,
@@ -57,11 +57,14 @@ def _only_groups(texts: list[str], groups: list[str]) -> list[str]:
 
 
 def _random_groups(smooth: str) -> Iterator[str]:
+    """The columns that stand where a basis usually has its factors. Plain numbers stay numbers."""
     keywords = getattr(parse(smooth).tree, "keywords", ())
-    if any(word.arg == "bs" and getattr(word.value, "value", None) == "re" for word in keywords):
-        first, *slopes = (parse(text).tree for text in expressions(smooth))
-        if isinstance(first, ast.Name) and not slopes:
-            yield first.id
+    bs = next((getattr(word.value, "value", None) for word in keywords if word.arg == "bs"), None)
+    texts = variables_of(smooth)
+    places = {"mrf": texts, "fs": texts[-1:], "sz": texts[:-1]}
+    places["re"] = texts if len(expressions(smooth)) == 1 else ()
+    trees = (parse(text).tree for text in places.get(str(bs), ()))
+    yield from (tree.id for tree in trees if isinstance(tree, ast.Name))
 
 
 def for_prediction(design: Design, copied: tuple[str, ...]) -> ColumnRequest:
@@ -89,5 +92,7 @@ def _factors(design: Design) -> Iterator[tuple[str, Any]]:
         for random in predictor.random:
             yield from ((v.text, v.levels) for term in random.parametric for v in term.variables)
             yield from zip(random.factors, random.levels, strict=True)
+            if random.curve is not None and random.curve.by is not None:
+                yield random.curve.by, random.curve.by_levels
             if random.time is not None:
                 yield random.time, random.times

@@ -5,7 +5,7 @@ from jaxgamlss._design.design import Arrays, Design
 from jaxgamlss._design.parametric import ParametricTerm, Variable
 from jaxgamlss._design.predictor import Predictor, make_plan
 from jaxgamlss._design.random_terms import MAX_STEPS, GroupTerm, Membership
-from jaxgamlss._design.smooth_calls import expressions, name_of
+from jaxgamlss._design.smooth_calls import expressions, is_smooth, name_of, variables_of
 from jaxgamlss._design.smooth_terms import SmoothTerm
 from jaxgamlss._design.smooth_variables import read_variable
 
@@ -21,7 +21,9 @@ __all__ = [
     "Variable",
     "build",
     "expressions",
+    "is_smooth",
     "make_plan",
     "name_of",
     "read_variable",
+    "variables_of",
 ]

@@ -134,7 +134,7 @@ def _learn_predictors(
     width = sum(len(predictor.columns) for predictor in found.values())
     check_size("The model", 0, width)
     random = [term for predictor in found.values() for term in predictor.random]
-    fits = width + sum(len(term.cells) for term in random) <= MAX_COLUMNS
+    fits = width + sum(len(term.cells) * len(term.transform) for term in random) <= MAX_COLUMNS
     if (
         fits
         and len(rows) * width > _MOST_EXPANDED

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxgamlss._design import random_terms, smooth_terms
+from jaxgamlss._design import group_curves, random_terms, smooth_terms
 from jaxgamlss._design.parametric import ParametricTerm, learn_terms
 from jaxgamlss._design.random_terms import GroupTerm
 from jaxgamlss._design.smooth_terms import SmoothTerm
@@ -92,10 +92,18 @@ class Predictor:
         select: bool,
         most_levels: float = np.inf,
     ) -> "Predictor":
-        """With more than `most_levels`, `s(g, bs="re")` becomes a random term."""
+        """With more than `most_levels`, `s(g, bs="re")` becomes a random term.
+
+        So does `bs="fs"` with many columns, unless `most_levels` is infinite.
+        """
         as_bars = {text: random_terms.as_bar(text, rows, most_levels) for text in plan.smooths}
         random = random_terms.learn(plan.bars, [bar for bar in as_bars.values() if bar], rows)
         calls = [text for text, bar in as_bars.items() if bar is None]
+        curves = {
+            text: group_curves.as_random(text, rows, knots)
+            for text in (calls if most_levels < np.inf else ())
+        }
+        calls = [text for text in calls if not curves.get(text)]
         parametric = learn_terms(plan.products, rows, plan.intercept, plan.nests)
         for text in plan.offsets:
             rows.numbers(text)
@@ -109,6 +117,10 @@ class Predictor:
             smooths = smooth_terms.learn(
                 calls, rows, knots=knots, select=select, intercept=constant, parametric=width
             )
+        taken = [term.label for term in smooths] + [term.label for term in random]
+        found = [term for own in curves.values() for term in own]
+        labels = _distinct(taken + [term.label for term in found])[len(taken) :]
+        random += tuple(map(group_curves.labelled, found, labels))
         return cls(plan.formula, plan.intercept, parametric, smooths, plan.offsets, random)
 
     @cached_property

@@ -11,6 +11,7 @@ import pandas as pd
 
 from jaxgamlss._design.parametric import ParametricTerm, learn_terms
 from jaxgamlss._design.smooth_calls import name_of, variables_of
+from jaxgamlss._design.smooth_terms import SmoothTerm
 from jaxgamlss._errors import InputError
 from jaxgamlss._formula import (
     Bar,
@@ -58,7 +59,10 @@ class GroupTerm:
     time: str | None = None
     times: tuple[Level, ...] | None = None  # in order, if the time is a factor of labels
     origin: int = 0  # the first time
-    is_smooth: bool = False  # it was written s(g, bs="re"), and is reported as that always is
+    is_smooth: bool = False  # it was written with s(), and is reported as a smooth always is
+    curve: SmoothTerm | None = (
+        None  # of bs="fs": that of one level, whose functions are the columns
+    )
 
     @property
     def group(self) -> str:
@@ -66,17 +70,38 @@ class GroupTerm:
 
     @property
     def columns(self) -> list[str]:
+        if self.curve is not None:
+            return list(self.curve.columns)
         return ["Intercept"] * self.intercept + [n for own in self.parametric for n in own.names()]
+
+    @property
+    def tied(self) -> int:
+        """How many of a curve's functions are wiggly, and so share a variance."""
+        return 0 if self.curve is None else int(np.count_nonzero(self.curve.diagonals[0]))
+
+    @property
+    def coefficients(self) -> tuple[list[str], np.ndarray]:
+        """What a smooth's effects are called as columns, and their places, column after column."""
+        places = np.arange(len(self.transform) * len(self.cells)).reshape(-1, len(self.cells))
+        if self.curve is None:
+            return [f"{self.label}[{level}]" for level in self.levels[0]], places.ravel()
+        is_by_level = variables_of(self.written)[0] in self.factors
+        names = [f"{self.label}.{number}" for number in range(1, places.size + 1)]
+        return names, places.ravel("F" if is_by_level else "C")
 
     @property
     def loading_count(self) -> int:
         """Its variances and correlations."""
+        if self.curve is not None:
+            return len(self.curve.diagonals)
         width = len(self.transform)
         return width * (width + 1) // 2 + (self.time is not None)
 
     @property
     def expressions(self) -> tuple[str, ...]:
-        own = (variable.text for term in self.parametric for variable in term.variables)
+        own = [variable.text for term in self.parametric for variable in term.variables]
+        if self.curve is not None:
+            own += [*self.curve.variables, *filter(None, [self.curve.by])]
         return *own, *self.factors, *([] if self.time is None else [self.time])
 
     def read(self, rows: Evaluator) -> Membership:
@@ -100,6 +125,8 @@ class GroupTerm:
         return index if len(parts) > 1 else index.get_level_values(0)
 
     def _matrix(self, rows: Evaluator) -> np.ndarray:
+        if self.curve is not None:
+            return self.curve.matrix(rows)
         out, start = np.ones((len(self.columns), len(rows))), int(self.intercept)
         for term in self.parametric:
             term.fill(out[start : (start := start + term.width)], rows)

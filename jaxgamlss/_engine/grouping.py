@@ -21,8 +21,15 @@ SERIES_LENGTH = 2**32
 
 class RandomTerm(NamedTuple):
     parameter: int  # its position in the family
-    width: int  # the effects of one level, which are correlated
+    width: int  # the effects of one level, which are correlated unless some are tied
     is_serial: bool = False  # whether the levels are the times of AR(1) processes
+    tied: int = (
+        0  # if positive, the effects are independent, and the first so many share a variance
+    )
+
+    @property
+    def variances(self) -> int:
+        return self.width - max(self.tied - 1, 0)
 
 
 class Grouped(NamedTuple):

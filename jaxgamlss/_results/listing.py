@@ -1,6 +1,6 @@
 """The coefficients as the user sees them.
 
-The levels of `s(g, bs="re")` are always among them. With many levels the engine has fitted that
+Those of `bs="re"` and `bs="fs"` are always among them. With many levels the engine has fitted the
 term as a random one, so here its effects are put after the other coefficients of their parameter.
 """
 
@@ -105,15 +105,15 @@ class Listing:
 def _check_memory(what: str, numbers: int) -> None:
     if 8 * numbers > memory():
         raise InputError(
-            f'{what} with all the levels of s(g, bs="re") takes {8 * numbers / 1e9:,.0f} GB, '
-            f"and this machine has {memory() / 1e9:,.0f} GB. Write the term as (1 | g), whose "
-            "levels are in random_effects alone."
+            f"{what} with all the levels of a random smooth takes {8 * numbers / 1e9:,.0f} GB, "
+            f"and this machine has {memory() / 1e9:,.0f} GB. The levels of (1 | g) are in "
+            "random_effects alone."
         )
 
 
 def _reaches(effects: FittedEffects) -> list[Reach]:
     return [
-        effects.of_levels(key, np.arange(len(term.cells)))
+        effects.of_levels(key, np.arange(len(term.cells))).take(term.coefficients[1])
         for key, term in effects.model.design.random.items()
         if term.is_smooth
     ]

@@ -105,12 +105,17 @@ class Record:
         return components_of(self.model, self.estimates)
 
     @cached_property
+    def integrated_cov(self) -> np.ndarray:
+        """Of one fit, with the dispersion held."""
+        is_free = ~selection.dispersion_columns(self.model)
+        return selection.at_known_dispersion(self.model, self.estimates) * is_free
+
+    @cached_property
     def effect_edf(self) -> dict[tuple[str, str], np.ndarray]:
         """By random term of one fit, the edf of each of its effects."""
         if (effects := self.effects) is None:
             return dict.fromkeys(self.model.design.random, np.full(1, np.nan))
-        is_free = ~selection.dispersion_columns(self.model)
-        edf = effects.edf(selection.at_known_dispersion(self.model, self.estimates) * is_free)
+        edf = effects.edf(self.integrated_cov)
         return {key: edf[own.effects] * own.factor.any() for key, own in effects.terms.items()}
 
     def for_residuals(self, rng: np.random.Generator) -> "Record":
@@ -201,7 +206,11 @@ class Record:
         """
         if self.model.is_mixed:
             return self.marginal_df
-        extra = self._summed(lambda own: selection.extra_of_levels(own.effects, own.effect_edf))
+        extra = self._summed(
+            lambda own: (
+                selection.extra_of_levels(own.effects, own.integrated_cov) if own.effects else ()
+            )
+        )
         return self.edf + selection.extra_df(self.model, self.estimates) + extra
 
     @property

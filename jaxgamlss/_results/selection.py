@@ -9,11 +9,12 @@ C is the covariance at a known dispersion. V″ is the variance of its square ro
 dR/dρₖ = -C Sₖ R / 2. Unlike that of Cholesky's factor, it is the same in any parametrisation.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
-from jaxgamlss._engine import Estimates
+from jaxgamlss._engine import Estimates, covariances_of
 from jaxgamlss._model import Model
 from jaxgamlss._results.mixed import FittedEffects, loading_cov
 from jaxgamlss.smooths._internal import Penalties
@@ -44,17 +45,26 @@ def added_cov(model: Model, estimates: Estimates) -> np.ndarray:
     return _added(model, estimates, at_known_dispersion(model, estimates), slice(None))
 
 
-def extra_of_levels(
-    effects: FittedEffects | None, edfs: Mapping[tuple[str, str], np.ndarray]
-) -> Iterator[float]:
-    """`extra_df` for random terms of one variance each. With many levels, F is nearly diagonal."""
-    if effects is None:
-        return
-    found = effects.found
-    information = found.loadings**2 / (4 * loading_cov(effects.model, found).diagonal())
-    for own, (key, edf) in zip(information, edfs.items(), strict=True):
-        squares, shares = found.modes[effects.terms[key].effects] ** 2, edf * (1 - edf)
-        yield min(shares @ (squares + (1 - edf) / 4) / (own + _LEAST_INFORMATION), shares.sum())
+def extra_of_levels(effects: FittedEffects, cov: np.ndarray) -> Iterator[float]:
+    """`extra_df` for each factor's smooths that are random terms. Its levels are nearly independent.
+
+    In the standardised effects u, S is the identity, H = C⁻¹ - I, and J = -C Sₖ u.
+    """
+    found, covariances = effects.found, covariances_of(effects.model.spec.random)
+    joint, terms = loading_cov(effects.model, found), effects.terms
+    for factors in dict.fromkeys(placed.term.factors for placed in terms.values()):
+        is_own = np.array([placed.term.factors == factors for placed in terms.values()])
+        own = is_own[covariances.terms]
+        parts, halves = _diagonal(covariances.basis[own]), found.loadings[own] / 2
+        parts = parts[:, parts.any(0)]
+        information = np.linalg.inv(joint[np.ix_(own, own)]) * np.outer(halves, halves)
+        uncertainty = np.linalg.inv(information + _LEAST_INFORMATION * np.eye(len(halves)))
+        modes, inverse, follows = effects.by_level(list(compress(terms, is_own)))
+        blocks, is_present = inverse + follows @ cov @ follows.mT, halves @ parts != 0
+        shares = (blocks - blocks @ blocks) * np.outer(is_present, is_present)
+        moments = modes[:, :, None] * modes[:, None] + blocks / 4
+        extra = (parts.T @ uncertainty @ parts * (shares * moments).sum(0)).sum()
+        yield min(extra, _diagonal(shares).sum())
 
 
 def extra_df(model: Model, estimates: Estimates) -> np.ndarray:

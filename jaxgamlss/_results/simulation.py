@@ -13,7 +13,7 @@ from jaxgamlss._errors import InputError
 from jaxgamlss._results import options
 from jaxgamlss._results.mixed import random_smooths
 from jaxgamlss._results.prediction import Prediction
-from jaxgamlss._results.record import Record
+from jaxgamlss._results.record import Record, terms_of
 from jaxgamlss.families._internal import require_unchanged
 
 Draw = Callable[[int], np.ndarray]
@@ -52,7 +52,7 @@ def simulator(rows: Prediction, seed: Any, effects: str | None = None) -> Draw:
         for key, own in arrays.random.items()
         if fitted is not None and key not in kept
     ]
-    redrawn = [own for _, _, own in random_smooths(model) if is_redrawn(True, effects)]
+    redrawn = _random_columns(record) if is_redrawn(True, effects) else []
     usable = np.asarray(~np.isnan(list(rows.parameters.values())).any(0))
 
     def parameters(rng: np.random.Generator) -> dict[str, np.ndarray]:
@@ -75,6 +75,13 @@ def simulator(rows: Prediction, seed: Any, effects: str | None = None) -> Draw:
         return y
 
     return draw
+
+
+def _random_columns(record: Record) -> list[slice]:
+    """The coefficients of random effects, and of random curves that have all their penalties."""
+    curves = (x for x in terms_of(record.model) if x.smooth is not None and "fs" in x.smooth.bases)
+    found = [own for _, _, own in random_smooths(record.model)]
+    return found + [term.columns for term in curves if record.penalty[term.columns].all()]
 
 
 def simulate(

@@ -11,4 +11,6 @@ def from_format_3(state: State, arrays: NamedArrays) -> tuple[State, NamedArrays
         for term in predictor["smooths"]:
             term["bases"] = ["re" if levels else "" for levels in term["levels"]]
             term["link"] = None
+        for term in predictor["random"]:
+            term["curve"] = None
     return state, arrays

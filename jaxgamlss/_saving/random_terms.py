@@ -4,9 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxgamlss._design import GroupTerm
+from jaxgamlss._design import GroupTerm, is_smooth, variables_of
 from jaxgamlss._saving.parametric import pack_term, unpack_term
-from jaxgamlss._saving.values import Levels, NamedArrays, State, Texts, shaped, typed
+from jaxgamlss._saving.smooths import pack_smooth_term, unpack_smooth_term
+from jaxgamlss._saving.values import (
+    Levels,
+    NamedArrays,
+    State,
+    Texts,
+    prefixed,
+    shaped,
+    typed,
+    under,
+)
 
 _MAX_ORIGIN = 2**62  # times are reported as 64-bit integers
 _MAX_LABEL = 1000  # the label of a smooth is repeated in the name of each level
@@ -14,16 +24,19 @@ _MAX_BASIS = 2**25  # as many numbers as 300 terms take, far more than can be fi
 
 
 def pack_random_terms(terms: Sequence[GroupTerm]) -> tuple[list[State], NamedArrays]:
-    arrays = {}
+    states, arrays = [], {}
     for number, term in enumerate(terms):
         arrays[f"{number}.transform"] = np.asarray(term.transform, "float64")
         arrays[f"{number}.cells"] = np.asarray(term.cells, "int64")
-    return list(map(_pack, terms)), arrays
+        curve, own = (None, {}) if term.curve is None else pack_smooth_term(term.curve)
+        states.append(_pack(term) | {"curve": curve})
+        arrays |= prefixed(own, f"{number}.curve.")
+    return states, arrays
 
 
 def unpack_random_terms(states: list[State], arrays: NamedArrays) -> tuple[GroupTerm, ...]:
     terms = tuple(
-        _unpack(state, arrays[f"{number}.transform"], arrays[f"{number}.cells"])
+        _unpack(state, under(arrays, f"{number}."))
         for number, state in enumerate(typed(states, list))
     )
     if len({term.label for term in terms}) < len(terms):
@@ -61,26 +74,31 @@ def _pack(term: GroupTerm) -> State:
     }
 
 
-def _unpack(state: State, transform: np.ndarray, cells: np.ndarray) -> GroupTerm:
+def _unpack(state: State, arrays: NamedArrays) -> GroupTerm:
     label, intercept = typed(state["label"], str), typed(state["intercept"], bool)
     parametric = tuple(map(unpack_term, typed(state["parametric"], list)))
     factors = typed(state["factors"], Texts)
     name, width = f"the term {label[:100]}", intercept + sum(own.width for own in parametric)
+    curve = None
+    if state["curve"] is not None:
+        curve = unpack_smooth_term(state["curve"], under(arrays, "curve."))
+        width = len(curve.columns)
     term = GroupTerm(
         label=label,
         written=typed(state["written"], str),
         intercept=intercept,
         parametric=parametric,
-        transform=shaped(transform, name, "float64", (width, width)),
+        transform=shaped(arrays["transform"], name, "float64", (width, width)),
         factors=factors,
         levels=typed(state["levels"], tuple[Levels, ...]),
-        cells=shaped(cells, name, "int64", (None, len(factors))),
+        cells=shaped(arrays["cells"], name, "int64", (None, len(factors))),
         time=typed(state["time"], str | None),
         times=None if state["times"] is None else typed(state["times"], Levels),
         origin=typed(state["origin"], int),
         is_smooth=typed(state["is_smooth"], bool),
+        curve=curve,
     )
-    if not all(holds(term) for holds in (_has_columns, _has_groups, _has_its_kind)):
+    if not all(holds(term) for holds in (_has_columns, _has_groups, _has_its_kind, _has_its_curve)):
         raise ValueError(f"the parts of {name} do not belong together")
     return term
 
@@ -111,8 +129,23 @@ def _has_its_kind(term: GroupTerm) -> bool:
         return _are_distinct(term.times) and not term.origin
     if term.times is not None or term.origin or not term.factors:
         return False
-    is_single = len(term.factors) == len(term.transform) == 1
+    is_single = len(term.factors) == 1 and (len(term.transform) == 1 or term.curve is not None)
     return not term.is_smooth or (is_single and len(term.label) <= _MAX_LABEL)
+
+
+def _has_its_curve(term: GroupTerm) -> bool:
+    """Its wiggly functions come first, and each other one has a penalty to itself."""
+    if (curve := term.curve) is None:
+        return True
+    if term.intercept or term.parametric or not (term.is_smooth and len(curve.diagonals)):
+        return False
+    owners = np.maximum(np.arange(len(curve.columns)) - term.tied + 1, 0)
+    return (
+        np.array_equal(curve.diagonals > 0, owners == np.arange(owners[-1] + 1)[:, None])
+        and term.tied > 0
+        and is_smooth(term.written)
+        and sorted(variables_of(term.written)) == sorted((*curve.variables, *term.factors))
+    )
 
 
 def _are_distinct(levels: Levels) -> bool:

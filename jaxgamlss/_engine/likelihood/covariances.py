@@ -8,6 +8,9 @@ The `loadings` are the entries of each Λ, and artanh ρ after that of an AR(1).
 their `spread` t, where Λaa = unit sinh(taa) and Λab = unit cosh(taa) sinh(tab). A term's unit is
 the standard deviation at which its effects are shrunk by half. So t is a logarithm or Fisher's z
 where the effects are clear, and is linear where they vanish.
+
+The Λ of random curves is diagonal, and its entries for the wiggly functions are tied: they are one
+loading, whose row and column are those of the first.
 """
 
 from functools import lru_cache
@@ -27,16 +30,24 @@ class Covariances:
         slots = 0
         for t, term in enumerate(terms):
             own = range(slots, slots := slots + term.width)
-            cells += [(t, a, b, False) for a in own for b in own if b <= a]
+            if term.tied:
+                cells += [(t, a, a, False) for a in (own[0], *own[term.tied :])]
+            else:
+                cells += [(t, a, b, False) for a in own for b in own if b <= a]
             cells += [(t, own[0], own[0], True)] * term.is_serial
         self.terms, self.rows, self.columns, self.is_serial = map(
             np.array, zip(*cells, strict=True)
         )
         self.is_diagonal = (self.rows == self.columns) & ~self.is_serial
         self.is_below = self.rows > self.columns
-        self.diagonals = np.flatnonzero(self.is_diagonal)[self.rows]  # the one in the same row
+        self.leading = self.rows[self.is_diagonal]  # the slots that are not tied to an earlier one
+        by_slot = np.flatnonzero(self.is_diagonal)[
+            np.searchsorted(self.leading, np.arange(slots), "right") - 1
+        ]
+        self.diagonals = by_slot[self.rows]  # the one in the same row
         self.basis = np.zeros((len(cells), slots, slots))
         self.basis[np.arange(len(cells)), self.rows, self.columns] = ~self.is_serial
+        self.basis[by_slot, np.arange(slots), np.arange(slots)] = 1.0
 
     def __len__(self) -> int:
         return len(self.terms)

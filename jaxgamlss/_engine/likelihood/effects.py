@@ -31,10 +31,10 @@ class EffectDesign:
     @cached_property
     def values(self) -> list[AnyArray]:
         """Each slot's column of Z̃."""
-        slots, z = self.grouping.slots, self.rows.values
+        is_entry, z = covariances_of(self.grouping.terms).basis.any(0), self.rows.values
         return [
-            sum(self.matrix[a, b] * z[a] for a in range(b, len(slots)) if slots[a].term == own.term)
-            for b, own in enumerate(slots)
+            sum(self.matrix[a, b] * z[a] for a in np.flatnonzero(column).tolist())
+            for b, column in enumerate(is_entry.T)
         ]
 
     @cached_property

@@ -59,17 +59,18 @@ def laplace(
     pushes = design.project(third)
     response = algebra.solve(factor, pushes)
 
-    def of_entry(a: int, b: int) -> tuple[AnyArray, AnyArray, AnyArray]:
-        """Λab changes the predictor by z_a u_b, and the design by z_a in the slot b."""
-        k, z = slots[a].parameter, design.rows.values[a]
-        change = z * design.by_row(modes, b)
+    def of_entries(cells: list[list[int]]) -> tuple[AnyArray, AnyArray, AnyArray]:
+        """Each Λab changes the predictor by z_a u_b, and the design by z_a in the slot b."""
+        k, z = slots[cells[0][0]].parameter, design.rows.values
+        change = sum(z[a] * design.by_row(modes, b) for a, b in cells)
         weighted = {i: weights(i, k) * change for i in scores}
-        direct = (scores[k] + third[k]) @ change
-        direct += 2 * z @ sum(weights(i, k) * facing[i, b] for i in scores)
-        loss = design.project(weighted) - placed(design.by_level(z * scores[k], b), b)
+        direct, loss = (scores[k] + third[k]) @ change, design.project(weighted)
+        for a, b in cells:
+            direct += 2 * z[a] @ sum(weights(i, k) * facing[i, b] for i in scores)
+            loss -= placed(design.by_level(z[a] * scores[k], b), b)
         return direct, loss, fixed.project(rows, weighted)
 
-    def of_autocorrelation(a: int, _: int) -> tuple[AnyArray, AnyArray, AnyArray]:
+    def of_autocorrelation(a: int) -> tuple[AnyArray, AnyArray, AnyArray]:
         change, own = design.chains[a][1], modes[slots[a].effects]
         trace = entries[grouping.blocks[a, a].entries] @ change.diagonal
         trace += 2 * entries[grouping.chains[a]] @ change.links
@@ -81,8 +82,10 @@ def laplace(
 
     # For each loading: the change of T at fixed u and β, and the losses of their gradients.
     covariances = covariances_of(grouping.terms)
-    cells = zip(covariances.rows, covariances.columns, covariances.is_serial, strict=True)
-    parts = [(of_autocorrelation if serial else of_entry)(int(a), int(b)) for a, b, serial in cells]
+    parts = [
+        of_entries(np.argwhere(own).tolist()) if own.any() else of_autocorrelation(int(a))
+        for a, own in zip(covariances.rows, covariances.basis, strict=True)
+    ]
     direct, losses, pulls = map(xp.stack, zip(*parts, strict=True))
     jacobian = covariances.jacobian(latent.spread, latent.units)
     return Slopes(

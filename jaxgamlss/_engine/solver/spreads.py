@@ -47,6 +47,7 @@ def first_latent(mixed: MixedLikelihood, coef: AnyArray) -> Latent:
 
     owners = np.array([slot.term for slot in grouping.slots])
     shares = owners == np.arange(len(grouping.terms))[:, None]
+    shares &= np.isin(np.arange(len(owners)), covariances.leading)
     by_term = xp.exp(shares @ xp.log(xp.stack(units)) / shares.sum(1))
     loadings = xp.stack(deviations)[covariances.rows] * covariances.is_diagonal
     loadings += xp.asarray(correlations)[covariances.rows] * covariances.is_serial

@@ -112,7 +112,7 @@ def _marginal_ratio(
 
 def _variances(record: Record) -> int:
     """With those that a selected smoothing parameter stands for."""
-    return sum(term.width for term in record.model.spec.random) + count_selected(record.model)
+    return sum(term.variances for term in record.model.spec.random) + count_selected(record.model)
 
 
 def _not_smaller(counted: str) -> InputError:

@@ -15,6 +15,7 @@ from jaxgamlss._results import selection
 from jaxgamlss._results.record import Record, Term, all_terms, sorted_as_given
 
 COLUMNS = ["edf", "max_edf", "smoothing", "ref_df", "statistic", "pvalue"]
+_UNSEEN = 1e-7  # of the largest: the data do not reach a direction with so small an edf
 
 
 class Test(NamedTuple):
@@ -55,24 +56,36 @@ def smooth_table(record: Record) -> pd.DataFrame:
 
 
 def _row_of_levels(record: Record, term: Term) -> tuple:
-    """`_penalized_test` for many levels, whose covariance is nearly diagonal.
+    """`_penalized_test` for many levels, which are nearly independent given the coefficients.
 
     The reference is the multiple of a chi-square that has the right mean and variance.
     """
     from scipy.special import chdtrc, fdtrc
 
     assert term.random is not None
-    edf, size = record.effect_edf[term[:2]], len(term.random.cells)
+    random, edf = term.random, record.effect_edf[term[:2]]
+    size = len(random.cells) * len(random.transform)
     if (effects := record.effects) is None:
-        return np.nan, size, (np.nan,), *Test()
-    placed = effects.terms[term[:2]]
+        return np.nan, size, (np.nan,) * random.loading_count, *Test()
+    diagonals = np.ones((1, 1)) if random.curve is None else random.curve.diagonals
+    variances = (random.transform @ effects.terms[term[:2]].factor).diagonal() ** 2
+    with np.errstate(divide="ignore"):
+        smoothing = tuple((1 / (diagonals * variances).max(1)).tolist())
     if not edf.any():
-        return 0.0, size, (np.inf,), *Test(len(edf), 0.0, 1.0)
-    statistic = (effects.found.modes[placed.effects] ** 2 / np.maximum(1 - edf, 1e-300)).sum()
-    df, ratio, scale = edf.sum() ** 2 / (edf @ edf), statistic / edf.sum(), _scale(record, term)
+        return 0.0, size, smoothing, *Test(len(edf), 0.0, 1.0)
+    modes, blocks, follows = effects.by_level([term[:2]])
+    kept, axes = np.linalg.eigh(blocks)
+    u, shared = (axes.mT @ modes[..., None]).ravel(), np.vstack(axes.mT @ follows)
+    kept, cov = np.maximum(kept.ravel(), 1e-300), record.integrated_cov
+    # C = diag(kept) + shared cov sharedᵀ is inverted by Woodbury's identity, and F = I - C.
+    pull, inner = (u / kept) @ shared, (shared.T / kept) @ shared
+    statistic = u @ (u / kept) - pull @ np.linalg.solve(np.eye(len(cov)) + cov @ inner, cov @ pull)
+    shares, lost = 1 - kept, cov @ (shared.T @ shared)
+    squares = shares @ shares - 2 * shares @ (shared @ cov * shared).sum(1) + (lost * lost.T).sum()
+    df, ratio, scale = edf.sum() ** 2 / squares, statistic / edf.sum(), _scale(record, term)
     pvalue = chdtrc(df, df * ratio) if scale.df == np.inf else fdtrc(df, scale.df, ratio)
-    smoothing = (term.random.transform @ placed.factor).item() ** -2
-    return edf.sum(), size, (smoothing,), *Test(len(edf), statistic, pvalue)
+    rank = len(edf) if random.curve is None else (shares > _UNSEEN * shares.max()).sum()
+    return edf.sum(), size, smoothing, *Test(float(rank), statistic, pvalue)
 
 
 def _given_dispersion(record: Record) -> Record:
@@ -166,7 +179,7 @@ def _penalized_test(
     shares, vectors = np.linalg.eigh((gain + gain.T) / 2)
     if shares[-1] <= 0:
         return Test()
-    usable = shares > 1e-7 * shares[-1]
+    usable = shares > _UNSEEN * shares[-1]
     z = np.linalg.solve(root, coef / sizes) @ vectors[:, usable]
     return Test(float(len(z)), z @ z, scale.sf(z @ z, shares[usable]))
 

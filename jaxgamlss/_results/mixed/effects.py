@@ -4,7 +4,7 @@ Given the coefficients β, the standardised effects u have the mean û + Uᵀ(β
 precision A. That, with the covariance of β, is their whole posterior.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -24,6 +24,8 @@ from jaxgamlss._engine import (
 )
 from jaxgamlss._model import Model, level_codes
 
+_MOST_PAIRS = 2**24  # of effects, whose covariances are looked up at one time
+
 Key = tuple[str, str]
 """A term's parameter and label."""
 
@@ -40,7 +42,7 @@ class Reach(NamedTuple):
         pairs = zip(self.places, self.weights, strict=True)
         return np.sum([effects[..., own] * weights for own, weights in pairs], axis=0)
 
-    def take(self, rows: slice) -> "Reach":
+    def take(self, rows: slice | np.ndarray) -> "Reach":
         return Reach(*(own[..., rows] for own in self))
 
     def joined(self, other: "Reach") -> "Reach":
@@ -90,6 +92,10 @@ class FittedEffects:
 
     def covariance(self, first: Reach, second: Reach) -> np.ndarray:
         """Of two random parts in each row, given the coefficients and without new effects."""
+        count, step = len(first.unseen), _MOST_PAIRS // (len(first.places) * len(second.places))
+        if count > step:
+            runs = (slice(start, start + step) for start in range(0, count, step))
+            return np.concatenate([self.covariance(first.take(x), second.take(x)) for x in runs])
         weights = first.weights[:, None] * second.weights[None]
         rows, columns = np.broadcast_arrays(first.places[:, None], second.places[None])
         used = weights != 0
@@ -100,6 +106,15 @@ class FittedEffects:
         """Of a random part alone. `cov` is that of the coefficients."""
         follows = reach.times(self.found.follows)
         return self.covariance(reach, reach) + (follows * (cov @ follows)).sum(0) + reach.unseen
+
+    def by_level(self, keys: Sequence[Key]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For terms of one factor: each level's û, (levels, slots), its block of A⁻¹, and its Uᵀ."""
+        found, terms = self.found, [self.terms[key] for key in keys]
+        places = np.concatenate([np.arange(x.effects.start, x.effects.stop) for x in terms])
+        own = places.reshape(-1, len(terms[0].levels)).T
+        rows, columns = np.broadcast_arrays(own[:, :, None], own[:, None])
+        inverse = self._inverse_at(rows.ravel(), columns.ravel()).reshape(rows.shape)
+        return found.modes[own], inverse, found.follows.T[own]
 
     def solve(self, vectors: np.ndarray) -> np.ndarray:
         """A⁻¹ times each row."""
@@ -173,7 +188,27 @@ class FittedEffects:
         return diagonal, links
 
     def _inverse_at(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """Entries of A⁻¹. As zeros of A, they join the pattern that a selected inverse covers."""
+        """Entries of A⁻¹. Mostly they lie where A has entries."""
+        keys, values = self._inverse
+        wanted = self._keys(rows, columns)
+        at = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
+        found, is_other = values[at], keys[at] != wanted
+        if is_other.any():
+            found[is_other] = self._inverse_beyond(rows[is_other], columns[is_other])
+        return found
+
+    @cached_property
+    def _inverse(self) -> tuple[np.ndarray, np.ndarray]:
+        """The sorted keys of A's entries, and A⁻¹ there."""
+        order = np.argsort(keys := self._keys(*self.found.pairs))
+        values = self._algebra.selected_inverse(self._algebra.factor(self.found.entries))
+        return keys[order], values[order]
+
+    def _keys(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        return np.minimum(rows, columns) * len(self.found.modes) + np.maximum(rows, columns)
+
+    def _inverse_beyond(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """As zeros of A, these entries join the pattern that a selected inverse covers."""
         found = self.found
         ends = np.concatenate([found.pairs, [rows, columns]], axis=1)
         algebra = SparseAlgebra(Host(), Elimination.of(ends[0], ends[1], len(found.modes)))

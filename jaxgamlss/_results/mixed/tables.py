@@ -84,6 +84,8 @@ def _columns(
         return
     effects = FittedEffects(model, estimates.effects)
     for key, placed in effects.terms.items():
+        if placed.term.curve is not None:
+            continue
         term, reach = placed.term, effects.of_levels(key, placed.levels)
         index = term.index(*level_parts(term, placed.levels))
         means = reach.times(effects.found.modes).reshape(-1, len(index))

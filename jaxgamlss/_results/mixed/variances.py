@@ -108,6 +108,8 @@ def _of_terms(effects: FittedEffects) -> Iterator[Component]:
     covariances, found = covariances_of(effects.model.spec.random), effects.found
     joint = loading_cov(effects.model, found)
     for t, ((parameter, _), (term, levels, _, factor, z)) in enumerate(effects.terms.items()):
+        if term.curve is not None:  # it has smoothing parameters instead
+            continue
         own = (covariances.terms == t) & ~covariances.is_serial
         slots = np.unique(covariances.rows[own])
         root, uncertainty = term.transform @ factor, joint[np.ix_(own, own)]

@@ -6,6 +6,7 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
+from jaxgamlss._design import variables_of
 from jaxgamlss._engine import Status
 from jaxgamlss._model import Model
 from jaxgamlss._results import edges, mixed, options
@@ -24,6 +25,9 @@ def term_table(record: Record) -> pd.DataFrame:
         if term.random is not None:
             edf = record.effect_edf[term[:2]].sum()
             rows[term[:2]] = ("random", edf, term.random.expressions, (), None, None)
+            if (curve := term.random.curve) is not None:
+                variables = variables_of(term.random.written)
+                rows[term[:2]] = ("smooth", edf, variables, curve.ranges, curve.by, curve.level)
         elif own is None:
             rows[term[:2]] = ("parametric", edf, (), (), None, None)
         else:

@@ -25,7 +25,7 @@ def random_curves(request: Request) -> Smooth:
     if len(before + after) > 1:
         raise request.error("bs='fs' takes one factor. Join them with interaction(), or use 'sz'.")
     curve = random_curve(numbers)
-    _check_size(request, prod(before + after) * curve._functions.size, "")
+    _check_size(request, prod(before + after) * curve._functions.size, "without sp, fx, edf or id")
     left, right = ([Indicators(np.array([count])) for count in own] for own in (before, after))
     diagonals = _between(np.ones(prod(before)), curve.diagonals, np.ones(prod(after)))
     return Smooth(Product((*left, curve._functions, *right)), diagonals)
@@ -37,7 +37,7 @@ def deviations(request: Request) -> Smooth:
     before, numbers, after = _sides(request)
     curve = deviation(numbers)
     size = prod(count - 1 for count in before + after) * curve._functions.size
-    _check_size(request, size, "")
+    _check_size(request, size, "with id=1 and one factor")
     left, right = ([_contrasts(count) for count in own] for own in (before, after))
     functions = Product((*map(_coded, left), curve._functions, *map(_coded, right)))
 
@@ -122,7 +122,7 @@ def _inner(request: Request) -> Basis:
 def _orthogonal_axes(basis: Basis, points: Points) -> tuple[np.ndarray, np.ndarray]:
     """Functions that are orthogonal over the data, and their root mean squares.
 
-    The wiggly ones come first, and have a penalty of 1. The others have
+    The wiggly ones come first, the largest leading, and have a penalty of 1. The others have
     a size of 1, which leaves a rotation open. They are found by Gram and Schmidt's method from the
     basis's own functions, the unpenalized first. For `tp` that gives the constant and the centred
     line, where mgcv leaves it to rounding. For `cr` and `ps` it gives mgcv's.
@@ -138,7 +138,7 @@ def _orthogonal_axes(basis: Basis, points: Points) -> tuple[np.ndarray, np.ndarr
     span, triangle = np.linalg.qr(values @ null)
     null = null @ np.linalg.inv(triangle)
     wiggly -= null @ (span.T @ values @ wiggly)
-    wiggly = wiggly @ np.linalg.svd(values @ wiggly)[2][::-1].T
+    wiggly = wiggly @ np.linalg.svd(values @ wiggly)[2].T
     is_penalized = np.ones(len(axes), bool) if basis.root is None else basis.root.any(0)
     guides = values[:, np.argsort(is_penalized, kind="stable")]
     axes = np.hstack([wiggly, null @ np.linalg.qr(span.T @ guides)[0]])
@@ -154,11 +154,11 @@ def _of_unit_size(curve: Smooth, sizes: np.ndarray) -> Smooth:
     return recombined(curve, np.diag(1 / sizes), curve.diagonals / sizes**2)
 
 
-def _check_size(request: Request, size: int, advice: str) -> None:
+def _check_size(request: Request, size: int, unlimited: str) -> None:
     if size > MAX_DIMENSION:
         raise request.error(
             f"the curves need {size:,} columns, and the limit is {MAX_DIMENSION:,}. "
-            f"Use a smaller k or fewer levels.{advice}"
+            f"Use a smaller k or fewer levels. Under REML or ML, and {unlimited}, any number fit."
         )
 
 

@@ -1,0 +1,93 @@
+"""`bs="fs"` with many levels: a random term whose columns are the curve of one level."""
+
+import ast
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jaxgamlss._design.random_terms import GroupTerm
+from jaxgamlss._design.smooth_calls import Call, expressions, name_of, read_call
+from jaxgamlss._design.smooth_terms import SmoothTerm
+from jaxgamlss._errors import warn
+from jaxgamlss._formula import Evaluator, Factor, check_is_factor, parse
+from jaxgamlss.smooths._internal import Covariate, Points
+
+_FEW_COLUMNS = 200  # up to here, columns are as quick
+
+
+def as_random(text: str, rows: Evaluator, knots: Mapping[str, Any] | None) -> list[GroupTerm]:
+    """The terms of a call, or none if it is to be columns. They have yet to be `labelled`."""
+    if not _is_plain(text, rows):
+        return []
+    call = read_call(text, rows, knots)
+    values = [rows.evaluate(own) for own in call.variables]
+    groups = [at for at, own in enumerate(values) if isinstance(own, Factor)]
+    if groups not in ([0], [len(values) - 1]) or len(values) < 2:
+        return []
+    factor, levels, notes = call.variables[groups[0]], values[groups[0]].levels, list[str]()
+    curve = _curve(call, factor, rows, notes)
+    size = curve.diagonals.shape[1]
+    if len(levels) < 2 or len(levels) * size <= _FEW_COLUMNS:
+        return []
+    for note in notes:
+        warn(note)
+    # The effects of one penalty get one variance, and the largest function keeps its unit size.
+    least = np.where(curve.diagonals > 0, curve.diagonals, np.inf).min(1)
+    transform = np.diag(np.sqrt(least[curve.diagonals.argmax(0)] / curve.diagonals.sum(0)))
+    parts = text, False, (), transform, (factor,), (levels,), np.arange(len(levels))[:, None]
+    return [GroupTerm(x.label, *parts, is_smooth=True, curve=x) for x in _by_level(curve, rows)]
+
+
+def labelled(term: GroupTerm, label: str) -> GroupTerm:
+    assert term.curve is not None
+    columns = tuple(f"{label}.{number + 1}" for number in range(len(term.transform)))
+    return replace(term, label=label, curve=replace(term.curve, label=label, columns=columns))
+
+
+def _is_plain(text: str, rows: Evaluator) -> bool:
+    """Whether it is `fs` of vectors, whose smoothing parameters are its own and are selected."""
+    options = {own.arg: own.value for own in getattr(parse(text).tree, "keywords", ())}
+    match options.get("bs"):
+        case ast.Constant("fs") if not options.keys() & {"sp", "fx", "edf", "id", "pc"}:
+            values = map(rows.evaluate, expressions(text))
+            return all(np.shape(getattr(own, "codes", own)) == (len(rows),) for own in values)
+    return False
+
+
+def _curve(call: Call, factor: str, rows: Evaluator, notes: list[str]) -> SmoothTerm:
+    knots = {x: own for x, own in zip(call.variables, call.knots, strict=True) if x != factor}
+    points = Points.of([rows.numbers(x) for x in knots], rows.own_weights)
+    (margin,) = call.recipe.margins
+    one = margin._replace(bs=f"{margin.bs} curve", variables=slice(0, len(knots)))
+    variables = [Covariate(name_of(x), 0, own) for x, own in knots.items()]
+    smooth = replace(call.recipe, margins=(one,)).build(variables, points, notes, centre=None)
+    selected = np.full(len(smooth.diagonals), np.nan)
+    return SmoothTerm(
+        label=call.recipe.label + ("" if call.by is None else f":{name_of(call.by)}"),
+        columns=(),
+        variables=tuple(knots),
+        levels=(None,) * len(knots),
+        ranges=tuple((float(x.min()), float(x.max())) for x in points.x.T),
+        by=call.by,
+        by_levels=None,
+        level=None,
+        is_random=False,
+        smooth=smooth,
+        smoothing=selected,
+        target_edf=selected,
+        bases=(margin.bs,) * len(knots),
+    )
+
+
+def _by_level(curve: SmoothTerm, rows: Evaluator) -> list[SmoothTerm]:
+    """One for each level of a factor in `by`, but for the first of an ordered one."""
+    by = None if curve.by is None else rows.evaluate(curve.by)
+    if not isinstance(by, Factor):
+        return [curve]
+    check_is_factor(by)
+    return [
+        replace(curve, label=f"{curve.label}[{level}]", by_levels=by.levels, level=level)
+        for level in by.levels[by.ordered :]
+    ]
