@@ -14,7 +14,7 @@ from jaxgamlss._errors import warn
 from jaxgamlss._formula import Evaluator, Factor, check_is_factor, parse
 from jaxgamlss.smooths._internal import Covariate, Points
 
-_FEW_COLUMNS = 200  # up to here, columns are as quick
+_FEW_COLUMNS = {"fs": 200}  # up to here, columns are as quick
 
 
 def as_random(text: str, rows: Evaluator, knots: Mapping[str, Any] | None) -> list[GroupTerm]:
@@ -22,14 +22,14 @@ def as_random(text: str, rows: Evaluator, knots: Mapping[str, Any] | None) -> li
     if not _is_plain(text, rows):
         return []
     call = read_call(text, rows, knots)
-    values = [rows.evaluate(own) for own in call.variables]
-    groups = [at for at, own in enumerate(values) if isinstance(own, Factor)]
-    if groups not in ([0], [len(values) - 1]) or len(values) < 2:
-        return []
-    factor, levels, notes = call.variables[groups[0]], values[groups[0]].levels, list[str]()
+    values = {own: rows.evaluate(own) for own in call.variables}
+    groups = [(x, own.levels) for x, own in values.items() if isinstance(own, Factor)]
+    if len(groups) != 1 or len(values) < 2 or groups[0][0] in call.variables[1:-1]:
+        return []  # as columns, it gets its error
+    (factor, levels), notes = groups[0], list[str]()
     curve = _curve(call, factor, rows, notes)
     size = curve.diagonals.shape[1]
-    if len(levels) < 2 or len(levels) * size <= _FEW_COLUMNS:
+    if len(levels) < 2 or len(levels) * size <= _FEW_COLUMNS[curve.bases[0]]:
         return []
     for note in notes:
         warn(note)
@@ -52,7 +52,8 @@ def _is_plain(text: str, rows: Evaluator) -> bool:
     match options.get("bs"):
         case ast.Constant("fs") if not options.keys() & {"sp", "fx", "edf", "id", "pc"}:
             values = map(rows.evaluate, expressions(text))
-            return all(np.shape(getattr(own, "codes", own)) == (len(rows),) for own in values)
+            arrays = (own.codes if isinstance(own, Factor) else own for own in values)
+            return all(isinstance(own, np.ndarray) and own.ndim == 1 for own in arrays)
     return False
 
 

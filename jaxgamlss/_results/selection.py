@@ -46,7 +46,7 @@ def added_cov(model: Model, estimates: Estimates) -> np.ndarray:
 
 
 def extra_of_levels(effects: FittedEffects, cov: np.ndarray) -> Iterator[float]:
-    """`extra_df` for each factor's smooths that are random terms. Its levels are nearly independent.
+    """`extra_df` for the smooths that are random terms, by factor. Levels count as independent.
 
     In the standardised effects u, S is the identity, H = C⁻¹ - I, and J = -C Sₖ u.
     """

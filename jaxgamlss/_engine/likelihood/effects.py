@@ -34,7 +34,7 @@ class EffectDesign:
         is_entry, z = covariances_of(self.grouping.terms).basis.any(0), self.rows.values
         return [
             sum(self.matrix[a, b] * z[a] for a in np.flatnonzero(column).tolist())
-            for b, column in enumerate(is_entry.T)
+            for b, column in enumerate(np.transpose(is_entry))
         ]
 
     @cached_property

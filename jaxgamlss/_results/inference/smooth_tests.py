@@ -35,7 +35,7 @@ class _Scale(NamedTuple):
 
 
 def smooth_rows(record: Record) -> dict[tuple[str, str], tuple]:
-    estimates, diagonals = record.estimates, record.model.design.penalties.diagonals
+    estimates, reach = record.estimates, record.model.design.penalties.reach
     rows, known = {}, _given_dispersion(record)
     for term in all_terms(record.model):
         if term.random is not None and term.random.is_smooth:
@@ -43,7 +43,7 @@ def smooth_rows(record: Record) -> dict[tuple[str, str], tuple]:
         if term.smooth is None:
             continue
         own = np.arange(len(estimates.coef))[term.columns]
-        smoothing = tuple(estimates.smoothing[diagonals[:, own].any(1)].tolist())
+        smoothing = tuple(estimates.smoothing[reach[:, own].any(1)].tolist())
         edf, own = estimates.edf[own].sum(), own[~estimates.aliased[own]]
         rows[term[:2]] = (edf, len(own), smoothing, *_test(known, own, _scale(record, term)))
     return rows

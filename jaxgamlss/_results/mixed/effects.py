@@ -108,7 +108,7 @@ class FittedEffects:
         return self.covariance(reach, reach) + (follows * (cov @ follows)).sum(0) + reach.unseen
 
     def by_level(self, keys: Sequence[Key]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For terms of one factor: each level's û, (levels, slots), its block of A⁻¹, and its Uᵀ."""
+        """For terms of one factor: each level's û, (levels, slots), its block of A⁻¹, and Uᵀ."""
         found, terms = self.found, [self.terms[key] for key in keys]
         places = np.concatenate([np.arange(x.effects.start, x.effects.stop) for x in terms])
         own = places.reshape(-1, len(terms[0].levels)).T
@@ -172,10 +172,14 @@ class FittedEffects:
 
         return draw
 
-    @cached_property
+    @property
     def _algebra(self) -> SparseAlgebra:
+        return SparseAlgebra(Host(), self._elimination)  # a Host cannot be pickled, so is not kept
+
+    @cached_property
+    def _elimination(self) -> Elimination:
         rows, columns = self.found.pairs
-        return SparseAlgebra(Host(), Elimination.of(rows, columns, len(self.found.modes)))
+        return Elimination.of(rows, columns, len(self.found.modes))
 
     @cached_property
     def _prior(self) -> tuple[np.ndarray, np.ndarray]:
