@@ -73,6 +73,7 @@ def fit(
     left, rights = _read_formulas(spec, formula, formulas, fixed or {})
     options: dict[str, Any]
     options = {"weights": weights, "trials": trials, "context": context, "knots": knots}
+    options["restricted"] = spec.criterion == "reml"
     table = as_table(data)
     with watching(progress, len(table)) as watch:
         options["most_levels"] = _most_levels(spec, len(table))
@@ -137,6 +138,7 @@ def fit_batch(
     table = as_table(data)
     options: dict[str, Any]
     options = {"weights": weights, "trials": trials, "context": context, "knots": knots}
+    options["restricted"] = spec.criterion == "reml"
     sets: LongTable | SharedDesign
     if by is not None:
         groups = group_rows(table, by)

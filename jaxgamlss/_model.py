@@ -61,17 +61,15 @@ class Model:
                 f"Weights count rows, and these sum to under {few}: too few to estimate a variance "
                 "between groups. Scale them to a mean of 1."
             )
-        curved = {
-            k
-            for k, p in enumerate(spec.family.parameters)
-            for name, _ in design.random
-            if name == p.name
-        }
+        names = [parameter.name for parameter in spec.family.parameters]
+        curved = {names.index(name) for name, _ in design.random}
         if any(term.curve is None for term in design.random.values()):
             spec = with_dispersion(spec, [0], has_random_effect=True)
-        elif has_rows:  # random curves count as they do as columns
+        elif has_rows:  # curves count as they do as columns
             penalized = curved | {k for k, own in terms.items() if own}
-            spec = with_dispersion(spec, penalized, is_random or 0 in curved)
+            of_first = (term for (name, _), term in design.random.items() if name == names[0])
+            is_random |= any(not term.is_centred for term in of_first)
+            spec = with_dispersion(spec, penalized, is_random)
         return cls.joining(spec, design, fixed_values(spec.family, fixed))
 
     @classmethod
@@ -85,7 +83,13 @@ class Model:
         _check_gcv(spec, design)
         names = [parameter.name for parameter in spec.family.parameters]
         random = tuple(
-            RandomTerm(names.index(name), len(term.transform), term.time is not None, term.tied)
+            RandomTerm(
+                names.index(name),
+                len(term.transform),
+                term.time is not None,
+                term.tied,
+                term.is_centred,
+            )
             for (name, _), term in design.random.items()
         )
         is_free = ~design.penalties.diagonals.any(0)

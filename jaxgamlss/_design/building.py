@@ -22,6 +22,7 @@ from jaxgamlss._data import (
     snapshot,
 )
 from jaxgamlss._design.design import Design
+from jaxgamlss._design.group_curves import candidates
 from jaxgamlss._design.predictor import Plan, Predictor, make_plan
 from jaxgamlss._design.references import warn_about_lost_references
 from jaxgamlss._design.row_options import read_known, read_weights
@@ -62,12 +63,13 @@ def build(
     keep: np.ndarray | None = None,
     lenient: bool = False,
     most_levels: float = np.inf,
+    restricted: bool = False,
 ) -> tuple[Design, Sample]:
     """The design of each parameter's formula, and the rows to fit.
 
     `exclude` names columns that a dot does not stand for, and `keep` the rows to consider. If
     `lenient`, a row with a bad value is no error: it stays in the sample with a NaN response.
-    `most_levels` is as in `Predictor.learn`.
+    `most_levels` is as in `Predictor.learn`, and `restricted` says that the criterion is REML.
     """
     names = [name for text in (left or "", *formulas.values()) for name in possible_names(text)]
     names += [option for option in (weights, trials) if isinstance(option, str)]
@@ -104,7 +106,7 @@ def build(
         _check_weights(rows, weights)
         own = response.learn(rows, binary="trials" in known)
         y, upper = _read_response(own, known, rows, family, lenient)
-        predictors = _learn_predictors(plans, rows, knots, select, most_levels)
+        predictors = _learn_predictors(plans, rows, knots, select, most_levels, restricted)
         return Design(own, predictors, known, rows.memory), y, upper
 
     rows = whole.only(kept)
@@ -125,11 +127,21 @@ def build(
 
 
 def _learn_predictors(
-    plans: Mapping[str, Plan], rows: Evaluator, knots: Any, select: bool, most_levels: float
+    plans: Mapping[str, Plan],
+    rows: Evaluator,
+    knots: Any,
+    select: bool,
+    most_levels: float,
+    restricted: bool,
 ) -> dict[str, Predictor]:
     """Random terms need the other columns expanded. If those are too many, levels stay columns."""
+    # ML integrates nothing that has a flat prior, and a mixed model's tables count all that has.
+    takes_flat = restricted and not select and not any(plan.bars for plan in plans.values())
+    smooths = [text for plan in plans.values() for text in plan.smooths]
+    curves = candidates(smooths, rows, takes_flat) if most_levels < np.inf else set()
     found = {
-        k: Predictor.learn(plan, rows, knots, select, most_levels) for k, plan in plans.items()
+        k: Predictor.learn(plan, rows, knots, select, most_levels, curves)
+        for k, plan in plans.items()
     }
     width = sum(len(predictor.columns) for predictor in found.values())
     check_size("The model", 0, width)
@@ -140,7 +152,7 @@ def _learn_predictors(
         and len(rows) * width > _MOST_EXPANDED
         and {term.is_smooth for term in random} == {True}
     ):
-        return _learn_predictors(plans, rows, knots, select, np.inf)
+        return _learn_predictors(plans, rows, knots, select, np.inf, restricted)
     return found
 
 

@@ -67,7 +67,8 @@ class Design:
     def arrays(self, table: pd.DataFrame, in_blocks: bool | None = None) -> Arrays:
         """By default, the designs are `in_blocks` if they are large."""
         table = respelled(as_table(table), self.memory.kinds)
-        groups = self.memory.columns(text for term in self.random.values() for text in term.factors)
+        sampled = (term for term in self.random.values() if not term.is_centred)
+        groups = self.memory.columns(text for term in sampled for text in term.factors)
         require(table, groups, ' For a typical group, pass exclude="random".')
         require(table, self.columns)
         in_blocks = is_large(len(table), self.width) if in_blocks is None else in_blocks

@@ -1,7 +1,8 @@
-"""`bs="fs"` with many levels: a random term whose columns are the curve of one level."""
+"""`fs` and `sz` with many levels: a random term whose columns are the curve of one level."""
 
 import ast
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,13 +15,27 @@ from jaxgamlss._errors import warn
 from jaxgamlss._formula import Evaluator, Factor, check_is_factor, parse
 from jaxgamlss.smooths._internal import Covariate, Points
 
-_FEW_COLUMNS = {"fs": 200}  # up to here, columns are as quick
+# Up to 200, columns are as quick. They also show which of the flat effects of `sz` are aliased.
+_FEW_COLUMNS = {"fs": 200, "sz": 500}
+
+
+def candidates(texts: Sequence[str], rows: Evaluator, takes_flat: bool) -> set[str]:
+    """Among all of a model's smooths, the curves with selected smoothing parameters of their own.
+
+    `sz` has one only with an id, and needs a model that `takes_flat` priors on its levels.
+    """
+    plain = [text for text in texts if not _options(text).keys() & {"sp", "fx", "edf", "pc"}]
+    found = {text for text in plain if _basis(text) == "fs" and "id" not in _options(text)}
+    if takes_flat and (own := [x for x in plain if _basis(x) == "sz" and "id" in _options(x)]):
+        calls = {text: read_call(text, rows, None) for text in texts if "id" in _options(text)}
+        uses = Counter(calls[text].link for text in texts if text in calls)
+        alone = (text for text in own if calls[text].link and uses[calls[text].link] == 1)
+        found |= {text for text in alone if calls[text].by is None}
+    return {text for text in found if _has_vectors(text, rows)}
 
 
 def as_random(text: str, rows: Evaluator, knots: Mapping[str, Any] | None) -> list[GroupTerm]:
-    """The terms of a call, or none if it is to be columns. They have yet to be `labelled`."""
-    if not _is_plain(text, rows):
-        return []
+    """The terms of a candidate, or none if it is to be columns. They have yet to be `labelled`."""
     call = read_call(text, rows, knots)
     values = {own: rows.evaluate(own) for own in call.variables}
     groups = [(x, own.levels) for x, own in values.items() if isinstance(own, Factor)]
@@ -33,9 +48,9 @@ def as_random(text: str, rows: Evaluator, knots: Mapping[str, Any] | None) -> li
         return []
     for note in notes:
         warn(note)
-    # The effects of one penalty get one variance, and the largest function keeps its unit size.
-    least = np.where(curve.diagonals > 0, curve.diagonals, np.inf).min(1)
-    transform = np.diag(np.sqrt(least[curve.diagonals.argmax(0)] / curve.diagonals.sum(0)))
+    # The wiggly functions get one variance, and the largest keeps its unit size.
+    wiggly = curve.diagonals[0][curve.diagonals[0] > 0]
+    transform = np.diag(np.r_[np.sqrt(wiggly.min() / wiggly), np.ones(size - len(wiggly))])
     parts = text, False, (), transform, (factor,), (levels,), np.arange(len(levels))[:, None]
     return [GroupTerm(x.label, *parts, is_smooth=True, curve=x) for x in _by_level(curve, rows)]
 
@@ -46,15 +61,18 @@ def labelled(term: GroupTerm, label: str) -> GroupTerm:
     return replace(term, label=label, curve=replace(term.curve, label=label, columns=columns))
 
 
-def _is_plain(text: str, rows: Evaluator) -> bool:
-    """Whether it is `fs` of vectors, whose smoothing parameters are its own and are selected."""
-    options = {own.arg: own.value for own in getattr(parse(text).tree, "keywords", ())}
-    match options.get("bs"):
-        case ast.Constant("fs") if not options.keys() & {"sp", "fx", "edf", "id", "pc"}:
-            values = map(rows.evaluate, expressions(text))
-            arrays = (own.codes if isinstance(own, Factor) else own for own in values)
-            return all(isinstance(own, np.ndarray) and own.ndim == 1 for own in arrays)
-    return False
+def _basis(text: str) -> Any:
+    return getattr(_options(text).get("bs"), "value", None)
+
+
+def _options(text: str) -> dict[str, ast.expr]:
+    return {own.arg: own.value for own in getattr(parse(text).tree, "keywords", ())}
+
+
+def _has_vectors(text: str, rows: Evaluator) -> bool:
+    values = map(rows.evaluate, expressions(text))
+    arrays = (own.codes if isinstance(own, Factor) else own for own in values)
+    return all(isinstance(own, np.ndarray) and own.ndim == 1 for own in arrays)
 
 
 def _curve(call: Call, factor: str, rows: Evaluator, notes: list[str]) -> SmoothTerm:

@@ -1,7 +1,7 @@
 """One parameter's formula: its terms, the names of its coefficients, and its matrix."""
 
 import ast
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import accumulate
@@ -91,18 +91,16 @@ class Predictor:
         knots: Mapping[str, Any] | None,
         select: bool,
         most_levels: float = np.inf,
+        candidates: Container[str] = (),
     ) -> "Predictor":
         """With more than `most_levels`, `s(g, bs="re")` becomes a random term.
 
-        So does `bs="fs"` with many columns, unless `most_levels` is infinite.
+        So do the curves among the `candidates`, if they have many columns.
         """
         as_bars = {text: random_terms.as_bar(text, rows, most_levels) for text in plan.smooths}
         random = random_terms.learn(plan.bars, [bar for bar in as_bars.values() if bar], rows)
         calls = [text for text, bar in as_bars.items() if bar is None]
-        curves = {
-            text: group_curves.as_random(text, rows, knots)
-            for text in (calls if most_levels < np.inf else ())
-        }
+        curves = {x: group_curves.as_random(x, rows, knots) for x in calls if x in candidates}
         calls = [text for text in calls if not curves.get(text)]
         parametric = learn_terms(plan.products, rows, plan.intercept, plan.nests)
         for text in plan.offsets:

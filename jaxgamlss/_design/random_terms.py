@@ -60,9 +60,7 @@ class GroupTerm:
     times: tuple[Level, ...] | None = None  # in order, if the time is a factor of labels
     origin: int = 0  # the first time
     is_smooth: bool = False  # it was written with s(), and is reported as a smooth always is
-    curve: SmoothTerm | None = (
-        None  # of bs="fs": that of one level, whose functions are the columns
-    )
+    curve: SmoothTerm | None = None  # one level's in fs or sz: its functions are the columns
 
     @property
     def group(self) -> str:
@@ -80,6 +78,11 @@ class GroupTerm:
         return 0 if self.curve is None else int(np.count_nonzero(self.curve.diagonals[0]))
 
     @property
+    def is_centred(self) -> bool:
+        """Whether it is `sz`, whose levels are no sample, and whose curves sum to zero."""
+        return self.curve is not None and "sz" in self.curve.bases
+
+    @property
     def coefficients(self) -> tuple[list[str], np.ndarray]:
         """What a smooth's effects are called as columns, and their places, column after column."""
         places = np.arange(len(self.transform) * len(self.cells)).reshape(-1, len(self.cells))
@@ -93,7 +96,7 @@ class GroupTerm:
     def loading_count(self) -> int:
         """Its variances and correlations."""
         if self.curve is not None:
-            return len(self.curve.diagonals)
+            return 1 + len(self.transform) - self.tied
         width = len(self.transform)
         return width * (width + 1) // 2 + (self.time is not None)
 
@@ -133,6 +136,8 @@ class GroupTerm:
         return out.T
 
     def _groups(self, rows: Evaluator) -> np.ndarray:
+        if self.is_centred:
+            return _factor(rows, self.factors[0]).codes_among(self.levels[0]).astype(int)
         codes = [
             _among(_factor(rows, x), own) for x, own in zip(self.factors, self.levels, strict=True)
         ]

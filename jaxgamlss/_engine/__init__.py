@@ -3,7 +3,14 @@
 from jaxgamlss._engine.arrays import Solution, fit_arrays
 from jaxgamlss._engine.elimination import Elimination
 from jaxgamlss._engine.grouping import SERIES_LENGTH, Grouped, RandomTerm, gaps_of
-from jaxgamlss._engine.likelihood import Covariances, SparseAlgebra, autoregression, covariances_of
+from jaxgamlss._engine.likelihood import (
+    CentredAlgebra,
+    Covariances,
+    SparseAlgebra,
+    autoregression,
+    covariances_of,
+    sums_over,
+)
 from jaxgamlss._engine.modes import Host
 from jaxgamlss._engine.options import fixed_value, make_spec, with_dispersion
 from jaxgamlss._engine.problem import Data, Effects, Estimates, Source, Spec
@@ -20,6 +27,7 @@ from jaxgamlss._engine.status import Status
 
 __all__ = [
     "SERIES_LENGTH",
+    "CentredAlgebra",
     "Covariances",
     "Data",
     "Effects",
@@ -44,6 +52,7 @@ __all__ = [
     "progress_bar",
     "resolve_devices",
     "row_scores",
+    "sums_over",
     "watching",
     "with_dispersion",
     "worker_count",

@@ -23,9 +23,8 @@ class RandomTerm(NamedTuple):
     parameter: int  # its position in the family
     width: int  # the effects of one level, which are correlated unless some are tied
     is_serial: bool = False  # whether the levels are the times of AR(1) processes
-    tied: int = (
-        0  # if positive, the effects are independent, and the first so many share a variance
-    )
+    tied: int = 0  # if positive, effects are independent, and the first so many share a variance
+    is_centred: bool = False  # each slot sums to zero, and those after the tied have a flat prior
 
     @property
     def variances(self) -> int:

@@ -239,7 +239,9 @@ def _goes_by(term: Term, name: Any) -> bool:
     if not isinstance(name, str):
         return False
     if name == "random":
-        return term.random is not None or (term.smooth is not None and term.smooth.is_of_groups)
+        if term.random is not None:
+            return not term.random.is_centred
+        return term.smooth is not None and term.smooth.is_of_groups
     return term.random is not None and name.replace(" ", "") == term.random.written.replace(" ", "")
 
 

@@ -55,8 +55,8 @@ def extra_of_levels(effects: FittedEffects, cov: np.ndarray) -> Iterator[float]:
     for factors in dict.fromkeys(placed.term.factors for placed in terms.values()):
         is_own = np.array([placed.term.factors == factors for placed in terms.values()])
         own = is_own[covariances.terms]
-        parts, halves = _diagonal(covariances.basis[own]), found.loadings[own] / 2
-        parts = parts[:, parts.any(0)]
+        slots, own = _diagonal(covariances.basis[own]).any(0), own & ~covariances.is_held
+        parts, halves = _diagonal(covariances.basis[own])[:, slots], found.loadings[own] / 2
         information = np.linalg.inv(joint[np.ix_(own, own)]) * np.outer(halves, halves)
         uncertainty = np.linalg.inv(information + _LEAST_INFORMATION * np.eye(len(halves)))
         modes, inverse, follows = effects.by_level(list(compress(terms, is_own)))

@@ -41,7 +41,10 @@ def simulator(rows: Prediction, seed: Any, effects: str | None = None) -> Draw:
     family, fitted = model.spec.family, record.effects
     rows.require_known()
     require_unchanged(family, "quantile", "sample")
-    new = {key: is_redrawn(term.is_smooth, effects) for key, term in model.design.random.items()}
+    new = {
+        key: is_redrawn(term.is_smooth, effects) and not term.is_centred
+        for key, term in model.design.random.items()
+    }
     kept = {
         key: own
         for key, own in arrays.random.items()

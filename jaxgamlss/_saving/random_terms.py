@@ -134,14 +134,15 @@ def _has_its_kind(term: GroupTerm) -> bool:
 
 
 def _has_its_curve(term: GroupTerm) -> bool:
-    """Its wiggly functions come first, and each other one has a penalty to itself."""
+    """Its wiggly functions come first, and in `fs` each other one has a penalty to itself."""
     if (curve := term.curve) is None:
         return True
     if term.intercept or term.parametric or not (term.is_smooth and len(curve.diagonals)):
         return False
     owners = np.maximum(np.arange(len(curve.columns)) - term.tied + 1, 0)
+    count = 1 if term.is_centred else owners[-1] + 1
     return (
-        np.array_equal(curve.diagonals > 0, owners == np.arange(owners[-1] + 1)[:, None])
+        np.array_equal(curve.diagonals > 0, owners == np.arange(count)[:, None])
         and term.tied > 0
         and is_smooth(term.written)
         and sorted(variables_of(term.written)) == sorted((*curve.variables, *term.factors))

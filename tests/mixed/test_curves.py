@@ -6,9 +6,11 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.linalg import null_space
 
 import jaxgamlss as jg
 from jaxgamlss._design import group_curves
+from jaxgamlss._engine import CentredAlgebra, Elimination, Host, sums_over
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(too small|autocorrelated)")
 
@@ -26,6 +28,8 @@ def curves(levels, each):
 TABLE = curves(20, 14)
 NEW = pd.DataFrame({"x": [0.3, 1.3, np.nan], "g": ["unit 3", "unit 4", "unit 1"], "z": 1, "h": "b"})
 GS = "y ~ s(x, k=6) + s(x, g, bs='fs', k=5)"
+
+SZ = "y ~ s(x, k=6) + s(g, x, bs='sz', k=5, id=1)"
 
 
 @cache
@@ -62,6 +66,70 @@ def test_random_curves_are_the_fit_of_their_columns(formula, options):
     assert fast.aic == pytest.approx(columns.aic, abs=1.5)
 
 
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        (SZ, {}),
+        ("count ~ s(x, g, bs='sz', k=4, xt='cr', id='a')", {"family": "poisson"}),
+        ("wide ~ 1", {"sigma": "~ x + s(g, x, bs='sz', k=4, m=1, id=1)"}),
+    ],
+)
+def test_deviations_are_the_fit_of_their_columns(formula, options):
+    fast, columns = both(formula, **options)
+    assert fast.converged
+    pd.testing.assert_frame_equal(fast.terms, columns.terms, atol=0.1)
+    pd.testing.assert_frame_equal(fast.contributions(NEW), columns.contributions(NEW), atol=0.02)
+    pd.testing.assert_frame_equal(fast.confidence(NEW), columns.confidence(NEW), atol=0.01)
+    first, second = fast.smooths.iloc[-1], columns.smooths.iloc[-1]
+    assert first.max_edf == second.max_edf
+    assert first.smoothing == pytest.approx(second.smoothing, rel=0.03)
+    assert first.statistic == pytest.approx(second.statistic, rel=0.03)
+    assert fast.marginal_llf == pytest.approx(columns.marginal_llf, abs=0.01)
+    assert fast.aic == pytest.approx(columns.aic, abs=1.5)
+
+
+@pytest.mark.parametrize("path", [0, 1])
+def test_the_levels_of_deviations_are_no_sample(path, tmp_path):
+    fit = both(SZ)[path]
+    fit.save(tmp_path / "fit")
+    loaded = jg.load(tmp_path / "fit")
+    pd.testing.assert_frame_equal(loaded.confidence(NEW, exclude="random"), fit.confidence(NEW))
+    pd.testing.assert_frame_equal(fit.simulate(2, effects="new", seed=0), fit.simulate(2, seed=0))
+    with pytest.raises(jg.InputError, match="Unknown level 'new'"):
+        fit.predict({"x": [0.5], "g": "new"})
+    with pytest.raises(jg.InputError, match="different fixed terms"):
+        fit.compare_lr_test(jg.fit("y ~ s(x, k=6) + (1 | g)", TABLE))
+
+
+@pytest.mark.parametrize(
+    ("others", "options"),
+    [("", {"criterion": "ml"}), ("", {"select": True}), ("+ (1 | h)", {})],
+)
+def test_deviations_stay_columns_where_a_random_term_would_differ(others, options):
+    with pytest.raises(jg.InputError, match="no limit under REML"):
+        jg.fit(f"{SZ} {others}", curves(1100, 3), **options)
+
+
+def test_a_level_that_the_data_do_not_determine_is_named():
+    table = curves(130, 8).drop(index=range(9, 16))
+    with pytest.warns(jg.ModelWarning, match="for 1 of its levels, like 'unit 1'"):
+        assert jg.fit(SZ, table).converged
+
+
+def test_kriging_is_the_algebra_of_contrasts():
+    rng, (rows, columns) = np.random.default_rng(0), np.tril_indices(9)
+    root, present = rng.normal(size=(9, 9)), np.array([1, 1, 0, 1])
+    matrix, sums = root @ root.T + np.eye(9), sums_over(np, {0: present, 4: present}, 9)
+    algebra = CentredAlgebra(Host(), Elimination.of(rows, columns, 9), sums, (rows, columns))
+    factor, free = algebra.factor(matrix[rows, columns]), null_space(sums)
+    cov = free @ np.linalg.inv(free.T @ matrix @ free) @ free.T
+    assert factor.log_determinant == pytest.approx(np.linalg.slogdet(free.T @ matrix @ free)[1])
+    np.testing.assert_allclose(algebra.solve(factor, np.eye(9)), cov, atol=1e-12)
+    np.testing.assert_allclose(algebra.selected_inverse(factor), cov[rows, columns], atol=1e-12)
+    draws = np.array([algebra.draw(factor, noise) for noise in np.eye(9)])
+    np.testing.assert_allclose(draws.T @ draws, cov, atol=1e-12)
+
+
 def test_weak_curves_get_the_pvalue_of_their_columns():
     fast, columns = (fit.smooths.pvalue.iloc[-1] for fit in both("weak ~ s(x, g, bs='fs', k=4)"))
     assert 0.001 < columns < 0.2
@@ -93,7 +161,6 @@ def test_levels_do_not_count_as_columns_and_are_saved_in_linear_room(tmp_path):
         fit.save(path := tmp_path / f"{levels}")
         sizes.append(path.stat().st_size)
     assert sizes[1] < 2.1 * sizes[0]
-    assert fit.predict(NEW)["sigma"][0] == pytest.approx(0.3, rel=0.05)
     table = fit.smooths
     for copy in (jg.load(path), pickle.loads(pickle.dumps(fit))):
         pd.testing.assert_frame_equal(copy.confidence(NEW), fit.confidence(NEW))

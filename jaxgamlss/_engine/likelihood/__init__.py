@@ -13,6 +13,7 @@ from jaxgamlss._engine.likelihood.blockwise import BlockLikelihood, Passes, RunO
 from jaxgamlss._engine.likelihood.covariances import Covariances, autoregression, covariances_of
 from jaxgamlss._engine.likelihood.dense import DenseLikelihood
 from jaxgamlss._engine.likelihood.kernels import Kernels, Observed, Pair, pairs_of
+from jaxgamlss._engine.likelihood.kriging import CentredAlgebra, sums_over
 from jaxgamlss._engine.likelihood.laplace import weights_of
 from jaxgamlss._engine.likelihood.mixed import MixedLikelihood
 from jaxgamlss._engine.likelihood.ridges import straightened
@@ -23,6 +24,7 @@ from jaxgamlss._engine.likelihood.taylor import Expansion
 __all__ = [
     "Approximation",
     "BlockLikelihood",
+    "CentredAlgebra",
     "Covariances",
     "DenseLikelihood",
     "Expansion",
@@ -45,5 +47,6 @@ __all__ = [
     "owned_by",
     "pairs_of",
     "straightened",
+    "sums_over",
     "weights_of",
 ]

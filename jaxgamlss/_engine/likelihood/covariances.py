@@ -10,7 +10,8 @@ the standard deviation at which its effects are shrunk by half. So t is a logari
 where the effects are clear, and is linear where they vanish.
 
 The Λ of random curves is diagonal, and its entries for the wiggly functions are tied: they are one
-loading, whose row and column are those of the first.
+loading, whose row and column are those of the first. A flat prior is a loading that is held at so
+large a value that nothing is shrunk. Unlike no prior, it leaves A definite if a level has one row.
 """
 
 from functools import lru_cache
@@ -40,6 +41,8 @@ class Covariances:
         )
         self.is_diagonal = (self.rows == self.columns) & ~self.is_serial
         self.is_below = self.rows > self.columns
+        is_centred = np.array([term.is_centred for term in terms])[self.terms]
+        self.is_held = is_centred & (np.diff(self.terms, prepend=-1) == 0)
         self.leading = self.rows[self.is_diagonal]  # the slots that are not tied to an earlier one
         by_slot = np.flatnonzero(self.is_diagonal)[
             np.searchsorted(self.leading, np.arange(slots), "right") - 1

@@ -87,7 +87,7 @@ def laplace(
         for a, own in zip(covariances.rows, covariances.basis, strict=True)
     ]
     direct, losses, pulls = map(xp.stack, zip(*parts, strict=True))
-    jacobian = covariances.jacobian(latent.spread, latent.units)
+    jacobian = covariances.jacobian(latent.spread, latent.units) * ~covariances.is_held[:, None]
     return Slopes(
         coef=fixed.project(rows, third) + follows @ pushes,
         spread=jacobian @ (direct - losses @ response),
@@ -139,7 +139,8 @@ def _units(design: EffectDesign, weights: AnyArray, inverse: AnyArray, old: AnyA
     for a, slot in enumerate(grouping.slots):
         # A level that is vaguer than its prior tells nothing.
         shrinkage = xp.maximum(1 - inverse[grouping.blocks[a, a].entries], 0.0).sum()
-        shrunk = shrinkage / (design.by_level(weights, a) > 0).sum()
+        bound = int(grouping.terms[slot.term].is_centred)  # a sum that is zero is no shrinkage
+        shrunk = (shrinkage - bound) / ((design.by_level(weights, a) > 0).sum() - bound)
         unit = xp.sqrt((design.matrix[:, a] ** 2).sum() * (1 - shrunk) / shrunk)
         units.append(xp.where((shrunk > _LEAST_SHRINKAGE) & (unit > 0), unit, old[slot.term]))
     owns = np.array([slot.term for slot in grouping.slots]) == np.arange(len(old))[:, None]

@@ -24,6 +24,7 @@ from jaxgamlss._engine.likelihood.base import Latent, Likelihood, Quadratic, Slo
 from jaxgamlss._engine.likelihood.covariances import covariances_of
 from jaxgamlss._engine.likelihood.dense import DenseLikelihood
 from jaxgamlss._engine.likelihood.effects import EffectDesign
+from jaxgamlss._engine.likelihood.kriging import CentredAlgebra, sums_over
 from jaxgamlss._engine.likelihood.laplace import laplace, weights_of
 from jaxgamlss._engine.likelihood.sparse import Factor, SparseAlgebra
 from jaxgamlss._engine.likelihood.taylor import Expansion
@@ -55,11 +56,27 @@ class MixedLikelihood(Likelihood):
         super().__init__(fixed.mode, fixed.kernels, fixed.all_slices)
         self.fixed, self.grouping, self.gaps = fixed, grouping, gaps
         self.covariances = covariances_of(grouping.terms)
-        self.algebra = SparseAlgebra(self.mode, grouping.elimination)
         links = self.kernels.model.links
         self.is_unitless = np.array([links[slot.parameter].unitless for slot in grouping.slots])
+        # A level with one row moves its flat effects against each other, which clipping would undo.
+        held = self.covariances.rows[self.covariances.is_held]
+        self._is_flat = np.isin(np.arange(len(grouping.slots)), held)
         self.start = Latent.blank(grouping, len(self.covariances), self.size)
         self._factored: list[tuple[np.ndarray, Factor]] = []  # shared with those made by `near`
+        self.algebra, self._free_levels = self._algebra()
+
+    def _algebra(self) -> tuple[SparseAlgebra, AnyArray]:
+        """With how many effects of each slot are free, if they sum to zero."""
+        mode, grouping = self.mode, self.grouping
+        if not any(term.is_centred for term in grouping.terms):
+            return SparseAlgebra(mode, grouping.elimination), np.zeros(len(grouping.slots))
+        design, slots = self.design_at(self.start), grouping.slots
+        present = [design.by_level(self.fixed.data.weights, a) > 0 for a in range(len(slots))]
+        pairs = zip(slots, present, strict=True)
+        levels = {x.effects.start: own for x, own in pairs if grouping.terms[x.term].is_centred}
+        sums = sums_over(mode.xp, levels, grouping.size)
+        algebra = CentredAlgebra(mode, grouping.elimination, sums, grouping.pattern)
+        return algebra, mode.xp.stack([own.sum() - 1 for own in present])
 
     def design_at(self, latent: Latent) -> EffectDesign:
         loadings, rows = self.covariances.loadings(latent.spread, latent.units), self.fixed.data
@@ -81,13 +98,14 @@ class MixedLikelihood(Likelihood):
         mode, xp, near, design = self.mode, self.mode.xp, self.start, self.design_at(self.start)
         rows, zeros = self.fixed.data, np.zeros(self.grouping.size)
         etas = self.fixed.predictors(rows, point)
-        lengths = xp.sqrt((design.matrix**2).sum(0)) * self.is_unitless
+        lengths = xp.sqrt((design.matrix**2).sum(0)) * self.is_unitless * ~self._is_flat
         longest = design.for_each_effect(_LONGEST_MOVE / (lengths + 1e-100))
         _ = design.values, design.chains  # cached here, since a traced loop could not share them
+        prior = design.log_determinant + self._flattening(design)
 
         def moved(modes: AnyArray, step: AnyArray) -> AnyArray:
             limit = xp.minimum(longest, _LONGEST_IN_SDS + abs(modes))
-            return modes + xp.clip(step, -limit, limit)
+            return self.algebra.admissible(modes + xp.clip(step, -limit, limit))
 
         def advance(climb: _Climb) -> _Climb:
             mode.checkpoint()
@@ -106,7 +124,7 @@ class MixedLikelihood(Likelihood):
                 decrement = gradient @ step
                 is_stuck = (climb.decrement < _CLOSE) & (decrement > climb.decrement / 2)
                 is_exact = decrement < min(_EXACT, _EXACT_IN_ALL / len(zeros))
-                volume = (design.log_determinant - self.algebra.floored(factor, near.floor)) / 2
+                volume = (prior - self.algebra.floored(factor, near.floor)) / 2
                 latent = near._replace(
                     least_pivot=self.algebra.least_pivot(factor),
                     point=point,
@@ -159,6 +177,12 @@ class MixedLikelihood(Likelihood):
         if not (self._factored and np.array_equal(self._factored[0][0], entries)):
             self._factored[:] = [(entries, self.algebra.factor(entries))]
         return self._factored[0][1]
+
+    def _flattening(self, design: EffectDesign) -> AnyArray:
+        """What log |S| gains if the priors of the held loadings have a density of 1."""
+        held, rows = np.flatnonzero(self.covariances.is_held), self.covariances.rows
+        logs = (self.mode.xp.log(2 * np.pi * design.loadings[j] ** 2) for j in held)
+        return sum(self._free_levels[rows[j]] * own for j, own in zip(held, logs, strict=True))
 
     def _safe(self, design: EffectDesign, found: Expansion) -> Factor:
         """A definite stand-in for A, without the rows' convexity and the parameters' coupling."""

@@ -1,5 +1,6 @@
 """A sparse positive definite matrix A, factored as LDLᵀ in the stages of an `Elimination`."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +17,11 @@ class Factor(NamedTuple):
     ratios: tuple[AnyArray, ...]  # L below those pivots
     core: AnyArray | None  # as `Mode.factor` gives it
     log_determinant: AnyArray  # not finite unless A is positive definite
+    kriging: tuple[AnyArray, ...] = ()  # W and G⁻¹W, of a `CentredAlgebra`
 
 
-class SparseAlgebra(NamedTuple):
+@dataclass(frozen=True)
+class SparseAlgebra:
     mode: Mode
     plan: Elimination
 
@@ -101,6 +104,10 @@ class SparseAlgebra(NamedTuple):
         mode, xp = self.mode, self.mode.xp
         core = [] if factor.core is None else [xp.exp(mode.log_pivots(factor.core))]
         return -(-xp.concatenate([*factor.pivots, *core])).max()
+
+    def admissible(self, effects: AnyArray) -> AnyArray:
+        """The nearest effects that meet the constraints, of which there are none here."""
+        return effects
 
     def _substituted(self, factor: Factor, heads: list[AnyArray], rest: AnyArray) -> AnyArray:
         """Back from the core's solution through the stages."""

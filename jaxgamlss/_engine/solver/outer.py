@@ -52,14 +52,15 @@ class OuterProblem:
         self.inner, self.penalty, self.mode = inner, penalty, inner.mode
         self.count = len(penalty.is_fixed)
         self.positions = np.flatnonzero(inner.is_outer)
-        spreads = 0 if inner.mixed is None else len(inner.mixed.covariances)
+        is_held = np.zeros(0, bool) if inner.mixed is None else inner.mixed.covariances.is_held
+        spreads = len(is_held)
         self.own = slice(self.count, self.count + len(self.positions))  # those coefficients
         self.is_spread = np.arange(self.own.stop + spreads) >= self.own.stop
         self.is_location = np.pad(~inner.is_dispersion[self.positions], (self.count, spreads))
         self.lifetimes = np.where(self.is_location, _STALE_LOCATION, _STALE)
         self.targeted = ~xp.isnan(penalty.target_edf)
         self.selected = ~penalty.is_fixed & ~self.targeted
-        self.free = xp.concatenate([self.selected, np.ones(len(self.positions) + spreads, bool)])
+        self.free = xp.concatenate([self.selected, np.ones(len(self.positions), bool), ~is_held])
         scales = np.ones(self.count), inner.bearings.scale[self.positions], np.ones(spreads)
         self.scale = xp.concatenate(scales)
         self.cone = None
@@ -184,7 +185,7 @@ class OuterProblem:
         wanted &= ~is_location | (trial.assessment.bends[own] & ~(is_location & is_far).any())
         if inner.mixed is None and inner.spec.is_marginal:
             wanted &= trial.assessment.edf.sum() > _SHARE_TO_MEASURE * inner.setup.nobs
-        wanted = xp.pad(wanted, (self.count, self.is_spread.sum())) | self.is_spread
+        wanted = xp.pad(wanted, (self.count, self.is_spread.sum())) | (self.is_spread & self.free)
         return wanted & (trial.ages >= self.lifetimes) & trial.fit.converged
 
     def missing(self, trial: Trial) -> AnyArray:

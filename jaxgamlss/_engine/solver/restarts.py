@@ -37,7 +37,8 @@ def restarts(problem: OuterProblem, origin: Latent, best: Ascent) -> Restarts:
     covariances, point = mixed.covariances, inner.likelihood.to_point(origin.point)
     is_faint = latent.spread**2 * curvatures[problem.own.stop :] < _CLEAR**2
     is_weak = (curvatures < _WEAK * problem.scale**2)[problem.own]
-    in_doubt = (is_faint & covariances.is_diagonal).any() | inner.spec.thorough
+    is_variance = covariances.is_diagonal & ~covariances.is_held
+    in_doubt = (is_faint & is_variance).any() | inner.spec.thorough
     in_doubt |= (is_weak & inner.is_dispersion[problem.positions]).any()
 
     first, ample = covariances.loadings(origin.spread, origin.units), _AMPLE * origin.units

@@ -265,6 +265,7 @@ class OuterSearch:
         ) is not None:  # a joint fit with the effects is slow and overfits
             warm, exploring = self.inner.likelihood.to_point(origin.point), np.False_
             spread = origin.spread * self.mode.take(_SPREAD_FACTORS, failures)
+            spread = xp.where(self.problem.free[self.problem.own.stop :], spread, origin.spread)
             latent = self.mode.select(fragile, fit.extra.latent, origin._replace(spread=spread))
             latent = latent._replace(floor=(failures >= _FIRST_FLOORED) * np.float64(1))
         afresh = self.problem.climb_from(stiffer, warm, latent)

@@ -8,6 +8,7 @@ from jaxgamlss._engine.problem import AnyArray
 from jaxgamlss._engine.solver.newton import Climb
 
 _LEAST_RATIO = 0.5  # of a first variance to the square of its unit: far from the saddle at 0
+_FLAT = 500.0  # times a first standard deviation: it shrinks a typical level by a few millionths
 LARGEST_UNIT = 3.0  # on a log or logit scale. A parameter on an edge has no information
 # White noise in the scores weakens their correlation. At 0, an AR(1) could not be told from it.
 _ATTENUATION, _WEAKEST, _STRONGEST = 1.5, 0.2, 0.8
@@ -50,6 +51,7 @@ def first_latent(mixed: MixedLikelihood, coef: AnyArray) -> Latent:
     shares &= np.isin(np.arange(len(owners)), covariances.leading)
     by_term = xp.exp(shares @ xp.log(xp.stack(units)) / shares.sum(1))
     loadings = xp.stack(deviations)[covariances.rows] * covariances.is_diagonal
+    loadings *= np.where(covariances.is_held, _FLAT, 1.0)
     loadings += xp.asarray(correlations)[covariances.rows] * covariances.is_serial
     return blank._replace(spread=covariances.spread(loadings, by_term), units=by_term)
 

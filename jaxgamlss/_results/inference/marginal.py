@@ -83,6 +83,7 @@ def _fixed_terms(record: Record) -> set[str]:
     is_flat = ~model.design.penalties.diagonals.any(0) & ~record.estimates.aliased
     return {
         f"the {spec.links[0].name} link",
+        *(label for (_, label), term in model.design.random.items() if term.is_centred),
         *(
             column if name == names[0] else f"{column} in {name}"
             for name, column in model.index[is_flat]

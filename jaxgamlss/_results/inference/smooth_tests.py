@@ -64,15 +64,16 @@ def _row_of_levels(record: Record, term: Term) -> tuple:
 
     assert term.random is not None
     random, edf = term.random, record.effect_edf[term[:2]]
-    size = len(random.cells) * len(random.transform)
-    if (effects := record.effects) is None:
-        return np.nan, size, (np.nan,) * random.loading_count, *Test()
+    bound = random.is_centred * len(random.transform)  # by sums that are zero
+    size = len(random.cells) * len(random.transform) - bound
     diagonals = np.ones((1, 1)) if random.curve is None else random.curve.diagonals
+    if (effects := record.effects) is None:
+        return np.nan, size, (np.nan,) * len(diagonals), *Test()
     variances = (random.transform @ effects.terms[term[:2]].factor).diagonal() ** 2
     with np.errstate(divide="ignore"):
         smoothing = tuple((1 / (diagonals * variances).max(1)).tolist())
     if not edf.any():
-        return 0.0, size, smoothing, *Test(len(edf), 0.0, 1.0)
+        return 0.0, size, smoothing, *Test(len(edf) - bound, 0.0, 1.0)
     modes, blocks, follows = effects.by_level([term[:2]])
     kept, axes = np.linalg.eigh(blocks)
     u, shared = (axes.mT @ modes[..., None]).ravel(), np.vstack(axes.mT @ follows)
@@ -82,9 +83,10 @@ def _row_of_levels(record: Record, term: Term) -> tuple:
     statistic = u @ (u / kept) - pull @ np.linalg.solve(np.eye(len(cov)) + cov @ inner, cov @ pull)
     shares, lost = 1 - kept, cov @ (shared.T @ shared)
     squares = shares @ shares - 2 * shares @ (shared @ cov * shared).sum(1) + (lost * lost.T).sum()
+    squares *= 1 - bound / len(edf)
     df, ratio, scale = edf.sum() ** 2 / squares, statistic / edf.sum(), _scale(record, term)
     pvalue = chdtrc(df, df * ratio) if scale.df == np.inf else fdtrc(df, scale.df, ratio)
-    rank = len(edf) if random.curve is None else (shares > _UNSEEN * shares.max()).sum()
+    rank = len(edf) if random.curve is None else (shares > _UNSEEN * shares.max()).sum() - bound
     return edf.sum(), size, smoothing, *Test(float(rank), statistic, pvalue)
 
 

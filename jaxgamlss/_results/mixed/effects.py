@@ -1,7 +1,8 @@
 """One fit's random effects, and what they add to some rows.
 
 Given the coefficients β, the standardised effects u have the mean û + Uᵀ(β - β̂) and the sparse
-precision A. That, with the covariance of β, is their whole posterior.
+precision A. That, with the covariance of β, is their whole posterior. The effects of `sz` are
+also conditioned on their sums, which is a correction of low rank to A⁻¹.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -14,6 +15,7 @@ import numpy as np
 from jaxgamlss._design import GroupTerm, Membership
 from jaxgamlss._engine import (
     SERIES_LENGTH,
+    CentredAlgebra,
     Effects,
     Elimination,
     Host,
@@ -21,6 +23,7 @@ from jaxgamlss._engine import (
     autoregression,
     covariances_of,
     gaps_of,
+    sums_over,
 )
 from jaxgamlss._model import Model, level_codes
 
@@ -100,7 +103,8 @@ class FittedEffects:
         rows, columns = np.broadcast_arrays(first.places[:, None], second.places[None])
         used = weights != 0
         weights[used] *= self._inverse_at(rows[used], columns[used])
-        return weights.sum((0, 1))
+        solved, gains = self._kriging
+        return weights.sum((0, 1)) - (first.times(solved) * second.times(gains)).sum(0)
 
     def variance(self, reach: Reach, cov: np.ndarray) -> np.ndarray:
         """Of a random part alone. `cov` is that of the coefficients."""
@@ -142,7 +146,7 @@ class FittedEffects:
         kept = inverse[own] * diagonal + (self.times_prior(follows) * (cov @ follows)).sum(0)
         for ends in (linked, linked + 1):
             kept[ends] += inverse[len(own) :] * links[linked]
-        return 1 - kept
+        return 1 - (self._sums**2).sum(0) - kept + np.prod(self._kriging, axis=0).sum(0)
 
     def sampler(
         self, key: Key, rows: Membership, keeps_fitted: bool
@@ -174,7 +178,29 @@ class FittedEffects:
 
     @property
     def _algebra(self) -> SparseAlgebra:
-        return SparseAlgebra(Host(), self._elimination)  # a Host cannot be pickled, so is not kept
+        """It is not kept, since a `Host` cannot be pickled."""
+        if not len(self._sums):
+            return SparseAlgebra(Host(), self._elimination)
+        return CentredAlgebra(Host(), self._elimination, self._sums, tuple(self.found.pairs))
+
+    @cached_property
+    def _sums(self) -> np.ndarray:
+        """The sums that are zero, as the rows of `kriging`."""
+        levels = {
+            start: np.ones(len(own.levels))
+            for own in self.terms.values()
+            if own.term.is_centred
+            for start in range(own.effects.start, own.effects.stop, len(own.levels))
+        }
+        size = len(self.found.modes)
+        return sums_over(np, levels, size) if levels else np.empty((0, size))
+
+    @cached_property
+    def _kriging(self) -> tuple[np.ndarray, ...]:
+        """What those sums take from A⁻¹ is the first, transposed, times the second."""
+        if not len(self._sums):
+            return self._sums, self._sums
+        return self._algebra.factor(self.found.entries).kriging
 
     @cached_property
     def _elimination(self) -> Elimination:
@@ -205,7 +231,8 @@ class FittedEffects:
     def _inverse(self) -> tuple[np.ndarray, np.ndarray]:
         """The sorted keys of A's entries, and A⁻¹ there."""
         order = np.argsort(keys := self._keys(*self.found.pairs))
-        values = self._algebra.selected_inverse(self._algebra.factor(self.found.entries))
+        algebra = SparseAlgebra(Host(), self._elimination)
+        values = algebra.selected_inverse(algebra.factor(self.found.entries))
         return keys[order], values[order]
 
     def _keys(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:

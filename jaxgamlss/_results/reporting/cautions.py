@@ -19,6 +19,7 @@ _FLOOR_NOTE = (
     "maximum, so a floor was put under the information. That gives smoother curves than the plain "
     "criterion would. Lower k, or give the shape parameters fewer smooths."
 )
+_LOOSE = 0.01  # of the variance of a prior that is meant to be flat
 _FLAT_NOTE = (
     "Laplace's approximation was floored: the likelihood of some group is nearly flat at its peak, "
     "as when it has only zeros that may be inflated, and the plain approximation diverges there. "
@@ -94,6 +95,7 @@ def model_notes(record: Record) -> list[str]:
     converged = record.estimates.status == Status.CONVERGED
     notes = [_floor_note(record)] if converged and record.estimates.floored else []
     notes += _undetermined_notes(record) if converged and record.model.is_mixed else []
+    notes += _loose_level_notes(record) if converged else []
     if record.sample is None or np.isnan(record.estimates.llf):
         return notes
     notes += record.model.spec.family.cautions(_ParametersOnDemand(record))
@@ -111,6 +113,22 @@ def _floor_note(record: Record) -> str:
         record.model.spec.random,
     )
     return " Or: ".join([_FLAT_NOTE] * bool(has_effects) + [_FLOOR_NOTE] * bool(has_smooths))
+
+
+def _loose_level_notes(record: Record) -> list[str]:
+    """As columns, these levels of `sz` would be aliased or on an edge."""
+    notes, effects = [], record.effects
+    for key, (term, codes, *_) in effects.terms.items() if effects else ():
+        if effects and term.is_centred:
+            left = effects.by_level([key])[1].diagonal(axis1=1, axis2=2)[:, term.tied :]
+            if len(loose := codes[left.sum(1) > _LOOSE]):
+                notes.append(
+                    f"The data do not determine {key[1]} in {key[0]} for {len(loose):,} of its "
+                    f"levels, like {term.levels[0][loose[0]]!r}, as with one row or only zeros. "
+                    "The curves sum to zero, so the main effect is then arbitrary too. Drop "
+                    "those levels, or use bs='fs'."
+                )
+    return notes
 
 
 def _undetermined_notes(record: Record) -> list[str]:

@@ -15,6 +15,10 @@ from jaxgamlss.smooths._penalties import Couplings
 from jaxgamlss.smooths._points import Points
 from jaxgamlss.smooths._smooth import Smooth, recombined
 
+_SZ_UNLIMITED = (
+    "under REML with one factor and an id= of its own, which gives all levels one smoothing "
+    "parameter, unless the model has select=True or a term like (1 | g), or this one by, sp or edf"
+)
 _TRAITS = {"xt": ("bs", *KNOT_OPTIONS), "takes_factors": True, "is_margin": False}
 
 
@@ -25,7 +29,11 @@ def random_curves(request: Request) -> Smooth:
     if len(before + after) > 1:
         raise request.error("bs='fs' takes one factor. Join them with interaction(), or use 'sz'.")
     curve = random_curve(numbers)
-    _check_size(request, prod(before + after) * curve._functions.size, "without sp, fx, edf or id")
+    _check_size(
+        request,
+        prod(before + after) * curve._functions.size,
+        "under REML or ML, without sp, fx, edf or id",
+    )
     left, right = ([Indicators(np.array([count])) for count in own] for own in (before, after))
     diagonals = _between(np.ones(prod(before)), curve.diagonals, np.ones(prod(after)))
     return Smooth(Product((*left, curve._functions, *right)), diagonals)
@@ -37,7 +45,7 @@ def deviations(request: Request) -> Smooth:
     before, numbers, after = _sides(request)
     curve = deviation(numbers)
     size = prod(count - 1 for count in before + after) * curve._functions.size
-    _check_size(request, size, "with id=1 and one factor")
+    _check_size(request, size, _SZ_UNLIMITED)
     left, right = ([_contrasts(count) for count in own] for own in (before, after))
     functions = Product((*map(_coded, left), curve._functions, *map(_coded, right)))
 
@@ -158,7 +166,7 @@ def _check_size(request: Request, size: int, unlimited: str) -> None:
     if size > MAX_DIMENSION:
         raise request.error(
             f"the curves need {size:,} columns, and the limit is {MAX_DIMENSION:,}. "
-            f"Use a smaller k or fewer levels. Under REML or ML, and {unlimited}, any number fit."
+            f"Use a smaller k or fewer levels. There is no limit {unlimited}."
         )
 
 
