@@ -1,4 +1,4 @@
-"""Penalties that are not diagonal, against autodiff and against the same ones written diagonally."""
+"""Penalties that are not diagonal, against autodiff and against their diagonal equivalents."""
 
 import jax
 import jax.numpy as jnp

@@ -49,7 +49,7 @@ def deviations(request: Request) -> Smooth:
     left, right = ([_contrasts(count) for count in own] for own in (before, after))
     functions = Product((*map(_coded, left), curve._functions, *map(_coded, right)))
 
-    first, last = (reduce(np.kron, own, np.ones((1, 1))) for own in (left, right))
+    first, last = (reduce(np.kron, [np.ones((1, 1)), *own]) for own in (left, right))
     penalty, cells = curve.diagonals[0], [(a, b) for a in first for b in last]
     is_free = reduce(np.kron, (np.arange(count) < count - 1 for count in before + after))
     diagonals = np.array([_between(a**2, penalty, b**2) for a, b in cells]) * is_free[:, None]
@@ -138,9 +138,8 @@ def _orthogonal_axes(basis: Basis, points: Points) -> tuple[np.ndarray, np.ndarr
     values = np.empty((0, basis.functions.size))  # a root of the functions' mean products
     roots = np.sqrt(points.shares)[:, None]
     for rows in runs(len(roots), basis.functions.size):
-        values = np.linalg.qr(
-            np.vstack([values, basis.functions(points.x[rows]) * roots[rows]]), "r"
-        )
+        stacked = np.vstack([values, basis.functions(points.x[rows]) * roots[rows]])
+        values = np.asarray(np.linalg.qr(stacked, "r"))
     axes, penalty = eigenbasis(basis)
     wiggly, null = axes[:, : basis.rank] / np.sqrt(penalty[: basis.rank]), axes[:, basis.rank :]
     span, triangle = np.linalg.qr(values @ null)
