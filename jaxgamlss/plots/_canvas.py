@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import Collection
 
 from jaxgamlss._errors import InputError
 from jaxgamlss._results import Fit, Record
@@ -16,6 +17,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#0
 BLUE, RED = COLOURS[:2]
 GREY, PALE = "0.35", "0.87"
 NAVY = "#003A5C"
+DIVERGING = "RdBu_r"
 
 _MOST_PANELS = 60
 
@@ -89,6 +91,10 @@ def legend(ax: Axes, handles: Sequence[Artist], names: Iterable[object], **optio
     for text, name in zip(box.get_texts(), names, strict=True):
         text.set(text=str(name), **LITERAL)
     box.get_title().set(fontsize="small", **LITERAL)
+
+
+def colour_bar(ax: Axes, filled: Collection, scale: str) -> None:
+    ax.figure.colorbar(filled, ax=ax).set_label(scale, **LITERAL)
 
 
 def name_ticks(ax: Axes, names: Sequence[object], places: Sequence[int] | None = None) -> None:

@@ -1,6 +1,6 @@
 """Centile curves."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
+from jaxgamlss._data import MatrixColumn
 from jaxgamlss._errors import InputError, unknown
 from jaxgamlss._results import Fit, Record, Term
 from jaxgamlss.plots import _canvas as canvas
@@ -38,11 +39,15 @@ def centiles(
     if not isinstance(at, Mapping | None):
         raise InputError("at= takes a dict of values by column, like {'sex': 'female'}.")
     held = dict(at or {})
-    x = _choose_column(x, _free_columns(fit, held), columns)
+    matrices = record.model.design.memory.widths
+    x = _choose_column(x, _free_columns(fit, held), columns, matrices)
     for name, value in held.items():
         if name not in columns:
             raise unknown("column in at=", name, columns)
-        if np.ndim(value) != (name == x):
+        if name in matrices:
+            if np.shape(value) != (matrices[name],):
+                raise InputError(f"at= takes one row of {matrices[name]:,} values for {name!r}.")
+        elif np.ndim(value) != (name == x):
             raise InputError(f"at= takes a list of values for {x!r}, and one for other columns.")
     left_out = _left_out(record, x, set(held))
     needed = [*dict.fromkeys([*groups.columns_without(record, left_out), x])]
@@ -59,7 +64,9 @@ def centiles(
         # Nothing lies between two groups, or between two steps of an AR(1).
         kept = (term for term in groups.random_terms(record) if term not in left_out)
         grid = _grid(table[x], not any(x in groups.group_columns(record, term) for term in kept))
-    new, exclude = pd.DataFrame({x: grid} | held), [term[:2] for term in left_out] or None
+    rows = {name: np.tile(held[name], (len(grid), 1)) for name in held if name in matrices}
+    new = pd.DataFrame({x: grid} | held | {k: MatrixColumn.of(v) for k, v in rows.items()})
+    exclude = [term[:2] for term in left_out] or None
     curves = fit.centiles(new, percents, exclude=exclude).sort_index(axis=1)
     if curves.empty:
         raise InputError("percents= needs at least one percentage.")
@@ -68,6 +75,7 @@ def centiles(
     if observed is not None:
         _draw_observations(ax, observed, table, x, held)
     _draw_curves(ax, grid, curves)
+    held |= {name: "the given row" if name in (at or ()) else "its medians" for name in rows}
     canvas.note_held(ax, held, [*dict.fromkeys(map(groups.level_word, left_out))])
     return canvas.label(ax, x, fit.response)
 
@@ -77,7 +85,8 @@ def _free_columns(fit: Fit, held: dict[str, Any]) -> list[str]:
     record, terms = fit._record, groups.random_terms(fit._record)
     grouping = {name for term in terms for name in groups.group_columns(record, term)}
     grouping -= {*groups.columns_without(record, terms), *held}
-    free = [name for name in fit.columns if np.ndim(held.get(name, []))]
+    vectors = (name for name in fit.columns if name not in record.model.design.memory.widths)
+    free = [name for name in vectors if np.ndim(held.get(name, []))]
     return [name for name in free if name not in grouping] or free
 
 
@@ -89,17 +98,23 @@ def _left_out(record: Record, x: str, given: set[str]) -> list[Term]:
     return [term for term, own in pairs if not (own & asked and own <= given | {x})]
 
 
-def _choose_column(x: Any, free: list[str], columns: list[str]) -> str:
+def _choose_column(x: Any, free: list[str], columns: list[str], matrices: Container[str]) -> str:
     if not columns:
         raise InputError("The model has no covariate for its centiles to follow.")
+    vectors = [name for name in columns if name not in matrices]
+    if not vectors or (isinstance(x, str) and x in matrices):
+        name = x if vectors else columns[0]
+        raise InputError(f"Centile curves follow one value in each row, and {name!r} is a matrix.")
     if x is None and len(free) != 1:
-        raise InputError(f"Name the column for the horizontal axis as x=: one of {columns}.")
+        raise InputError(f"Name the column for the horizontal axis as x=: one of {vectors}.")
     if x is not None and (not isinstance(x, str) or x not in columns):
         raise unknown("column", x, columns)
     return free[0] if x is None else x
 
 
 def _typical(column: pd.Series, weights: np.ndarray) -> Any:
+    if isinstance(column.array, MatrixColumn):
+        return np.array([_typical(pd.Series(own), weights) for own in column.array.entries.T])
     if column.dtype.kind in "iuf":
         return quantile(column.to_numpy(), weights, 0.5)
     codes, levels = pd.factorize(column, sort=True)
@@ -118,7 +133,10 @@ def _draw_observations(
 ) -> None:
     matches = np.ones(len(table), bool)
     for name, value in held.items():
-        matches &= (table[name] == value).to_numpy(bool)
+        if np.ndim(value):  # a row of a matrix
+            matches &= table[name].array == value
+        else:
+            matches &= (table[name] == value).to_numpy(bool)
     across, exact = table[x].to_numpy(float), matches & ~observed.censored
     canvas.cloud(ax, across[exact], observed.y[exact], canvas.GREY)
     # A censored response is a triangle at its limit, pointing to where the value lies.

@@ -1,6 +1,7 @@
 """The columns of random terms: each is an intercept or a slope, with a value for every level."""
 
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from jaxgamlss._errors import InputError
 from jaxgamlss._results import Fit, Record, Term
+from jaxgamlss.plots._smooths import Effect
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class Column:
 
 def columns_of(record: Record, term: Term) -> list[Column]:
     """Empty unless the term is a set of intercepts or slopes, with no curve to draw."""
-    if term.random is not None:
+    if term.random is not None and term.random.curve is None:
         return [Column(record, term, term.random.group, name) for name in term.random.columns]
     if (smooth := term.smooth) is None or not (smooth.is_random or all(smooth.levels)):
         return []
@@ -63,7 +65,7 @@ def tables_of(columns: list[Column]) -> list[pd.DataFrame]:
         if table is not None and own.name in table["estimate"] and _is_reported(own.term):
             tables.append(table.xs(own.name, axis=1, level=1).dropna(subset="estimate"))
         else:
-            tables.append(_coefficients(record, own.term))
+            tables.append(_at_levels(record, own.term))
     return tables
 
 
@@ -71,12 +73,19 @@ def _is_reported(term: Term) -> bool:
     return term.smooth is None or (term.smooth.is_random and len(term.smooth.diagonals) > 0)
 
 
-def _coefficients(record: Record, term: Term) -> pd.DataFrame:
-    """Of a term that has no single variance, like `te(g, h, bs="re")`."""
-    assert term.smooth is not None
-    names = [name.removeprefix(term.label).strip(".[]") for name in term.smooth.columns]
-    values = {"estimate": record.estimates.coef[term.columns], "se": record.bse[term.columns]}
-    return pd.DataFrame(values, names)
+def _at_levels(record: Record, term: Term) -> pd.DataFrame:
+    """Of a term that has no single variance, like `te(g, h, bs="re")` or a Markov field."""
+    smooth = term.smooth
+    assert smooth is not None
+    if smooth.is_random:
+        names = [name.removeprefix(term.label).strip(".[]") for name in smooth.columns]
+        estimate, se = record.estimates.coef[term.columns], record.bse[term.columns]
+    else:
+        factors = [levels or () for levels in smooth.levels]
+        names = [*map(level_name, product(*factors))]
+        codes = np.indices([len(own) for own in factors]).reshape(len(factors), -1)
+        estimate, se = Effect(record, term, smooth).at([*codes])
+    return pd.DataFrame({"estimate": estimate, "se": se}, names)
 
 
 def level_name(label: Any) -> str:

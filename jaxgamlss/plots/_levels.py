@@ -16,6 +16,7 @@ _FEW = 30  # levels, which are named even on narrow axes
 _NAME_WIDTH = 8  # in points
 _LONGEST_NAME = 21
 _MOST_INTERVALS = 5000
+_NAMED_REGIONS = 3  # at each end, where there is no room for all names
 _EXTREMES = 50  # at each end, which keep their intervals among many
 
 
@@ -59,10 +60,10 @@ def draw_levels(ax: Axes, panel: Levels, level: float) -> Axes:
     canvas.zero_line(ax)
     if panel.ceiling is not None:
         _explain_zero(ax, panel.ceiling, level)
-    return canvas.label(ax, across, _scale(column))
+    return canvas.label(ax, across, scale_of(column))
 
 
-def _scale(column: Column) -> str:
+def scale_of(column: Column) -> str:
     term, random = column.term, column.term.random
     if random is None or random.is_smooth or column.is_serial:
         smooth = term.smooth
@@ -96,8 +97,20 @@ def _draw_sorted(ax: Axes, panel: Levels, table: pd.DataFrame, critical: float) 
     ax.set_xticks([])
     if not group:
         return panel.column.name
+    if (smooth := panel.column.term.smooth) is not None and "mrf" in smooth.bases:
+        _name_extremes(ax, table["estimate"].dropna().sort_values().index)
     remark = f"\nIntervals for {len(x):,} of them" * (len(x) < count)
     return f"{count:,} levels of {group}{by or ', sorted' * (leader is not None)}{remark}"
+
+
+def _name_extremes(ax: Axes, ascending: pd.Index) -> None:
+    """In the two corners that sorted effects leave empty."""
+    names = [_shortened(level_name(label)) for label in ascending[::-1]]
+    style: dict[str, Any] = {"fontsize": "small", "transform": ax.transAxes, **canvas.LITERAL}
+    highest = "\n".join(["Highest:", *names[:_NAMED_REGIONS]])
+    lowest = "\n".join(["Lowest:", *names[::-1][:_NAMED_REGIONS]])
+    ax.text(0.03, 0.98, highest, color=canvas.GREY, ha="left", va="top", **style)
+    ax.text(0.97, 0.02, lowest, color=canvas.GREY, ha="right", va="bottom", **style)
 
 
 def _with_intervals(estimate: np.ndarray) -> np.ndarray:
