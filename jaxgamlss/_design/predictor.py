@@ -16,6 +16,8 @@ from jaxgamlss._design.smooth_terms import SmoothTerm
 from jaxgamlss._errors import InputError
 from jaxgamlss._formula import Bar, Evaluator, called, expand, is_bar, parse, read_bars, spelling
 
+_YIELDING = {"t2", "pbc", "pbm", "pbz", "pvc"}  # smooths whose names a user's function may take
+
 
 class Plan(NamedTuple):
     """A right side, sorted into its kinds of term, before it has seen any rows."""
@@ -41,6 +43,7 @@ class Plan(NamedTuple):
 def make_plan(formula: str, others: tuple[str, ...], functions: tuple[str, ...] = ()) -> Plan:
     """`others` are the columns that a dot stands for, and `functions` the user's own."""
     intercept, terms, removed, nests = expand(formula, others)
+    shadowed = _YIELDING & set(functions)
     products, smooths, offsets = [], [], []
     bars: list[Bar] = []
     for term in terms:
@@ -52,7 +55,7 @@ def make_plan(formula: str, others: tuple[str, ...], functions: tuple[str, ...] 
             raise InputError(f"{random[0]} must stand alone. A random slope is written (x | g).")
         if random:
             bars += read_bars(term[0])
-        elif len(term) == 1 and smooth_terms.is_smooth(term[0]):
+        elif len(term) == 1 and smooth_terms.is_smooth(term[0]) and called(tree) not in shadowed:
             smooths.append(term[0])
         elif len(term) == 1 and isinstance(tree, ast.Call) and called(tree) == "offset":
             if len(tree.args) != 1 or tree.keywords:

@@ -55,3 +55,8 @@ def test_pbz_can_vanish_where_pb_keeps_a_line():
 def test_cs_is_told_its_equivalent():
     with pytest.raises(jg.InputError, match=r"s\(x, bs='cr', edf=4\)"):
         fitted("cs(x)")
+
+
+@pytest.mark.parametrize("name", ["t2", "pbc", "pbm", "pbz", "pvc"])
+def test_a_function_of_your_own_keeps_such_a_name(name):
+    np.testing.assert_allclose(fitted(f"{name}(x)", context={name: np.sqrt}), fitted("sqrt(x)"))

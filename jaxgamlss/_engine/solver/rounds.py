@@ -167,8 +167,8 @@ class OuterSearch:
         streak = mode.select(fragile, rounds.streak + 1, np.int32(0))
         is_lost = (streak >= _LONGEST_STREAK) | (fragile & ~climb.running)
         if (latent := climb.best.extra.fit.extra.latent) is not None:
-            is_false = is_spurious(mode, latent, climb, problem.scale)
-            is_lost |= climb.best.extra.fit.converged & is_false & is_smooth
+            is_false = is_spurious(mode, latent, climb, problem.scale, is_smooth)
+            is_lost |= climb.best.extra.fit.converged & is_false
         is_blocked = is_last & problem.selected.any() & (climb.radius < _TOLERANCE.resolution)
         status = mode.select(is_blocked, np.int32(Status.CONVERGED), climb.best.status)
         status = mode.select(is_lost, np.int32(Status.STALLED), status)

@@ -79,10 +79,13 @@ def _typical(gaps: AnyArray) -> AnyArray:
     return xp.maximum((gaps > 0).sum() / (((gaps > 0) / xp.maximum(gaps, 1)).sum() + 1e-300), 1.0)
 
 
-def is_spurious(mode: Mode, latent: Latent, climb: Climb, scale: AnyArray) -> AnyArray:
+def is_spurious(
+    mode: Mode, latent: Latent, climb: Climb, scale: AnyArray, is_smooth: bool
+) -> AnyArray:
     """Whether a climb has been drawn to where a level's mode vanishes, and the volume diverges.
 
-    That makes narrow ridges and cliffs, so a climb that ends on no peak is suspect too.
+    That makes narrow ridges and cliffs, so a climb that ends on no peak is suspect too, if the
+    criterion otherwise `is_smooth`.
     """
     xp, (_, gradient, information, _) = mode.xp, climb.best.at
     slack = xp.diag(_SLACK * (abs(information.diagonal()) + 10 * scale**2))
@@ -90,7 +93,7 @@ def is_spurious(mode: Mode, latent: Latent, climb: Climb, scale: AnyArray) -> An
     is_peak = xp.isfinite(factor[-1, -1]) & (gradient @ mode.solve(factor, gradient) < _LEVEL)
     is_vanishing = (latent.floor == 0) & (latent.least_pivot < _LEAST_PIVOT)
     is_vanishing &= ~climb.running | (climb.best.evaluations > _PASSING)
-    return is_vanishing | (~climb.running & ~is_peak)
+    return is_vanishing | (~climb.running & ~is_peak & is_smooth)
 
 
 def at_spread(mixed: MixedLikelihood, latent: Latent, spread: AnyArray) -> Latent:
