@@ -25,11 +25,13 @@ from jaxgamlss._saving import archive, migrations
 from jaxgamlss._saving.format_1 import from_format_1
 from jaxgamlss._saving.format_2 import from_format_2
 from tests.results.format_3.write import recorded
+from tests.results.format_4 import write as format_4
 from tests.results.tables import additive, articles, chemists, curves, line, lines, sleep
 
 SAVED = Path(__file__).parent / "format_1"
 SECOND = Path(__file__).parent / "format_2"
-PRESENT = Path(__file__).parent / "format_3"
+THIRD = Path(__file__).parent / "format_3"
+PRESENT = Path(__file__).parent / "format_4"
 MANIFEST = "jaxgamlss.json"
 
 
@@ -241,7 +243,7 @@ def edited(stored, path, random):
 
 def use_mixed(result):
     fit = next(result.values()) if isinstance(result, jg.BatchFit) else result
-    new = pd.read_csv(PRESENT / "new.csv")
+    new = pd.read_csv(THIRD / "new.csv")
     return (
         result.summary(),
         result.bse,
@@ -251,7 +253,7 @@ def use_mixed(result):
     )
 
 
-MIXED = st.sampled_from([PRESENT / f"{name}.jgm" for name in ("nested", "batch", "levels")])
+MIXED = st.sampled_from([THIRD / f"{name}.jgm" for name in ("nested", "batch", "levels")])
 
 
 @settings(max_examples=25)
@@ -385,13 +387,35 @@ def test_an_earlier_model_without_penalties_has_its_marginal_likelihood():
 @pytest.mark.parametrize("name", ["nested", "batch", "levels"])
 def test_files_of_format_3_predict_as_when_they_were_saved(name):
     """They come from format_3/write.py, and must never be written again."""
-    new, loaded = pd.read_csv(PRESENT / "new.csv"), jg.load(PRESENT / f"{name}.jgm")
-    expected = json.loads((PRESENT / "expected.json").read_text())
+    new, loaded = pd.read_csv(THIRD / "new.csv"), jg.load(THIRD / f"{name}.jgm")
+    expected = json.loads((THIRD / "expected.json").read_text())
     for key, fit in (loaded if name == "batch" else {name: loaded}).items():
         assert fit.converged == (key in expected)
         for what, found in recorded(fit, new).items() if fit.converged else ():
             found = np.ravel(found).astype(float)
             np.testing.assert_allclose(found, expected[key][what], 1e-7, 1e-12, err_msg=what)
+
+
+def test_a_file_of_format_3_keeps_its_numbers_in_the_present_format(path):
+    old, new = jg.load(THIRD / "nested.jgm"), pd.read_csv(THIRD / "new.csv")
+    assert_frame_equal(reloaded(old, path).confidence(new), old.confidence(new))
+
+
+@pytest.mark.parametrize("name", format_4.MODELS)
+def test_files_of_format_4_predict_as_when_they_were_saved(name):
+    """They come from format_4/write.py, and must never be written again."""
+    expected = json.loads((PRESENT / "expected.json").read_text())[name]
+    for what, found in format_4.recorded(jg.load(PRESENT / f"{name}.jgm"), name).items():
+        found = np.ravel(found).astype(float)
+        np.testing.assert_allclose(found, expected[what], 1e-7, 1e-12, err_msg=what)
+
+
+@settings(max_examples=60)
+@given(st.sampled_from([*format_4.MODELS]), st.randoms(use_true_random=True))
+def test_an_edited_smooth_gives_a_result_or_an_input_error(path, name, random):
+    with contextlib.suppress(jg.InputError):
+        fit = jg.load(edited(PRESENT / f"{name}.jgm", path, random))
+        assert fit.summary() and len(fit.confidence(format_4.new_rows())) == 3
 
 
 def test_all_that_selection_reports_is_saved(path):
@@ -409,12 +433,12 @@ def test_a_stored_file_is_saved_again_as_it_was(stored, path):
 
 
 def test_the_engines_own_tuple_does_not_shape_the_file(path):
-    record = jg.load(PRESENT / "nested.jgm")._record
+    record = jg.load(PRESENT / "coupled.jgm")._record
     fields = {"added": np.ones(3), **record.estimates._asdict()}
     fields["iterations"] = np.int64(fields["iterations"])
     changed = namedtuple("Changed", sorted(fields))(**fields)
     jg.Fit(record.model, changed, None).save(path)
-    assert contents(path) == contents(PRESENT / "nested.jgm")
+    assert contents(path) == contents(PRESENT / "coupled.jgm")
 
 
 def test_statuses_keep_the_numbers_that_files_hold():
