@@ -44,7 +44,7 @@ def draw_curves(ax: Axes, panel: list[Effect], critical: float) -> str:
         curves = list(_by_cell(first, tuple(map(len, factors.values()))))
     else:
         by = name_of(first.smooth.by) if first.smooth.by else ""
-        factors = {by: tuple(own.smooth.level for own in panel)}
+        factors = {by: tuple(str(own.smooth.level) for own in panel)}
         grids = enumerate(own.span(along, _POINTS) for own in panel)
         curves = [Curve((at,), x, *panel[at].at([x])) for at, x in grids]
     count = prod(map(len, factors.values()))
