@@ -340,6 +340,34 @@ PLANTS = [
         "0",
         "mixed/test_inference.py::test_the_case_bootstrap_makes_two_groups_of_one_drawn_twice",
     ),
+    Plant(
+        "shapes: a wall never lets go",
+        "_engine/solver/cones.py",
+        "is_pulling = active & (wanted < 0)",
+        "is_pulling = active & (wanted < -np.inf)",
+        "smooths/test_shapes.py::test_a_move_solves_the_quadratic_programme",
+    ),
+    Plant(
+        "shapes: the criterion ignores how the walls' forces change",
+        "_engine/solver/cones.py",
+        "return 2 * (self.forces",
+        "return 0 * (self.forces",
+        "smooths/test_shapes.py::test_the_selected_smoothness_is_the_criterions_peak",
+    ),
+    Plant(
+        "couplings: half their weight",
+        "_engine/solver/penalties.py",
+        "couplings.T * others[None] @",
+        "couplings.T * others[None] / 2 @",
+        "smooths/test_couplings.py",
+    ),
+    Plant(
+        "deviations: the constraint leaves the determinant as it is",
+        "_engine/likelihood/kriging.py",
+        "factor.log_determinant + gain",
+        "factor.log_determinant",
+        "mixed/test_curves.py::test_kriging_is_the_algebra_of_contrasts",
+    ),
 ]
 
 

@@ -140,6 +140,9 @@ def _draft(call: Call, rows: Evaluator, intercept: bool) -> Draft:
                 # An ordered factor's first level is the reference, as in mgcv.
                 by_levels, term_levels = by.levels, by.levels[by.ordered and recipe.kind != "pvc" :]
                 check_size(f"{recipe.label} by {call.by}", 0, len(term_levels))
+            elif recipe.kind == "pvc":
+                call = call._replace(by=f"center({call.by})")  # as gamlss does
+                learn_entries(recipe.label, rows, [str(call.by)])
             else:
                 centred = centred and has_constant_sums(as_rows(numbers(by)))
         centred |= recipe.kind == "pvc"

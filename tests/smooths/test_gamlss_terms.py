@@ -33,12 +33,30 @@ def test_pbc_wraps_its_splines_and_its_differences(sin, middle):
     np.testing.assert_allclose(found, expected, atol=1e-6)
 
 
-def test_pvc_multiplies_a_whole_curve():
+def test_pvc_multiplies_a_whole_curve_by_the_centred_variable(tmp_path):
     knots = DATA.x.min() + np.ptp(DATA.x) * (np.arange(-3, 24) / 20 * 1.02 - 0.01)
-    splines = BSpline.design_matrix(DATA.x, knots, 3).toarray() * DATA.z.to_numpy()[:, None]
+    splines = BSpline.design_matrix(DATA.x, knots, 3).toarray()
+    splines *= (DATA.z - DATA.z.mean()).to_numpy()[:, None]
     root = np.pad(2 * np.diff(np.eye(23), 2, axis=0), [(0, 0), (0, 1)])
     expected = least_squares(np.c_[splines, np.ones(200)], root)
     np.testing.assert_allclose(fitted("pvc(x, by=z, lambda=4)"), expected, atol=1e-6)
+    jg.fit("y ~ pvc(x, by=z, lambda=4)", DATA, fixed={"sigma": 1.0}).save(tmp_path / "model")
+    np.testing.assert_allclose(jg.load(tmp_path / "model").predict(DATA[:3]).mu, expected[:3], 1e-5)
+
+
+# gamlss 5.5-0 on these data: the edf of mu, and mu in the first three rows.
+# With pvc, its edf leaves one of the three unpenalized coefficients out.
+GAMLSS = {
+    "pb(x)": (7.98, 0.736, 0.3138, 0.5826),
+    "pvc(x, by=z)": (7.91 + 1, 0.2121, 0.4395, 0.7256),
+}
+
+
+@pytest.mark.parametrize("right", GAMLSS)
+def test_selected_smoothness_gives_the_fit_of_gamlss(right):
+    fit, (edf, *mu) = jg.fit(f"y ~ {right}", DATA), GAMLSS[right]
+    assert fit.edf - 1 == pytest.approx(edf, abs=0.3)
+    np.testing.assert_allclose(fit.predict().mu[:3], mu, atol=0.01 * np.ptp(fit.predict().mu))
 
 
 @pytest.mark.parametrize("right", ["pvc(x, by=g)", "g + pvc(x, by=g)", "pvc(x, by=ordered(g))"])
