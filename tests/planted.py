@@ -77,8 +77,8 @@ PLANTS = [
     Plant(
         "profile: the penalty counts twice",
         "_results/inference/profile.py",
-        "@ self.record.penalty / 2",
-        "@ self.record.penalty",
+        "(pull * fits.coef).sum(-1) / 2",
+        "(pull * fits.coef).sum(-1)",
         "results/test_dispersion.py::test_profiles_follow_the_restricted_likelihood",
     ),
     Plant(
@@ -259,8 +259,8 @@ PLANTS = [
     Plant(
         "engine: AIC charges 2.2 for a degree of freedom",
         "_engine/solver/criteria.py",
-        "return 1.0 if",
-        "return 1.1 if",
+        '"bic" else 1.0',
+        '"bic" else 1.1',
         "engine/test_smoothness.py::test_the_criterion_is_at_its_best",
     ),
     Plant(

@@ -104,7 +104,7 @@ def test_a_table_of_responses_names_the_data_sets(capsys):
         ({"fixed": {"alpha": -1}}, "fixed value of 'alpha'"),
         ({"links": {"mu": "lgo"}}, "Did you mean 'log'"),
         ({"links": "log"}, "takes a dict"),
-        ({"criterion": "gcv"}, "Unknown criterion"),
+        ({"criterion": "ubre"}, "Unknown criterion"),
         ({"max_iter": 0}, "max_iter"),
     ],
 )

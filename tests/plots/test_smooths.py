@@ -235,7 +235,7 @@ def test_a_curve_and_its_band_are_the_contribution(rows, term):
     fit = jg.fit(f"y ~ {term}", rows)
     ax = plots.effect(fit)
     x, y = ax.lines[0].get_xydata().T
-    estimate, se = contribution(fit, fit.smooths.index[0], x=x, z=1.0)
+    estimate, se = contribution(fit, fit.smooths.index[0], x=x, z=rows.z.mean() + 1)
     assert_allclose([y, upper_edge(ax.collections[0])], [estimate, estimate + Z * se], atol=1e-6)
 
 

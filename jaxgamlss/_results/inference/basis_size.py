@@ -75,8 +75,9 @@ def _is_exhausted(record: Record, term: Term) -> bool:
     if not penalty.any() or edf[penalty > 0].mean() < _FREE_SHARE:
         return False
     roughest = np.argsort(penalty)[-max(len(penalty) // 4, 1) :]
-    squares = estimates.coef[own] ** 2 / np.maximum(estimates.cov.diagonal()[own], 1e-300)
-    return _is_rare(squares[roughest].sum(), len(roughest))
+    with np.errstate(over="ignore"):  # a coefficient that runs to an edge has no variance
+        squares = estimates.coef[own] ** 2 / np.maximum(estimates.cov.diagonal()[own], 1e-300)
+        return _is_rare(squares[roughest].sum(), len(roughest))
 
 
 def _is_rare(chi_square: float, df: int) -> bool:
