@@ -352,7 +352,7 @@ PLANTS = [
         "_engine/solver/cones.py",
         "return 2 * (self.forces",
         "return 0 * (self.forces",
-        "smooths/test_shapes.py::test_the_selected_smoothness_is_the_criterions_peak",
+        "smooths/test_shapes.py::test_the_criterion_is_level_where_the_data_press_on_the_shape",
     ),
     Plant(
         "couplings: half their weight",

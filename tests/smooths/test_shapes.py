@@ -146,6 +146,13 @@ def test_the_selected_smoothness_is_the_criterions_peak(response, family):
         assert other.marginal_llf < fit.marginal_llf + 1e-3
 
 
+def test_the_criterion_is_level_where_the_data_press_on_the_shape():
+    data = table(40, truth=lambda x: np.sin(9 * x) + 5 * x)
+    (sp,) = jg.fit(f"y ~ {RISING}", data).smooths["smoothing"].iloc[0]
+    less, more = (jg.fit(f"y ~ s(x, bs='mpi', sp={sp * x})", data) for x in np.exp([-0.02, 0.02]))
+    assert abs(more.marginal_llf - less.marginal_llf) / 0.04 < 0.05
+
+
 def test_a_large_table_gives_the_fit_of_its_weighted_rows():
     data = table()
     small = jg.fit(f"y ~ g + {RISING}", data, weights=np.full(150, 200))
