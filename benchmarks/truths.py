@@ -7,45 +7,10 @@ import numpy as np
 import pandas as pd
 
 import jaxgamlss as jg
-from jaxgamlss.families._internal import get_link
+from jaxgamlss.families._internal import DECLARATIONS, get_link
 
 SIZES = (50, 100, 200, 500, 2000)
 SHARES = (0.2, 0.35, 0.25, 0.15, 0.05)
-
-# The lowest and highest level on the natural scale, and the steepest slope on the link scale for a
-# standard deviation of the covariate. A family's own entry comes before its parameter's.
-BY_LINK = {"log": (0.3, 3, 0.4), "logit": (0.1, 0.6, 0.8), "identity": (-1, 1, 0.3)}
-FIRST = {"log": (0.5, 200, 1.5), "logit": (0.1, 0.9, 1.2), "identity": (-3, 3, 1.5)}
-BOX_COX = ("bccg", "bcpe", "bct", "BCCG", "BCPE", "BCT")
-RANGES = {
-    "alpha": (0.1, 3, 0.4),
-    "gamma": (0.05, 0.7, 0.3),
-    "power": (1.15, 1.85, 0.3),
-    "gev gamma": (-0.3, 0.5, 0.08),
-    "gpd gamma": (-0.3, 0.7, 0.08),
-    "dgpd gamma": (-0.2, 0.7, 0.08),
-    "egpd alpha": (0.5, 6, 0.4),
-    "degpd alpha": (0.5, 6, 0.4),
-    "zidegpd alpha": (0.5, 6, 0.4),
-    "gamma sigma": (0.05, 1.5, 0.4),
-    "hurdle_gamma sigma": (0.05, 1.5, 0.4),
-    "lognormal sigma": (0.03, 1.5, 0.4),
-    "weibull sigma": (0.5, 15, 0.4),
-    "invgauss sigma": (0.01, 0.3, 0.4),
-    "pig sigma": (0.1, 3, 0.4),
-    "betabinomial sigma": (0.03, 1, 0.4),
-    "student_t nu": (2, 20, 0.3),
-    "jsu tau": (1, 3, 0.15),
-    **dict.fromkeys(["shash tau", "SHASHo tau", "SHASH tau", "SHASH nu"], (0.5, 1.5, 0.15)),
-    **dict.fromkeys(["bcpe tau", "BCPE tau"], (1.3, 3, 0.15)),
-    **dict.fromkeys(["bct tau", "BCT tau"], (3, 20, 0.3)),
-    **{f"{name} sigma": (0.04, 0.35, 0.3) for name in BOX_COX},
-    **{f"{name} mu": (5, 100, 1.0) for name in BOX_COX[:3]},
-    **{f"{name} mu": (60, 100, 12.0) for name in BOX_COX[3:]},
-    **{f"{name} mu": (1.5, 50, 1.0) for name in ("zip", "zinb", "hurdle_poisson", "hurdle_nb")},
-    **{f"{name} sigma": (2, 50, 1.0) for name in ("dgpd", "degpd", "zidegpd")},
-    "tweedie mu": (0.5, 20, 1.0),
-}
 
 
 class Draws(NamedTuple):
@@ -78,8 +43,7 @@ def _truth(family: str, everywhere: bool, curved: bool, rng: np.random.Generator
     z = rng.uniform(-1.73, 1.73, n) if curved or rng.random() < 0.7 else rng.normal(size=n)
     columns = {"x": z if rng.random() < 0.5 else 2000 + 10 * z}
     for k, p in enumerate(estimated(family)):
-        default = (FIRST if k == 0 else BY_LINK).get(p.link)
-        low, high, steepest = RANGES.get(f"{family} {p.name}", RANGES.get(p.name, default))
+        low, high, steepest = DECLARATIONS[family].typical[p.name]
         with jax.enable_x64(True):
             level = rng.uniform(*np.asarray(get_link(p.link).forward(np.array([low, high], float))))
         shape = np.sin(rng.uniform(0.5, 2.5) * z + rng.uniform(0, 6.3)) if curved else z

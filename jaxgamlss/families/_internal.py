@@ -1,7 +1,7 @@
 """What this folder offers the rest of the package, beyond its public names."""
 
 from jaxgamlss.families._combinators import Composed, Extended, OneInflated, ZeroInflated
-from jaxgamlss.families._declarations import FAMILIES
+from jaxgamlss.families._declarations import DECLARATIONS, FAMILIES, listed_name
 from jaxgamlss.families._distribution import moment
 from jaxgamlss.families._links import Link, get_link
 from jaxgamlss.families._mixture import Mixture
@@ -12,6 +12,7 @@ from jaxgamlss.families._registry import from_state, to_state
 from jaxgamlss.families._snapshots import as_given, identity, require_unchanged, snapshot
 
 __all__ = [
+    "DECLARATIONS",
     "FAMILIES",
     "Composed",
     "Extended",
@@ -24,6 +25,7 @@ __all__ = [
     "from_state",
     "get_link",
     "identity",
+    "listed_name",
     "log_complement",
     "moment",
     "require_unchanged",

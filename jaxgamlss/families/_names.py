@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from jaxgamlss._errors import InputError, unknown
 from jaxgamlss.families._base import Family
-from jaxgamlss.families._declarations import FAMILIES, R_NAMES
+from jaxgamlss.families._declarations import FAMILIES, R_NAMES, listed_name
 
 # Every family of gamlss.dist 6.1, whether we have it or not.
 _GAMLSS = """
@@ -79,7 +79,7 @@ def unknown_parameter(family: Family, kind: str, name: object, valid: Iterable[s
     own = [parameter.name for parameter in family.parameters if not parameter.known]
     by_position = dict(zip(_GAMLSS_PARAMETERS, own, strict=False))
     hint = ""
-    if name in by_position and family.name in R_NAMES.values():
+    if name in by_position and {listed_name(family)} & {*R_NAMES.values(), *_GAMLSS.split()}:
         hint = f" Did you mean {by_position[name]!r}? It is gamlss's {name}."
     return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(valid)}.")
 

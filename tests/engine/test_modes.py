@@ -7,7 +7,7 @@ import pytest
 
 import jaxgamlss as jg
 from jaxgamlss._engine.runtime import batch, chunks, programs, tuning
-from tests.families.cases import CASES, names
+from tests.families.cases import CASES, CHOSEN, names
 from tests.families.test_fitting import simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxgamlss.ModelWarning")
@@ -43,7 +43,7 @@ def skip_llvm_passes(monkeypatch):
 
 
 @pytest.mark.parametrize("level", ["quick", pytest.param("full", marks=pytest.mark.slow)])
-@names([name for name in CASES if name not in OTHER_LINK_ONLY | PARTS_OF_OTHERS], CASES)
+@names([name for name in CHOSEN if name not in OTHER_LINK_ONLY | PARTS_OF_OTHERS], CASES)
 def test_every_family(name, level, monkeypatch):
     if level == "quick":
         skip_llvm_passes(monkeypatch)

@@ -1,12 +1,17 @@
-"""Parameters at which each family is tested, in the family's order. The first set is ordinary."""
+"""Parameters at which each family is tested, in the family's order. The first set is ordinary.
 
+A family without chosen ones is tried in the middle and at the ends of its declared ranges.
+"""
+
+import jax
 import numpy as np
 import pytest
 
 from jaxgamlss import families
-from jaxgamlss.families._declarations import FAMILIES
+from jaxgamlss.families._declarations import DECLARATIONS, FAMILIES
+from jaxgamlss.families._links import get_link
 
-CASES = {
+CHOSEN = {
     "poisson": [(3.0,), (0.02,), (800.0,)],
     "nb": [(3.0, 0.5), (0.1, 20.0), (300.0, 1e-6), (40.0, 3.0)],
     "pig": [(3.0, 0.8), (0.1, 20.0), (200.0, 0.01), (30.0, 2.0)],
@@ -43,7 +48,24 @@ CASES = {
     "tweedie": [(3.0, 1.5, 1.4), (0.2, 5.0, 1.1), (50.0, 0.1, 1.8), (10.0, 0.3, 1.05)],
     "beta": [(0.3, 0.35), (0.02, 0.3), (0.9, 0.005)],
 }
-assert CASES.keys() == FAMILIES.keys(), "Every registered family needs test cases."
+TRIALS = 12
+
+
+def declared_cases(name):
+    def values(k, parameter):
+        if parameter.known:
+            return [TRIALS] * 4
+        link, (low, high, _) = get_link(parameter.link), DECLARATIONS[name].typical[parameter.name]
+        with jax.enable_x64(True):
+            ends = link.forward(np.array([low, high], float))
+            middle = float(link.inverse(0.45 * ends[0] + 0.55 * ends[1]))  # not 0, a special case
+        return middle, low, high, (low, high)[k % 2]
+
+    columns = (values(*own) for own in enumerate(FAMILIES[name].parameters))
+    return list(dict.fromkeys(zip(*columns, strict=True)))
+
+
+CASES = {name: CHOSEN.get(name) or declared_cases(name) for name in FAMILIES}
 
 CARRIER_SHAPES = {
     "mixture": [(1.2, 6.0, 0.4), (0.3, 40.0, 0.9)],

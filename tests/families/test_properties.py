@@ -11,10 +11,10 @@ from scipy.stats import binom
 from jaxgamlss import families
 from jaxgamlss.families._registry import from_state, to_state
 from tests.families import definitions
-from tests.families.cases import ALL, CASES, COMPOSED, distributions, names, typical_values
+from tests.families.cases import ALL, CHOSEN, COMPOSED, distributions, names, typical_values
 from tests.families.exact import assert_derivatives, autodiff
 
-every_family = names(CASES | COMPOSED)
+every_family = names(CHOSEN | COMPOSED)
 DRAWS = 40_000
 SLOW_TO_COMPILE = {"bcpe", "bct", "BCPE", "BCT", "tweedie", "pig", "betabinomial"}
 
@@ -26,7 +26,8 @@ def pieces(distribution, function=lambda y: 1.0):
         y = np.arange(distribution.ppf(1e-15), distribution.isf(1e-15) + 1)
         return y, distribution.pmf(y) * function(y)
     tails = 10.0 ** -np.array([12, 9, 6, 4, 3, 2, 1, 0.5])
-    centre = [distribution.params["mu"]] if family.name.lower() == "bcpe" else []  # a cusp
+    centre = [distribution.params.get("mu", np.nan)]  # there may be a cusp or a splice
+    centre = [x for x in centre if distribution.ppf(1e-12) < x < distribution.isf(1e-12)]
     y = np.unique([*distribution.ppf(tails), *centre, *distribution.isf(tails), *family.atoms])
 
     def density(y):
@@ -132,7 +133,7 @@ def positional(name, method):
     return lambda y, *p: getattr(family, method)(y, dict(zip(keys, p, strict=True)))
 
 
-@names([name for name in CASES if name not in SLOW_TO_COMPILE], CASES)
+@names([name for name in CHOSEN if name not in SLOW_TO_COMPILE], CHOSEN)
 def test_three_derivatives_against_the_definition(name):
     ours, exact = positional(name, "logpdf"), getattr(definitions, name)
     assert_derivatives(ours, exact, *probes(name), (1e-10, 1e-8, 1e-7, 1e-6), (1e-10, *[1e-7] * 3))
@@ -164,4 +165,4 @@ def test_family_survives_its_name_its_state_and_pickle(name):
     ):
         assert copy == family
         assert hash(copy) == hash(family)
-    assert [other for other in ALL if families.get(other) == family] == [name]
+    assert {families.get(x).name for x in ALL if families.get(x) == family} == {family.name}

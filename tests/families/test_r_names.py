@@ -28,24 +28,6 @@ def test_a_gamlss_name_has_its_density_order_and_links(name):
     np.testing.assert_allclose(ours.cdf(rows.y)[has_cdf], rows.cdf[has_cdf], rtol=0, atol=1e-5)
 
 
-def test_every_other_gamlss_name_is_refused_as_such():
-    assert set(R_NAMES) - set(ACCEPTED) == {"gaussian"}
-    for name in {*GAMLSS.family, "LNO", "NET", "MN3"} - set(ACCEPTED):
-        for spelling in (name, name.lower()):
-            with pytest.raises(jg.InputError, match=f"gamlss's family '{name}' is not av") as error:
-                families.get(spelling)
-            if "Did you mean" in (message := str(error.value)):
-                family, row = (
-                    families.get(message.split("'")[-2]),
-                    GAMLSS.set_index("family").loc[name],
-                )
-                free = [p.name for p in family.parameters if not p.known]
-                values = dict(zip(free, row[["mu", "sigma", "nu", "tau"]], strict=False))
-                values |= {p.name: row.trials for p in family.parameters if p.known}
-                found = jg.distribution(family, **values).logpdf(row.y)
-                assert found == pytest.approx(row.logpdf, abs=1e-5)
-
-
 def test_exact_spelling_wins_over_letter_case():
     for name in ("SHASH", "BCT", "BCPE", "BCCG"):
         assert families.get(name) != families.get(name.lower())

@@ -19,35 +19,17 @@ from jaxgamlss._results.record import Record, weights_of
 from jaxgamlss._results.selection import count_selected
 from jaxgamlss.families import Family
 from jaxgamlss.families._internal import (
-    FAMILIES,
+    DECLARATIONS,
     Composed,
     Extended,
     OneInflated,
     ZeroInflated,
     identity,
+    listed_name,
 )
 
 _NO_GAIN = 1e-5  # a smaller statistic is the limit model, found twice
 _NOT_NESTED = "The restricted model fits better, so it is not a special case of the other."
-
-# A family, a special case of it, and how many parameters that case puts on an edge. In lower
-# case, since what holds of shash and bct holds of SHASH and BCT.
-_SPECIAL_CASES = {
-    ("nb", "poisson"): 1,
-    ("pig", "poisson"): 1,
-    ("betabinomial", "binomial"): 1,
-    ("student_t", "normal"): 1,
-    ("jsu", "normal"): 1,
-    ("shash", "normal"): 0,
-    ("shasho", "normal"): 0,
-    **{(name, name): 0 for name in ("bccg", "bcpe", "bct")},  # they differ in a default link
-    ("bct", "bccg"): 1,
-    ("bcpe", "bccg"): 0,
-    ("bccg", "lognormal"): 0,
-    ("bcpe", "lognormal"): 0,
-    ("bct", "lognormal"): 1,
-    ("tweedie", "gamma"): 1,
-}
 
 
 class LikelihoodRatio(NamedTuple):
@@ -166,6 +148,9 @@ def _nested(larger: Family, smaller: Family) -> int | None:
     """The number of edges between a family and its special case. None if it is not one."""
     if identity(larger) == identity(smaller):
         return 0
+    declared = DECLARATIONS[name].special_cases if (name := listed_name(larger)) else {}
+    if (other := listed_name(smaller)) in declared:
+        return declared[other]
     if isinstance(larger, Composed):
         if isinstance(smaller, type(larger)) and larger.options == smaller.options:
             return _nested(larger.base, smaller.base)
@@ -175,8 +160,8 @@ def _nested(larger: Family, smaller: Family) -> int | None:
         if count is not None and isinstance(larger, Extended):
             return count + (larger.carrier == "normal")
         return None
-    if larger in FAMILIES.values():
-        return _SPECIAL_CASES.get((larger.name.lower(), smaller.name.lower()))
+    if name:
+        return None
     names = {parameter.name for parameter in smaller.parameters}  # a user's family: trust them
     return sum(p.closed for p in larger.parameters if p.name not in names)
 

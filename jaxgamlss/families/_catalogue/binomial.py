@@ -113,5 +113,13 @@ def _log_sum(counts: tuple[Array, Array, Array], mu: Array, sigma: Array) -> Arr
     return lax.fori_loop(0, jnp.max(last - first).astype(int), add, (start, start))[1]
 
 
-declare(Binomial(), r_names=["BI"])
-declare(BetaBinomial(), r_names=["BB"])
+declare(Binomial(), "Binomial", r_names=["BI"], mean="nμ", variance="nμ(1 − μ)")
+declare(
+    BetaBinomial(),
+    "Beta-binomial",
+    r_names=["BB"],
+    mean="nμ",
+    variance="nμ(1 − μ)(1 + nσ) / (1 + σ)",
+    typical={"sigma": (0.03, 1, 0.4)},
+    special_cases={"binomial": 1},
+)

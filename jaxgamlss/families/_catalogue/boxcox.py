@@ -132,9 +132,31 @@ def _transform(y: Array, p: Params) -> tuple[Array, Array, Array]:
     return log_ratio, z, 1 / jnp.where(slope < _FLAT, _FLAT, slope)
 
 
-declare(BoxCox("bccg", Normal()), r_names=["BCCGo"])
-declare(BoxCox("bcpe", PowerExponential(), tau_start=2.0), r_names=["BCPEo"])
-declare(BoxCox("bct", StudentT(), tau_start=10.0), r_names=["BCTo"])
-declare(BoxCox("BCCG", Normal(), mu_link="identity"))
-declare(BoxCox("BCPE", PowerExponential(), tau_start=2.0, mu_link="identity"))
-declare(BoxCox("BCT", StudentT(), tau_start=10.0, mu_link="identity"))
+def _declare(family: BoxCox, about: str, nested: dict[str, int], **shapes: Any) -> None:
+    """With a log link for `mu`, and in capitals with none."""
+    name, shapes = family.name, shapes | {"sigma": (0.04, 0.35, 0.3)}
+    nested = nested | {name: 0}
+    nested |= {own.upper(): edges for own, edges in nested.items() if own != "lognormal"}
+    declare(
+        family,
+        f"Box-Cox {about}",
+        r_names=[f"{name.upper()}o"],
+        typical={"mu": (5, 100, 1.0), **shapes},
+        special_cases=nested,
+    )
+    declare(
+        replace(family, label=name.upper(), mu_link="identity"),
+        f"`{name}` with another link",
+        typical={"mu": (60, 100, 12.0), **shapes},
+        special_cases=nested,
+    )
+
+
+_declare(BoxCox("bccg", Normal()), "normal", {"lognormal": 0})
+_declare(
+    BoxCox("bcpe", PowerExponential(), tau_start=2.0),
+    "power exponential",
+    {"lognormal": 0, "bccg": 0},
+    tau=(1.3, 3, 0.15),
+)
+_declare(BoxCox("bct", StudentT(), 10.0), "t", {"lognormal": 1, "bccg": 1}, tau=(3, 20, 0.3))

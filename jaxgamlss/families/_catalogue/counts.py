@@ -96,5 +96,13 @@ class NegativeBinomial(Family):
         return p["mu"], p["mu"] + p["alpha"] * p["mu"] ** 2
 
 
-declare(Poisson(), r_names=["PO"])
-declare(NegativeBinomial(), r_names=["NBI"])
+declare(Poisson(), "Poisson", r_names=["PO"], mean="μ", variance="μ")
+declare(
+    NegativeBinomial(),
+    "Negative binomial",
+    r_names=["NBI"],
+    mean="μ",
+    variance="μ + αμ²",
+    typical={"alpha": (0.1, 3, 0.4)},
+    special_cases={"poisson": 1},
+)

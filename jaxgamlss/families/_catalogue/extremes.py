@@ -149,5 +149,17 @@ def _cumulative_hazard(y: Array, sigma: Array, gamma: Array) -> tuple[Array, Arr
     return inside, z * log1p_ratio(jnp.where(inside, gamma * z, 0.0))
 
 
-declare(GeneralizedPareto())
-declare(GeneralizedExtremeValue())
+declare(
+    GeneralizedPareto(),
+    "Generalized Pareto",
+    mean="m = σ / (1 − γ)",
+    variance="m² / (1 − 2γ)",
+    typical={"gamma": (-0.3, 0.7, 0.08)},
+)
+declare(
+    GeneralizedExtremeValue(),
+    "Generalized extreme value",
+    mean="μ + σ(Γ(1 − γ) − 1) / γ",
+    variance="σ²(Γ(1 − 2γ) − Γ(1 − γ)²) / γ²",
+    typical={"gamma": (-0.3, 0.5, 0.08)},
+)

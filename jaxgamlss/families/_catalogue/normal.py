@@ -144,7 +144,28 @@ def _sinh_moments(xp: Any, nu: Any, tau: Any) -> tuple[Any, Any]:
     return xp.exp(spread**2 / 2) * xp.sinh(nu * spread), spread * xp.sqrt(variance)
 
 
-declare(Normal(), r_names=["NO", "gaussian"])
-declare(LogNormal(), r_names=["LOGNO"])
-declare(SinhArcsinh(), r_names=["SHASHo2"])
-declare(JohnsonSU(), r_names=["JSU"])
+declare(Normal(), "Normal", r_names=["NO", "gaussian"], mean="μ", variance="σ²")
+declare(
+    LogNormal(),
+    "Log-normal",
+    r_names=["LOGNO"],
+    mean="m = exp(μ + σ²/2)",
+    variance="m²(exp(σ²) − 1)",
+    typical={"sigma": (0.03, 1.5, 0.4)},
+)
+declare(
+    SinhArcsinh(),
+    "Sinh-arcsinh, with the scale στ",
+    r_names=["SHASHo2"],
+    typical={"tau": (0.5, 1.5, 0.15)},
+    special_cases={"normal": 0},
+)
+declare(
+    JohnsonSU(),
+    "Johnson's SU, by its moments",
+    r_names=["JSU"],
+    mean="μ",
+    variance="σ²",
+    typical={"tau": (1, 3, 0.15)},
+    special_cases={"normal": 1},
+)

@@ -106,4 +106,12 @@ def _tables() -> tuple[np.ndarray, np.ndarray]:
     return exact, debye
 
 
-declare(PoissonInverseGaussian(), r_names=["PIG"])
+declare(
+    PoissonInverseGaussian(),
+    "Poisson-inverse Gaussian",
+    r_names=["PIG"],
+    mean="μ",
+    variance="μ + σμ²",
+    typical={"sigma": (0.1, 3, 0.4)},
+    special_cases={"poisson": 1},
+)

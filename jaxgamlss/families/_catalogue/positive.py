@@ -159,7 +159,23 @@ def _shapes(p: Mapping[str, Any]) -> tuple[Any, Any]:
     return total * p["mu"], total * (1 - p["mu"])
 
 
-declare(Gamma(), r_names=["GA"])
-declare(Weibull(), r_names=["WEI"])
-declare(InverseGaussian(), r_names=["IG"])
-declare(Beta(), r_names=["BE"])
+declare(
+    Gamma(), "Gamma", r_names=["GA"], mean="μ", variance="σ²μ²", typical={"sigma": (0.05, 1.5, 0.4)}
+)
+declare(
+    Weibull(),
+    "Weibull of scale μ and shape σ",
+    r_names=["WEI"],
+    mean="m = μΓ(1 + 1/σ)",
+    variance="μ²Γ(1 + 2/σ) − m²",
+    typical={"sigma": (0.5, 15, 0.4)},
+)
+declare(
+    InverseGaussian(),
+    "Inverse Gaussian",
+    r_names=["IG"],
+    mean="μ",
+    variance="σ²μ³",
+    typical={"sigma": (0.01, 0.3, 0.4)},
+)
+declare(Beta(), "Beta", r_names=["BE"], mean="μ", variance="σ²μ(1 − μ)")

@@ -69,5 +69,10 @@ class TwoTailed(Transformed):
         return np.where(np.isinf(z), z, p["mu"] + p["sigma"] * np.copysign(np.sinh(angle), z))
 
 
-declare(Original())
-declare(TwoTailed())
+declare(Original(), "Sinh-arcsinh", typical={"tau": (0.5, 1.5, 0.15)}, special_cases={"normal": 0})
+declare(
+    TwoTailed(),
+    "Sinh-arcsinh with a shape for each tail",
+    typical={"nu": (0.5, 1.5, 0.15), "tau": (0.5, 1.5, 0.15)},
+    special_cases={"normal": 0},
+)

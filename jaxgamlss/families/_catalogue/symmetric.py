@@ -133,5 +133,13 @@ class PowerExponential(Family):
         return p["mu"] + p["sigma"] * c * np.copysign(size, below - above)
 
 
-declare(Logistic(), r_names=["LO"])
-declare(StudentT(), r_names=["TF"])
+declare(Logistic(), "Logistic", r_names=["LO"], mean="μ", variance="π²σ² / 3")
+declare(
+    StudentT(),
+    "Student's t",
+    r_names=["TF"],
+    mean="μ if ν > 1",
+    variance="σ²ν / (ν − 2) if ν > 2",
+    typical={"nu": (2, 20, 0.3)},
+    special_cases={"normal": 1},
+)

@@ -139,4 +139,11 @@ def _window(claims: _Claims, before: Array | int, size: int, stride: Array) -> t
     return count, gamma_kernel(count, claims.log_rate - log_count) - log_count + jnp.log(stride)
 
 
-declare(Tweedie())
+declare(
+    Tweedie(),
+    "Compound Poisson-gamma",
+    mean="μ",
+    variance="φμ^power",
+    typical={"mu": (0.5, 20, 1.0), "power": (1.15, 1.85, 0.3)},
+    special_cases={"gamma": 1},
+)
