@@ -1,6 +1,7 @@
 """Families of extreme-value theory."""
 
-from math import inf
+from math import inf, pi
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -8,6 +9,8 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxgamlss.families._base import Family
+from jaxgamlss.families._catalogue.normal import LOCATION_SCALE
+from jaxgamlss.families._catalogue.recast import Values
 from jaxgamlss.families._declarations import declare
 from jaxgamlss.families._numerics import (
     Floats,
@@ -128,6 +131,92 @@ class GeneralizedExtremeValue(Family):
         return f"gamma >= {1 / order:g}"
 
 
+class Gumbel(Family):
+    """CDF `exp(-exp(-(y - mu) / sigma))`, the law of maxima that gamlss calls reverse Gumbel."""
+
+    name = "RG"
+    parameters = LOCATION_SCALE
+    support = REAL
+
+    def starts(self, y: Moments) -> list[Start]:
+        sd = jnp.sqrt(y.var)
+        return [{"mu": y.mean - 0.45 * sd, "sigma": 0.78 * sd}]
+
+    def logpdf(self, y: Array, p: Params) -> Array:
+        z = (y - p["mu"]) / p["sigma"]
+        return hazard_tails(-z)[1] - z - jnp.log(p["sigma"])
+
+    def tails(self, y: Array, p: Params) -> Tails:
+        return hazard_tails((p["mu"] - y) / p["sigma"])[::-1]
+
+    def quantile(self, below: Floats, above: Floats, p: NumpyParams) -> Floats:
+        return p["mu"] - p["sigma"] * np.log(abs(below))
+
+    def moments(self, p: NumpyParams) -> tuple[Floats, Floats]:
+        return p["mu"] + np.euler_gamma * p["sigma"], (pi * p["sigma"]) ** 2 / 6
+
+
+class Minima(Family):
+    """-Y follows the family `maxima`, at the parameters `mirrored(p)`."""
+
+    maxima: Family
+    support = REAL
+
+    def mirrored(self, p: Values) -> dict[str, Any]:
+        return {"mu": -p["mu"], "sigma": p["sigma"]}
+
+    def logpdf(self, y: Array, p: Params) -> Array:
+        return self.maxima.logpdf(-y, self.mirrored(p))
+
+    def tails(self, y: Array, p: Params) -> Tails:
+        return self.maxima.tails(-y, self.mirrored(p))[::-1]
+
+    def quantile(self, below: Floats, above: Floats, p: NumpyParams) -> Floats:
+        return -self.maxima.quantile(above, below, self.mirrored(p))
+
+    def moments(self, p: NumpyParams) -> tuple[Floats, Floats]:
+        mean, variance = self.maxima.moments(self.mirrored(p))
+        return -mean, variance
+
+
+class GumbelMinima(Minima):
+    """Survival function `exp(-exp((y - mu) / sigma))`."""
+
+    name = "GU"
+    parameters = LOCATION_SCALE
+    maxima = Gumbel()
+
+    def starts(self, y: Moments) -> list[Start]:
+        return list(map(self.mirrored, self.maxima.starts(y._replace(mean=-y.mean))))
+
+
+class BoundedMinima(Minima):
+    """Survival function `exp(-(1 + nu (y - mu) / sigma)^(1 / nu))`: a Weibull with a threshold."""
+
+    name = "RGE"
+    parameters = (*LOCATION_SCALE, Parameter("nu"))
+    maxima = GeneralizedExtremeValue()
+
+    def mirrored(self, p: Values) -> dict[str, Any]:
+        return super().mirrored(p) | {"gamma": -p["nu"]}
+
+    def starts(self, y: Moments) -> list[Start]:
+        # The wide start puts the threshold below a low outlier, or below all at a fixed shape.
+        sd = jnp.sqrt(y.var)
+        return [
+            {"mu": y.mean + 0.4 * sd, "sigma": 0.9 * sd, "nu": 0.1},
+            {"mu": y.mean, "sigma": _WIDE * sd, "nu": 0.1},
+        ]
+
+    def cautions(self, params: NumpyParams) -> list[str]:
+        if not np.any(np.asarray(params["nu"]) > 0.5):
+            return []
+        return [
+            f"The shape nu rises to {np.nanmax(params['nu']):.3g}. Above 0.5 the likelihood is not "
+            "regular, and Wald standard errors do not hold; above 1 it has no maximum."
+        ]
+
+
 def _irregular(gamma: Floats) -> list[str]:
     if not np.any(np.asarray(gamma) < -0.5):
         return []
@@ -162,4 +251,15 @@ declare(
     mean="μ + σ(Γ(1 − γ) − 1) / γ",
     variance="σ²(Γ(1 − 2γ) − Γ(1 − γ)²) / γ²",
     typical={"gamma": (-0.3, 0.5, 0.08)},
+    special_cases={"RG": 0},
+)
+declare(Gumbel(), "Gumbel, for maxima", mean="μ + 0.5772σ", variance="π²σ² / 6")
+declare(GumbelMinima(), "Gumbel, for minima", mean="μ − 0.5772σ", variance="π²σ² / 6")
+declare(
+    BoundedMinima(),
+    "Generalized extreme value, for minima with a lower end",
+    mean="μ + σ(Γ(1 + ν) − 1) / ν",
+    variance="σ²(Γ(1 + 2ν) − Γ(1 + ν)²) / ν²",
+    typical={"nu": (0.05, 0.5, 0.15)},
+    special_cases={"GU": 1},
 )

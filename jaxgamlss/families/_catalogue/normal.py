@@ -124,20 +124,20 @@ class JohnsonSU(Transformed):
     def score(self, y: Array, p: Params) -> tuple[Array, Array]:
         # Beyond this the family is lognormal to all digits, and its moments would overflow.
         nu = jnp.where(abs(p["nu"]) < 40 * p["tau"], p["nu"], 40 * p["tau"] * jnp.sign(p["nu"]))
-        mean, sd = _sinh_moments(jnp, nu, p["tau"])
+        mean, sd = sinh_moments(jnp, nu, p["tau"])
         x = mean + sd * (y - p["mu"]) / p["sigma"]
         log_slope = jnp.log(p["tau"] * sd) - jnp.log(p["sigma"]) - 0.5 * jnp.log1p(x**2)
         return p["tau"] * jnp.arcsinh(x) - nu, log_slope
 
     def response(self, z: Floats, p: NumpyParams) -> Floats:
-        mean, sd = _sinh_moments(np, p["nu"], p["tau"])
+        mean, sd = sinh_moments(np, p["nu"], p["tau"])
         return p["mu"] + p["sigma"] * (np.sinh((z + p["nu"]) / p["tau"]) - mean) / sd
 
     def moments(self, p: NumpyParams) -> tuple[Floats, Floats]:
         return p["mu"], p["sigma"] ** 2
 
 
-def _sinh_moments(xp: Any, nu: Any, tau: Any) -> tuple[Any, Any]:
+def sinh_moments(xp: Any, nu: Any, tau: Any) -> tuple[Any, Any]:
     """The mean and standard deviation of sinh((Z + nu) / tau), by NumPy or by JAX."""
     spread = 1 / tau
     variance = tau**2 * xp.expm1(spread**2) * (xp.exp(spread**2) * xp.cosh(2 * nu * spread) + 1) / 2

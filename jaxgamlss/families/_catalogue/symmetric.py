@@ -1,6 +1,8 @@
 """Symmetric families with other tails than the normal's."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +11,7 @@ from jax import Array
 
 from jaxgamlss.families._base import Family
 from jaxgamlss.families._catalogue.normal import LOCATION_SCALE
+from jaxgamlss.families._catalogue.recast import Recast
 from jaxgamlss.families._declarations import declare
 from jaxgamlss.families._numerics import (
     HALF_LOG_2PI,
@@ -24,7 +27,15 @@ from jaxgamlss.families._numerics import (
 from jaxgamlss.families._parts import REAL, Moments, Parameter, Params, Start
 
 _LOG_2 = math.log(2)
-_CUSP = 3e-3  # the width, in standard deviations, over which a fit rounds it off
+_CUSP = 3e-3  # the width, in units of sigma, over which a fit rounds it off
+# Towards 0 the peak grows without limit. Towards infinity the support closes on the data.
+POWER_RANGE = (0.5, 50.0)
+
+
+def rounded_at_mu(family: Family, y: Array, p: Params) -> Array:
+    """The log density of a symmetric family, with the cusp at its centre rounded off."""
+    distance = jnp.sqrt((y - p["mu"]) ** 2 + (_CUSP * p["sigma"]) ** 2)
+    return family.logpdf(distance, {**p, "mu": jnp.zeros(())})
 
 
 class Logistic(Family):
@@ -97,18 +108,19 @@ class StudentT(Family):
 class PowerExponential(Family):
     """Density proportional to `exp(-|z / c|^nu)`, where c gives `z` variance 1."""
 
-    name = "power_exponential"
-    # Towards 0 the peak grows without limit. Towards infinity the support closes on the data.
-    parameters = (*LOCATION_SCALE, Parameter("nu", regular=(0.5, 50.0)))
+    name = "PE"
+    parameters = (*LOCATION_SCALE, Parameter("nu", regular=POWER_RANGE))
     support = REAL
+
+    def starts(self, y: Moments) -> list[Start]:
+        return [{"mu": y.mean, "sigma": jnp.sqrt(y.var), "nu": 2.0}]
 
     def logpdf(self, y: Array, p: Params) -> Array:
         z, log_power, log_peak = self._parts(y, p)
         return log_peak - jnp.log(p["sigma"]) - jnp.where(z == 0, 0.0, jnp.exp(log_power))
 
     def _rounded_logpdf(self, y: Array, p: Params) -> Array:
-        distance = jnp.sqrt((y - p["mu"]) ** 2 + (_CUSP * p["sigma"]) ** 2)
-        return self.logpdf(distance, {**p, "mu": jnp.zeros(())})
+        return rounded_at_mu(self, y, p)
 
     def tails(self, y: Array, p: Params) -> Tails:
         z, log_power, log_peak = self._parts(y, p)
@@ -119,9 +131,13 @@ class PowerExponential(Family):
     def _parts(self, y: Array, p: Params) -> tuple[Array, Array, Array]:
         """z; log |z / c|^nu, which is masked at the cusp z = 0; and the log density there."""
         z, shape = (y - p["mu"]) / p["sigma"], 1 / p["nu"]
-        log_c = (log_gamma(shape) - log_gamma(3 * shape)) / 2
+        log_c = self._log_c(log_gamma, shape)
         log_power = p["nu"] * (jnp.log(abs(jnp.where(z == 0, 1.0, z))) - log_c)
         return z, jnp.minimum(log_power, 300.0), -_LOG_2 - log_c - log_gamma(1 + shape)
+
+    def _log_c(self, log_gamma: Callable[[Any], Any], shape: Any) -> Any:
+        """By JAX's or SciPy's log Γ, at `shape = 1 / nu`."""
+        return (log_gamma(shape) - log_gamma(3 * shape)) / 2
 
     def quantile(self, below: Floats, above: Floats, p: NumpyParams) -> Floats:
         from scipy.special import gammainccinv, gammaln
@@ -129,8 +145,36 @@ class PowerExponential(Family):
         shape, both = 1 / p["nu"], np.minimum(2 * np.exp(np.minimum(below, above)), 1.0)
         power = gammainccinv(shape, both)
         size = np.where(power < 1e-17, (1 - both) * np.exp(gammaln(1 + shape)), power**shape)
-        c = np.exp((gammaln(shape) - gammaln(3 * shape)) / 2)
+        c = np.exp(self._log_c(gammaln, shape))
         return p["mu"] + p["sigma"] * c * np.copysign(size, below - above)
+
+    def sample(self, rng: np.random.Generator, size: int, p: NumpyParams) -> Floats:
+        from scipy.special import gammaln
+
+        # A mixture of uniforms (Walker and Gutiérrez-Peña 1999), which no large nu can underflow.
+        shape = 1 / p["nu"]
+        log_reach = self._log_c(gammaln, shape) + shape * np.log(rng.standard_gamma(1 + shape))
+        return p["mu"] + p["sigma"] * np.exp(log_reach) * rng.uniform(-1, 1, size)
+
+    def moments(self, p: NumpyParams) -> tuple[Floats, Floats]:
+        return p["mu"], p["sigma"] ** 2
+
+
+class PlainPowerExponential(PowerExponential):
+    """Density proportional to `exp(-|z|^nu)`."""
+
+    name = "PE2"
+
+    def starts(self, y: Moments) -> list[Start]:
+        return super().starts(y._replace(var=2 * y.var))
+
+    def _log_c(self, log_gamma: Callable[[Any], Any], shape: Any) -> Any:
+        return 0.0
+
+    def moments(self, p: NumpyParams) -> tuple[Floats, Floats]:
+        from scipy.special import poch
+
+        return p["mu"], p["sigma"] ** 2 * poch(1 / p["nu"], 2 / p["nu"])
 
 
 declare(Logistic(), "Logistic", r_names=["LO"], mean="μ", variance="π²σ² / 3")
@@ -142,4 +186,34 @@ declare(
     variance="σ²ν / (ν − 2) if ν > 2",
     typical={"nu": (2, 20, 0.3)},
     special_cases={"normal": 1},
+)
+declare(
+    Recast(
+        "TF2",
+        (*LOCATION_SCALE, Parameter("nu", "logshiftto2", 2.0)),
+        StudentT(),
+        lambda xp, p: {**p, "sigma": p["sigma"] * xp.sqrt((p["nu"] - 2) / p["nu"])},
+        lambda start: {**start, "sigma": start["sigma"] / math.sqrt(1 - 2 / start["nu"])},
+    ),
+    "Student's t, by its standard deviation",
+    mean="μ",
+    variance="σ²",
+    typical={"nu": (2.5, 30, 0.3)},
+    special_cases={"normal": 1},
+)
+declare(
+    PowerExponential(),
+    "Power exponential, by its standard deviation",
+    mean="μ",
+    variance="σ²",
+    typical={"nu": (1, 5, 0.15)},
+    special_cases={"normal": 0},
+)
+declare(
+    PlainPowerExponential(),
+    "Power exponential",
+    mean="μ",
+    variance="σ²Γ(3/ν) / Γ(1/ν)",
+    typical={"nu": (1, 5, 0.15)},
+    special_cases={"normal": 0},
 )
