@@ -35,7 +35,9 @@ def group(family: Family) -> str:
         return "Counts from 1" if support.lower else "Counts"
     if support.upper == 1:
         return "Proportions" + " with 0 or 1" * has_ends
-    return "Real numbers" if support.lower == -math.inf else "Positive numbers" + " and 0" * has_ends
+    return (
+        "Real numbers" if support.lower == -math.inf else "Positive numbers" + " and 0" * has_ends
+    )
 
 
 def row(name: str) -> str:

@@ -1,6 +1,7 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import re
+import runpy
 from pathlib import Path
 
 import jax
@@ -41,3 +42,8 @@ def test_the_reference_names_everything_public():
     names = [*jg.__all__, *jg.smooths.__all__, *jg.plots.__all__, *jg.study.__all__]
     names += [name for cls in (jg.Fit, jg.BatchFit) for name in dir(cls) if name[0] != "_"]
     assert [name for name in names if not re.search(rf"[`.]{name}\b", reference)] == []
+
+
+def test_the_catalogue_is_what_the_declarations_say():
+    script = runpy.run_path(str(ROOT / "docs" / "catalogue.py"))
+    assert script["PAGE"].read_text("utf-8") == script["page"](), "Run python docs/catalogue.py"

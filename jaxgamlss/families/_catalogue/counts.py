@@ -100,7 +100,7 @@ declare(Poisson(), "Poisson", r_names=["PO"], mean="μ", variance="μ")
 declare(
     NegativeBinomial(),
     "Negative binomial",
-    r_names=["NBI"],
+    r_names=["NBI", "nbinom2"],
     mean="μ",
     variance="μ + αμ²",
     typical={"alpha": (0.1, 3, 0.4)},

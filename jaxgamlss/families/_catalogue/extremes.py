@@ -248,12 +248,13 @@ declare(
 declare(
     GeneralizedExtremeValue(),
     "Generalized extreme value",
+    r_names=["gevlss"],
     mean="μ + σ(Γ(1 − γ) − 1) / γ",
     variance="σ²(Γ(1 − 2γ) − Γ(1 − γ)²) / γ²",
     typical={"gamma": (-0.3, 0.5, 0.08)},
     special_cases={"RG": 0},
 )
-declare(Gumbel(), "Gumbel, for maxima", mean="μ + 0.5772σ", variance="π²σ² / 6")
+declare(Gumbel(), "Gumbel, for maxima", r_names=["gumbls"], mean="μ + 0.5772σ", variance="π²σ² / 6")
 declare(GumbelMinima(), "Gumbel, for minima", mean="μ − 0.5772σ", variance="π²σ² / 6")
 declare(
     BoundedMinima(),

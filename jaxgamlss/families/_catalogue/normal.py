@@ -144,7 +144,7 @@ def sinh_moments(xp: Any, nu: Any, tau: Any) -> tuple[Any, Any]:
     return xp.exp(spread**2 / 2) * xp.sinh(nu * spread), spread * xp.sqrt(variance)
 
 
-declare(Normal(), "Normal", r_names=["NO", "gaussian"], mean="μ", variance="σ²")
+declare(Normal(), "Normal", r_names=["NO", "gaussian", "gaulss"], mean="μ", variance="σ²")
 declare(
     LogNormal(),
     "Log-normal",

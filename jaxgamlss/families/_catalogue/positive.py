@@ -160,7 +160,12 @@ def _shapes(p: Mapping[str, Any]) -> tuple[Any, Any]:
 
 
 declare(
-    Gamma(), "Gamma", r_names=["GA"], mean="μ", variance="σ²μ²", typical={"sigma": (0.05, 1.5, 0.4)}
+    Gamma(),
+    "Gamma",
+    r_names=["GA", "gammals"],
+    mean="μ",
+    variance="σ²μ²",
+    typical={"sigma": (0.05, 1.5, 0.4)},
 )
 declare(
     Weibull(),

@@ -181,7 +181,7 @@ declare(Logistic(), "Logistic", r_names=["LO"], mean="μ", variance="π²σ² / 
 declare(
     StudentT(),
     "Student's t",
-    r_names=["TF"],
+    r_names=["TF", "scat", "t_family"],
     mean="μ if ν > 1",
     variance="σ²ν / (ν − 2) if ν > 2",
     typical={"nu": (2, 20, 0.3)},

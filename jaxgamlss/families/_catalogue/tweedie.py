@@ -142,6 +142,7 @@ def _window(claims: _Claims, before: Array | int, size: int, stride: Array) -> t
 declare(
     Tweedie(),
     "Compound Poisson-gamma",
+    r_names=["tw", "twlss"],
     mean="μ",
     variance="φμ^power",
     typical={"mu": (0.5, 20, 1.0), "power": (1.15, 1.85, 0.3)},
