@@ -75,7 +75,7 @@ def test_three_derivatives_hold_at_the_limits(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("side", "method"), enumerate(["logcdf", "logsf"]))
+@pytest.mark.parametrize(("side", "method"), [(0, "logcdf"), (1, "logsf")])
 def test_far_tails_of_the_exgaussian_and_their_derivatives(side, method):
     def exact(*point):
         return log(exgaussian_tails(*point)[side])
@@ -167,7 +167,7 @@ def test_net_with_other_joins_is_fitted_and_saved_as_itself(tmp_path):
     fit.save(tmp_path / "model")
     with pytest.raises(jg.InputError, match=r"NET\(nu=1.2, tau=4.0\)"):
         jg.load(tmp_path / "model")
-    assert jg.load(tmp_path / "model", families=other).family == other
+    assert jg.load(tmp_path / "model", family=other).family == other
 
 
 # gamlss(Hwt ~ Bwt, data = MASS::cats, c.crit = 1e-9): the log-likelihood and the coefficients.

@@ -28,7 +28,8 @@ class PowerVariance(Recast):
             log_size = xp.log(p["mu"] ** 2 + TINY) / 2
             return {"mu": p["mu"], "sigma": p["sigma"] * xp.exp(p["nu"] / 2 * log_size)}
 
-        parameters = (*LOCATION_SCALE, Parameter("nu", "identity", -inf))
+        # Where the mean hardly varies, nu and sigma trade off until sigma overflows.
+        parameters = (*LOCATION_SCALE, Parameter("nu", "identity", -inf, regular=(-10.0, 10.0)))
         super().__init__("NOF", parameters, Normal(), to_normal, lambda start: {**start, "nu": 0.0})
 
     def cautions(self, params: NumpyParams) -> list[str]:
