@@ -9,6 +9,7 @@ from jaxgamlss.families._numerics.expectation import (
     log_expectation,
 )
 from jaxgamlss.families._numerics.guess import guess_starts
+from jaxgamlss.families._numerics.half_line import log_tail_integral
 from jaxgamlss.families._numerics.incomplete import (
     beta_kernel,
     beta_tails,
@@ -75,6 +76,7 @@ __all__ = [
     "log_narrow_integral",
     "log_pdf",
     "log_rising",
+    "log_tail_integral",
     "normal_quantile",
     "normal_tails",
     "numerical_moments",
