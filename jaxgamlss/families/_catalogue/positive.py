@@ -1,6 +1,5 @@
 """Families for positive responses and for proportions."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import jax.numpy as jnp
@@ -8,6 +7,8 @@ import numpy as np
 from jax import Array
 
 from jaxgamlss.families._base import Family
+from jaxgamlss.families._catalogue.normal import LogNormal
+from jaxgamlss.families._catalogue.recast import Recast, Values
 from jaxgamlss.families._declarations import declare
 from jaxgamlss.families._numerics import (
     HALF_LOG_2PI,
@@ -20,6 +21,7 @@ from jaxgamlss.families._numerics import (
     gamma_kernel,
     gamma_tails,
     hazard_tails,
+    log_gamma,
 )
 from jaxgamlss.families._parts import POSITIVE, UNIT, Moments, Parameter, Params, Start
 
@@ -142,21 +144,47 @@ class Beta(Family):
 
     def logpdf(self, y: Array, p: Params) -> Array:
         log_y, log_rest = jnp.log(y), jnp.log1p(-y)
-        return beta_kernel(*_shapes(p), log_y - log_rest) - log_y - log_rest
+        return beta_kernel(*self.shapes(p), log_y - log_rest) - log_y - log_rest
 
     def tails(self, y: Array, p: Params) -> Tails:
-        return beta_tails(*_shapes(p), jnp.log(y) - jnp.log1p(-y))
+        return beta_tails(*self.shapes(p), jnp.log(y) - jnp.log1p(-y))
 
     def sample(self, rng: np.random.Generator, size: int, p: NumpyParams) -> Floats:
-        return np.clip(rng.beta(*_shapes(p)), SMALLEST, np.nextafter(1.0, 0.0))
+        return np.clip(rng.beta(*self.shapes(p)), SMALLEST, np.nextafter(1.0, 0.0))
 
     def moments(self, p: NumpyParams) -> tuple[Floats, Floats]:
         return p["mu"], p["sigma"] ** 2 * p["mu"] * (1 - p["mu"])
 
+    def shapes(self, p: Values) -> tuple[Any, Any]:
+        """The two shapes of the beta function, by NumPy or by JAX."""
+        total = (1 - p["sigma"]) * (1 + p["sigma"]) / p["sigma"] ** 2
+        return total * p["mu"], total * (1 - p["mu"])
 
-def _shapes(p: Mapping[str, Any]) -> tuple[Any, Any]:
-    total = (1 - p["sigma"]) * (1 + p["sigma"]) / p["sigma"] ** 2
-    return total * p["mu"], total * (1 - p["mu"])
+
+class BetaByShapes(Beta):
+    """Density proportional to `y^(mu - 1) (1 - y)^(sigma - 1)`."""
+
+    name = "BEo"
+    parameters = _MU_SIGMA
+
+    def starts(self, y: Moments) -> list[Start]:
+        return [dict(zip(("mu", "sigma"), Beta().shapes(s), strict=True)) for s in Beta().starts(y)]
+
+    def moments(self, p: NumpyParams) -> tuple[Floats, Floats]:
+        total = p["mu"] + p["sigma"]
+        return p["mu"] / total, p["mu"] * p["sigma"] / (total**2 * (total + 1))
+
+    def shapes(self, p: Values) -> tuple[Any, Any]:
+        return p["mu"], p["sigma"]
+
+
+def _weibull_mean(xp: Any, shape: Any) -> Any:
+    """At scale 1."""
+    if xp is jnp:
+        return jnp.exp(log_gamma(1 + 1 / shape))
+    from scipy.special import gamma
+
+    return gamma(1 + 1 / shape)
 
 
 declare(
@@ -166,6 +194,7 @@ declare(
     mean="μ",
     variance="σ²μ²",
     typical={"sigma": (0.05, 1.5, 0.4)},
+    special_cases={"EXP": 0},
 )
 declare(
     Weibull(),
@@ -174,6 +203,7 @@ declare(
     mean="m = μΓ(1 + 1/σ)",
     variance="μ²Γ(1 + 2/σ) − m²",
     typical={"sigma": (0.5, 15, 0.4)},
+    special_cases={"EXP": 0},
 )
 declare(
     InverseGaussian(),
@@ -184,3 +214,79 @@ declare(
     typical={"sigma": (0.01, 0.3, 0.4)},
 )
 declare(Beta(), "Beta", r_names=["BE"], mean="μ", variance="σ²μ(1 − μ)")
+declare(
+    Recast(
+        "GAF",
+        (*_MU_SIGMA, Parameter("nu", "identity", -np.inf)),
+        Gamma(),
+        lambda xp, p: {"mu": p["mu"], "sigma": p["sigma"] * p["mu"] ** (p["nu"] / 2 - 1)},
+        lambda start: {**start, "nu": 2.0},
+    ),
+    "Gamma whose variance is a power of its mean",
+    mean="μ",
+    variance="σ²μ^ν",
+    typical={"mu": (2, 100, 1.0), "sigma": (0.1, 0.8, 0.3), "nu": (0.5, 2.5, 0.2)},
+    special_cases={"gamma": 0},
+)
+declare(
+    Recast(
+        "WEI2",
+        _MU_SIGMA,
+        Weibull(),
+        lambda xp, p: {"mu": p["mu"] ** (-1 / p["sigma"]), "sigma": p["sigma"]},
+        lambda start: {"mu": start["mu"] ** -start["sigma"], "sigma": start["sigma"]},
+    ),
+    "Weibull with the cumulative hazard μy^σ",
+    mean="m = μ^(−1/σ) Γ(1 + 1/σ)",
+    variance="μ^(−2/σ) Γ(1 + 2/σ) − m²",
+    typical={"mu": (1e-4, 10, 1.5), "sigma": (0.5, 8, 0.3)},
+    special_cases={"EXP": 0},
+)
+declare(
+    Recast(
+        "WEI3",
+        _MU_SIGMA,
+        Weibull(),
+        lambda xp, p: {"mu": p["mu"] / _weibull_mean(xp, p["sigma"]), "sigma": p["sigma"]},
+        lambda start: {**start, "mu": start["mu"] * _weibull_mean(jnp, start["sigma"])},
+    ),
+    "Weibull, by its mean",
+    mean="μ",
+    variance="μ²(Γ(1 + 2/σ) / Γ(1 + 1/σ)² − 1)",
+    typical={"sigma": (0.5, 15, 0.4)},
+    special_cases={"EXP": 0},
+)
+declare(
+    Recast(
+        "LOGNO2",
+        _MU_SIGMA,
+        LogNormal(),
+        lambda xp, p: {**p, "mu": xp.log(p["mu"])},
+        lambda start: {**start, "mu": jnp.exp(start["mu"])},
+    ),
+    "Log-normal, by its median",
+    mean="m = μ exp(σ²/2)",
+    variance="m²(exp(σ²) − 1)",
+    typical={"sigma": (0.03, 1.5, 0.4)},
+)
+declare(
+    BetaByShapes(),
+    "Beta, by its shapes",
+    mean="m = μ / (μ + σ)",
+    variance="m(1 − m) / (1 + μ + σ)",
+    typical={"mu": (0.3, 50, 0.8), "sigma": (1, 50, 0.6)},
+)
+BETAR = declare(
+    Recast(
+        "betar",
+        (Beta.parameters[0], Parameter("phi")),
+        BetaByShapes(),
+        lambda xp, p: {"mu": p["phi"] * p["mu"], "sigma": p["phi"] * (1 - p["mu"])},
+        lambda s: {"mu": s["mu"] / (s["mu"] + s["sigma"]), "phi": s["mu"] + s["sigma"]},
+    ),
+    "Beta, by its mean and precision",
+    r_names=["beta_family"],
+    mean="μ",
+    variance="μ(1 − μ) / (1 + φ)",
+    typical={"phi": (2, 200, 0.6)},
+)

@@ -36,11 +36,13 @@ from jaxgamlss.families._numerics.search import normal_quantile, search_quantile
 from jaxgamlss.families._numerics.special import (
     HALF_LOG_2PI,
     expm1_ratio,
+    expm1_remainder,
     log1mexp,
     log1p_ratio,
     log_gamma,
     log_rising,
     polynomial,
+    stirling_error_of_inverse,
 )
 
 __all__ = [
@@ -56,6 +58,7 @@ __all__ = [
     "concave_tails",
     "evaluate",
     "expm1_ratio",
+    "expm1_remainder",
     "floor_moments",
     "from_one_tail",
     "gamma_kernel",
@@ -82,6 +85,7 @@ __all__ = [
     "numerical_moments",
     "polynomial",
     "search_quantile",
+    "stirling_error_of_inverse",
     "stretch",
     "student_tails",
     "take",

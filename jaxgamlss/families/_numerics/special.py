@@ -78,6 +78,19 @@ def expm1_ratio(order: int, x: Array) -> Array:
 
 
 @_from_derivatives
+def expm1_remainder(order: int, x: Array) -> Array:
+    """(exp(x) - 1 - x) / x^2, smooth through 0."""
+    series = [math.perm(i + order, order) / math.factorial(i + order + 2) for i in range(14)]
+    reciprocal = 1 / x
+    ratio = jnp.expm1(x) * reciprocal
+    direct = (ratio - 1) * reciprocal
+    for n in range(1, order + 1):
+        ratio = (jnp.exp(x) - n * ratio) * reciprocal
+        direct = (ratio - n * direct) * reciprocal
+    return jnp.where(abs(x) < 0.5, polynomial(series, x), direct)
+
+
+@_from_derivatives
 def log1mexp(order: int, x: Array) -> Array:
     """log(1 - exp(x)) for x <= 0."""
     small, rest = jnp.exp(x), -jnp.expm1(x)
@@ -126,6 +139,13 @@ def stirling_error(order: int, x: Array) -> Array:
         + (shift - 1) * of_log(order, inverse_shifted)
         - product_term
     )
+
+
+def stirling_error_of_inverse(x: Array) -> Array:
+    """`stirling_error(1 / x)` for x >= 0, smooth at 0."""
+    small = x < 0.08
+    near, far = jnp.where(small, x, 0.0), jnp.where(small, 1.0, x)
+    return jnp.where(small, near * polynomial(_STIRLING, near**2), stirling_error(1 / far))
 
 
 def log_gamma(x: Array) -> Array:
