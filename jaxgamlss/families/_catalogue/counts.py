@@ -1,10 +1,13 @@
 """Families for unbounded counts."""
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxgamlss.families._base import Family
+from jaxgamlss.families._catalogue.recast import Recast, Values
 from jaxgamlss.families._declarations import declare
 from jaxgamlss.families._numerics import (
     Floats,
@@ -19,6 +22,7 @@ from jaxgamlss.families._numerics import (
 from jaxgamlss.families._parts import COUNTS, TINY, Moments, Parameter, Params, Start
 
 _LARGEST_RATE = 1e15
+_LOG_LARGEST_ALPHA = 200.0  # three derivatives are still finite
 
 
 def draw_poisson(rng: np.random.Generator, rate: Floats) -> Floats:
@@ -96,6 +100,11 @@ class NegativeBinomial(Family):
         return p["mu"], p["mu"] + p["alpha"] * p["mu"] ** 2
 
 
+def _of_variance_power(xp: Any, p: Values) -> Values:
+    log_alpha = xp.log(p["sigma"]) + (p["nu"] - 2) * xp.log(p["mu"])
+    return {"mu": p["mu"], "alpha": xp.exp(xp.minimum(log_alpha, _LOG_LARGEST_ALPHA))}
+
+
 declare(Poisson(), "Poisson", r_names=["PO"], mean="μ", variance="μ")
 declare(
     NegativeBinomial(),
@@ -104,5 +113,59 @@ declare(
     mean="μ",
     variance="μ + αμ²",
     typical={"alpha": (0.1, 3, 0.4)},
+    special_cases={"poisson": 1, "GEOM": 0},
+)
+declare(
+    Recast(
+        "nbinom1",
+        NegativeBinomial.parameters,
+        NegativeBinomial(),
+        lambda _, p: {"mu": p["mu"], "alpha": p["alpha"] / p["mu"]},
+        lambda start: {"mu": start["mu"], "alpha": start["alpha"] * start["mu"]},
+    ),
+    "Negative binomial with a variance in proportion to its mean",
+    r_names=["NBII"],
+    mean="μ",
+    variance="μ(1 + α)",
+    typical={"alpha": (0.2, 20, 0.4)},
     special_cases={"poisson": 1},
+)
+declare(
+    Recast(
+        "NBF",
+        (Parameter("mu"), Parameter("sigma"), Parameter("nu")),
+        NegativeBinomial(),
+        _of_variance_power,
+        lambda start: {"mu": start["mu"], "sigma": start["alpha"], "nu": 2.0},
+    ),
+    "Negative binomial with a power of the mean in its variance",
+    mean="μ",
+    variance="μ + σμ^ν",
+    typical={"sigma": (0.1, 3, 0.4), "nu": (0.8, 2.4, 0.2)},
+    special_cases={"nb": 0, "nbinom1": 0},
+)
+declare(
+    Recast(
+        "GEOM",
+        (Parameter("mu"),),
+        NegativeBinomial(),
+        lambda _, p: {"mu": p["mu"], "alpha": 1.0},
+        lambda start: {"mu": start["mu"]},
+    ),
+    "Geometric",
+    mean="μ",
+    variance="μ + μ²",
+)
+declare(
+    Recast(
+        "GEOMo",
+        (Parameter("mu", "logit", 0.0, 1.0),),
+        NegativeBinomial(),
+        lambda _, p: {"mu": (1 - p["mu"]) / p["mu"], "alpha": 1.0},
+        lambda start: {"mu": 1 / (1 + start["mu"])},
+    ),
+    "Geometric with P(Y = 0) = μ",
+    mean="(1 − μ) / μ",
+    variance="(1 − μ) / μ²",
+    typical={"mu": (0.01, 0.8, 1.2)},
 )

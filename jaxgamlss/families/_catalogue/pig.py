@@ -11,6 +11,7 @@ from numpy.polynomial import Polynomial
 from jaxgamlss.families._base import Family
 from jaxgamlss.families._catalogue.counts import draw_poisson, overdispersion
 from jaxgamlss.families._catalogue.positive import draw_inverse_gaussian
+from jaxgamlss.families._catalogue.recast import Recast
 from jaxgamlss.families._declarations import declare
 from jaxgamlss.families._numerics import (
     Floats,
@@ -113,5 +114,25 @@ declare(
     mean="μ",
     variance="μ + σμ²",
     typical={"sigma": (0.1, 3, 0.4)},
+    special_cases={"poisson": 1},
+)
+declare(
+    Recast(
+        "PIG2",
+        (Parameter("mu"), Parameter("sigma")),  # sigma is the Bessel function's argument
+        PoissonInverseGaussian(),
+        lambda xp, p: {
+            "mu": p["mu"],
+            "sigma": (p["mu"] + xp.sqrt(p["mu"] ** 2 + p["sigma"] ** 2)) / p["sigma"] / p["sigma"],
+        },
+        lambda start: {
+            "mu": start["mu"],
+            "sigma": jnp.sqrt(1 + 2 * start["sigma"] * start["mu"]) / start["sigma"],
+        },
+    ),
+    "Poisson-inverse Gaussian with orthogonal parameters",
+    mean="μ",
+    variance="μ + μ²(μ + √(μ² + σ²)) / σ²",
+    typical={"mu": (0.5, 100, 1.0), "sigma": (2, 30, 0.4)},
     special_cases={"poisson": 1},
 )

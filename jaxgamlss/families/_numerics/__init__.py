@@ -1,5 +1,6 @@
 """Special functions, quadrature, and what is derived numerically from a density or a CDF."""
 
+from jaxgamlss.families._numerics.bessel import draw_log_gig, log_gamma_moment, log_scaled_bessel_k
 from jaxgamlss.families._numerics.evaluate import evaluate, log_complement, log_pdf, take
 from jaxgamlss.families._numerics.expectation import (
     HERMITE_REACH,
@@ -44,6 +45,7 @@ from jaxgamlss.families._numerics.special import (
     polynomial,
     stirling_error_of_inverse,
 )
+from jaxgamlss.families._numerics.unimodal import count_tails, outer_tail
 
 __all__ = [
     "HALF_LOG_2PI",
@@ -56,6 +58,8 @@ __all__ = [
     "beta_tails",
     "by_partials",
     "concave_tails",
+    "count_tails",
+    "draw_log_gig",
     "evaluate",
     "expm1_ratio",
     "expm1_remainder",
@@ -73,16 +77,19 @@ __all__ = [
     "log_difference",
     "log_expectation",
     "log_gamma",
+    "log_gamma_moment",
     "log_incomplete_beta",
     "log_incomplete_gamma",
     "log_integral",
     "log_narrow_integral",
     "log_pdf",
     "log_rising",
+    "log_scaled_bessel_k",
     "log_tail_integral",
     "normal_quantile",
     "normal_tails",
     "numerical_moments",
+    "outer_tail",
     "polynomial",
     "search_quantile",
     "stirling_error_of_inverse",
