@@ -9,6 +9,7 @@ from jaxgamlss.families._numerics.expectation import (
     hermite_rule,
     log_expectation,
 )
+from jaxgamlss.families._numerics.gamma_ratios import log_beta_nb_mass, log_gamma_cross_ratio
 from jaxgamlss.families._numerics.guess import guess_starts
 from jaxgamlss.families._numerics.half_line import log_tail_integral
 from jaxgamlss.families._numerics.incomplete import (
@@ -73,10 +74,12 @@ __all__ = [
     "hermite_rule",
     "log1mexp",
     "log1p_ratio",
+    "log_beta_nb_mass",
     "log_complement",
     "log_difference",
     "log_expectation",
     "log_gamma",
+    "log_gamma_cross_ratio",
     "log_gamma_moment",
     "log_incomplete_beta",
     "log_incomplete_gamma",
