@@ -35,6 +35,14 @@ from jaxgamlss.families._numerics.quadrature import (
     log_narrow_integral,
 )
 from jaxgamlss.families._numerics.search import normal_quantile, search_quantile, stretch
+from jaxgamlss.families._numerics.series import (
+    half_deviance,
+    less_one,
+    log_excess,
+    log_saturated,
+    log_sum,
+    summation_rule,
+)
 from jaxgamlss.families._numerics.special import (
     HALF_LOG_2PI,
     expm1_ratio,
@@ -69,14 +77,17 @@ __all__ = [
     "gamma_kernel",
     "gamma_tails",
     "guess_starts",
+    "half_deviance",
     "hazard_tails",
     "hermite_mean",
     "hermite_rule",
+    "less_one",
     "log1mexp",
     "log1p_ratio",
     "log_beta_nb_mass",
     "log_complement",
     "log_difference",
+    "log_excess",
     "log_expectation",
     "log_gamma",
     "log_gamma_cross_ratio",
@@ -87,7 +98,9 @@ __all__ = [
     "log_narrow_integral",
     "log_pdf",
     "log_rising",
+    "log_saturated",
     "log_scaled_bessel_k",
+    "log_sum",
     "log_tail_integral",
     "normal_quantile",
     "normal_tails",
@@ -98,5 +111,6 @@ __all__ = [
     "stirling_error_of_inverse",
     "stretch",
     "student_tails",
+    "summation_rule",
     "take",
 ]
