@@ -165,7 +165,7 @@ class ConwayMaxwellPoisson(Tilted):
             count, following = centre + step + 1, centre + 1
             saturated = log_saturated(following) - log_saturated(count)
             bend = half_deviance(count, following, step) + saturated - jnp.log(count / following)
-            return jnp.zeros(()), jnp.where((step == 0) | (step == 1), 0.0, jnp.maximum(bend, 0.0))
+            return jnp.zeros(()), jnp.where((step == 0) | (step == 1), 0.0, bend)
 
         # This guess is exact for the Poisson, and elsewhere makes the window no shorter than needed.
         rise = jnp.log1p((mean - centre - 0.5) / (centre + 1))

@@ -20,8 +20,8 @@ from jaxgamlss.families._numerics.special import HALF_LOG_2PI, polynomial, stirl
 
 _EXACT = 12  # the terms at each end that the integral leaves out
 _REACH = 8  # the differences use this many terms on each side of the integral's end
-_NODES = 56
-_SIZE = 2 * (_EXACT + _REACH) + _NODES
+_NODES = 32  # on each side of the peak
+_SIZE = 2 * (_EXACT + _REACH + _NODES)
 _CUTOFF = -38.0  # the log of the share of a sum that may be left out
 _LOG_FARTHEST = 700.0
 _BISECTIONS = 13
@@ -50,16 +50,23 @@ def summation_rule(
     # The integral is over the logit of the place in the support, which moves singularities away.
     start, length = low + (_EXACT - 0.5), jnp.where(is_short, 1.0, high - low + 1 - 2 * _EXACT)
     before, after = low - lower + _EXACT, upper - high + _EXACT
-    span = jnp.log1p(length / before) + jnp.log1p(length / after)
-    nodes, weights = map(column, _gauss_rule(_NODES))
-    growth = jnp.expm1(span * nodes)
+    span, to_peak = (
+        jnp.log1p(x / before) + jnp.log1p(x / (length - x + after))
+        for x in (length, jnp.clip(peak - start, 0.0, length))
+    )
+    # Two Gauss rules meet near the peak, so that their nodes crowd there.
+    joint = jnp.clip(to_peak / span, 0.25, 0.75)
+    nodes, weights = (column(np.tile(x, 2)) for x in _gauss_rule(_NODES))
+    is_second = column(np.arange(2 * _NODES) >= _NODES)
+    width = span * jnp.where(is_second, 1 - joint, joint)
+    growth = jnp.expm1(is_second * span * joint + width * nodes)
     shrink = 1 / (1 + (growth + 1) * (before / (length + after)))
     slope = before * (growth + 1) * shrink**2 * (1 + before / (length + after))
 
     ends = jnp.broadcast_to(column(_end_weights()), (_EXACT + _REACH, *peak.shape))
     inwards = column(np.arange(len(ends)))
     points = jnp.concatenate([low + inwards, start + before * growth * shrink, high - inwards])
-    weights = jnp.concatenate([ends, span * weights * slope, ends])
+    weights = jnp.concatenate([ends, width * weights * slope, ends])
     each = low + column(np.arange(_SIZE))
     points = jnp.where(is_short, jnp.minimum(each, last), points)
     return lax.stop_gradient((points, jnp.where(is_short, each <= last, weights)))
@@ -75,8 +82,9 @@ def _window(log_term: Callable[[Array], Array], peak: Array, first: Array, last:
 
     def bisect(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         far, step = state
+        trial = count(far - step)
         # In a long tail, a term stands for about as many as its distance from the peak.
-        is_small = log_term(count(far - step)) + (far - step) < least
+        is_small = log_term(trial) + jnp.log1p(abs(trial - peak)) < least
         return jnp.where(is_small, far - step, far), step / 2
 
     start = jnp.full((2, *peak.shape), _LOG_FARTHEST), jnp.asarray(_LOG_FARTHEST / 2)
