@@ -11,7 +11,7 @@ from jaxgamlss._data_sets import LongTable, SharedDesign
 from jaxgamlss._design import build
 from jaxgamlss._engine import Spec, Status, fit_many, make_spec, watching
 from jaxgamlss._errors import InputError
-from jaxgamlss._formula import sides
+from jaxgamlss._formula import Response, sides
 from jaxgamlss._model import Model, one_data_set
 from jaxgamlss._results import BatchFit, Fit, warn_about, warn_about_batch
 from jaxgamlss._start import read_start
@@ -147,6 +147,7 @@ def fit_batch(
         design, sample = build(left, rights, table, spec.family, select=select, **options)
         sets = LongTable(sample, groups)
     else:
+        _check_label(left)
         options["most_levels"] = _most_levels(spec, len(table))
         design, sample = build(
             None, rights, table, spec.family, select=select, exclude=(left,), **options
@@ -205,6 +206,19 @@ def _read_formulas(
 def _most_levels(spec: Spec, rows: float) -> float:
     """Up to here, `s(g, bs="re")` is as quick with a column for each level as without."""
     return max(_FEW_LEVELS, np.sqrt(rows)) if spec.is_marginal else np.inf
+
+
+def _check_label(left: str) -> None:
+    """Beside `responses=` the left side is only a label, which would lose its truncation."""
+    try:
+        start = Response.parse(left).start
+    except InputError:
+        return
+    if start is not None:
+        raise InputError(
+            f"responses= cannot be truncated at {start}, as {left} is then only a label. Stack the "
+            'data sets and use by=, or refit simulated ones with bootstrap(kind="parametric").'
+        )
 
 
 def _check_shapes(model: Model, aliased: np.ndarray) -> None:

@@ -23,7 +23,7 @@ from jaxgamlss._engine import (
 )
 from jaxgamlss._errors import InputError
 from jaxgamlss.families import Family
-from jaxgamlss.families._internal import Link
+from jaxgamlss.families._internal import ENTRY, NO_ENTRY, Link
 
 _HAVE_A_DEVIANCE = ("normal", "lognormal", "gamma", "invgauss")
 
@@ -97,6 +97,7 @@ class Model:
         # A shape ties its line to the penalized coefficients, and conditioning to all later lines.
         is_outside &= ~np.concatenate([own.cumsum() > 0 for own in _shaped_by_parameter(design)])
         outside = tuple(np.flatnonzero(is_outside).tolist())
+        spec = replace(spec, has_entry=design.left.start is not None)
         return cls(replace(spec, random=random, outside=outside), design, fixed)
 
     @property
@@ -142,12 +143,18 @@ class Model:
         held = {
             p.name: no_columns for p in self.spec.family.parameters if p.name not in self.slices
         }
-        designs = {**arrays.designs, **held}
-        data = Data(sample.y, designs, self._offsets(arrays), sample.weights, sample.upper)
+        entry = self.entry(sample.table)
+        designs = {**arrays.designs, **held, **dict.fromkeys(entry, no_columns)}
+        data = Data(sample.y, designs, entry | self._offsets(arrays), sample.weights, sample.upper)
         if not (random := arrays.random.values()):
             return data
         codes = np.column_stack([level_codes(own) for own in random])
         return data._replace(grouped=Grouped(codes, np.hstack([own.values for own in random])))
+
+    def entry(self, table: pd.DataFrame) -> dict[str, np.ndarray]:
+        """Those rows' limits of truncation as a known parameter, or nothing if there are none."""
+        start = self.design.start_of(table)
+        return {} if start is None else {ENTRY: np.maximum(start, NO_ENTRY)}
 
     def predictors(self, arrays: Arrays, coef: np.ndarray) -> dict[str, np.ndarray]:
         """Every parameter on its link scale, without random terms. Rows come last in the result."""
@@ -169,7 +176,7 @@ class Model:
             for (name, eta), link in zip(etas.items(), self.spec.links, strict=True)
         }
 
-    def _offsets(self, arrays: Arrays) -> Mapping[str, np.ndarray]:
+    def _offsets(self, arrays: Arrays) -> dict[str, np.ndarray]:
         rows = len(arrays.complete)
         return {name: np.full(rows, value) for name, value in self.fixed.items()} | arrays.offsets
 

@@ -104,6 +104,19 @@ class Design:
         rows.refuse(np.isnan(y), lambda _: f"{self.response} is not a number in {{row}}.")
         return rows.spread(y, np.nan), None if upper is None else rows.spread(upper, np.nan)
 
+    def start_of(self, table: pd.DataFrame) -> np.ndarray | None:
+        """Each row's limit of truncation, if the model and the table have one. NaN if missing."""
+        if self.left.start is None:
+            return None
+        table = respelled(as_table(table), self.memory.kinds)
+        needed = self.memory.columns([self.left.start])
+        if not all(column in table.columns for column in needed):
+            return None
+        rows = Evaluator(table, self.memory)
+        rows = rows.only(rows.complete(needed))
+        values = rows.numbers(self.left.start, finite=False) if len(rows) else np.empty(0)
+        return rows.spread(values.astype(float), np.nan)
+
 
 def _matrix(predictor: Predictor, rows: Evaluator, complete: np.ndarray) -> Matrix:
     check_size("The model", len(complete), len(predictor.columns))

@@ -5,12 +5,12 @@ effects are no coefficients: they are reported apart, as `Effects`.
 """
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from jaxgamlss._engine.grouping import Grouped, Grouping, RandomTerm
 from jaxgamlss.families import Family
-from jaxgamlss.families._internal import Link, identity
+from jaxgamlss.families._internal import Entered, Link, get_link, identity
 
 AnyArray = Any  # a NumPy array on the host, a JAX array under tracing
 
@@ -72,6 +72,14 @@ class Spec(RowModel):
     outside: tuple[int, ...] = ()  # the other coefficients that are outer parameters, under "ml"
     random: tuple[RandomTerm, ...] = ()
     grouping: Grouping | None = None  # the layout of their effects, once the rows are known
+    has_entry: bool = False  # whether the offset `ENTRY` holds a limit of truncation for each row
+
+    def with_entry(self) -> "Spec":
+        """With those limits as a known parameter, which is all that the solver need know."""
+        if not self.has_entry:
+            return self
+        family, links = Entered(self.family), (*self.links, get_link("identity"))
+        return replace(self, family=family, links=links, has_entry=False, has_intervals=False)
 
     @property
     def is_marginal(self) -> bool:

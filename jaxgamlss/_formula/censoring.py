@@ -13,6 +13,7 @@ _USAGE = {
     "left": "Surv(time, event, type='left')",
     "interval2": "Surv(lower, upper, type='interval2')",
     "interval": "Surv(time, time2, event, type='interval')",
+    "counting": "Surv(start, stop, event)",
 }
 KINDS = tuple(_USAGE)
 
@@ -30,16 +31,11 @@ def read_call(call: ast.Call) -> tuple[str, tuple[str, ...]]:
     kind = "counting" if len(parts) == 3 else "right"
     if "type" in given:
         kind = str(getattr(given["type"], "value", spelling(given["type"])))
-    if kind == "counting":
-        raise InputError(
-            f"{text} means delayed entry, which is not supported. An interval is written "
-            f"{_USAGE['interval2']}, and an entry time common to all rows families.truncated()."
-        )
     if kind not in KINDS:
         raise unknown("type of Surv:", kind, KINDS)
     if "time" in given and len(parts) == 1 and kind in ("right", "left"):
         return "plain", parts
-    if "time" not in given or len(parts) != 2 + (kind == "interval"):
+    if "time" not in given or len(parts) != 2 + (kind in ("interval", "counting")):
         raise InputError(f"Cannot read {text}. Write it like {_USAGE[kind]}.")
     return kind, parts
 
@@ -49,8 +45,8 @@ def limits(kind: str, *values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if kind == "interval2":
         lower, upper = values
         return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
-    time, event = values[0], values[-1]
-    if kind == "right":
+    time, event = values[1 if kind == "counting" else 0], values[-1]
+    if kind in ("right", "counting"):
         return time, np.where(event == 1, time, np.inf)
     if kind == "left":
         return np.where(event == 1, time, -np.inf), time

@@ -40,6 +40,11 @@ class Response(NamedTuple):
     def is_censored(self) -> bool:
         return self.kind in censoring.KINDS
 
+    @property
+    def start(self) -> str | None:
+        """The expression of the limit at or below which a row would not have been seen."""
+        return self.parts[0] if self.kind == "counting" else None
+
     def present(self, rows: Evaluator) -> np.ndarray:
         """Whether each row has a response. An interval may lack an end that it does not need."""
         columns = rows.table.columns if rows.learning else rows.memory.kinds
@@ -51,7 +56,7 @@ class Response(NamedTuple):
 
     def learn(self, rows: Evaluator, binary: bool) -> "Response":
         """How a factor or an event is coded. `binary` says if the family can take a factor."""
-        if self.kind in ("right", "left"):
+        if self.kind in ("right", "left", "counting"):
             event = self._event(rows)
             return self._replace(first_code=int((event == 2).any() and not (event == 0).any()))
         if self.kind == "plain" and self.parts and binary:
@@ -90,16 +95,29 @@ class Response(NamedTuple):
                 ),
             )
             values = [*(_limit(rows, text, refuse) for text in self.parts[:-1]), event]
+        if self.start is not None:
+            self._check_order(values[0], values[1], refuse)
         return censoring.limits(self.kind, *values)
+
+    def _check_order(self, start: np.ndarray, stop: np.ndarray, refuse: Refuse) -> None:
+        late = start >= stop
+        refuse(
+            late,
+            lambda at: (
+                f"In {self.label} each start must lie below its stop. That fails in "
+                f"{late.sum():,} row(s): they are {start[at]:.15g} and {stop[at]:.15g} in {{row}}."
+            ),
+        )
 
     def _event(self, rows: Evaluator) -> np.ndarray:
         text = self.parts[-1]
         with rows.reading(text):
             value = rows.value(parse(text).tree)
         if isinstance(value, Factor):
+            times = ", ".join(self.parts[:-1])
             raise InputError(
                 f"The event {text!r} holds text or categories. Name the level that means an "
-                f"observed event, like Surv({self.parts[0]}, {text} == {value.levels[-1]!r})."
+                f"observed event, like Surv({times}, {text} == {value.levels[-1]!r})."
             )
         return rows.numbers(text, finite=False)
 

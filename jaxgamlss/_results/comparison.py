@@ -33,8 +33,8 @@ def compare(fits: Fits, *, by: str = ..., coefficients: Literal[True]) -> Report
 def compare(fits: Fits, *, by: str = "aic", coefficients: bool = False) -> pd.DataFrame | Report:
     """The table of some fits to the same responses, best first.
 
-    Fits that differ in their rows, response, censoring, weights or trials are not ranked: a warning
-    names the cause, and `delta` and `weight` are NaN.
+    Fits that differ in their rows, response, censoring, truncation, weights or trials are not
+    ranked: a warning names the cause, and `delta` and `weight` are NaN.
 
     If one has a term like `(1 | g)`, all are ranked by `marginal_llf` and its `df`. They must then
     share their criterion and, if that is REML, their fixed terms.

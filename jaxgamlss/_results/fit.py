@@ -183,13 +183,18 @@ class Fit(Result):
 
     @property
     def observed(self) -> pd.DataFrame:
-        """For each row of `predict()`: `y`, `upper` (above `y` if censored) and `weight`."""
+        """For each row of `predict()`: `y`, `upper` (above `y` if censored) and `weight`.
+
+        A response like `Surv(start, stop, event)` adds `start`.
+        """
         sample = self._record.rows(_NEEDS_ROWS)
         columns = {
             "y": aligned(sample, sample.y),
             "upper": aligned(sample, sample.y if sample.upper is None else sample.upper),
             "weight": aligned(sample, weights_of(sample), 0.0),
         }
+        if (start := self._record.model.design.start_of(sample.table)) is not None:
+            columns["start"] = aligned(sample, start)
         return pd.DataFrame(columns, index=sample.index.copy())
 
     def predict(
@@ -275,6 +280,8 @@ class Fit(Result):
         `effects` is `"new"` to draw the random effects too, or `"fitted"` to keep them. By default
         those of a term like `(1 | g)` are new, and those of `s(g, bs="re")` are kept. `params`
         replaces some coefficients, like `{("mu", "x"): 0.2}`.
+
+        After `Surv(start, stop, event)`, rows that have a start draw above it. None is censored.
         """
         return simulation.simulate(self._record, replicates, new, effects, params, seed)
 
@@ -358,4 +365,4 @@ class Fit(Result):
         else:
             y, upper = self._record.model.design.response_of(table)
         upper = None if upper is None else rows.spread(upper)
-        return rows.distribution(), rows.spread(y), upper, rows.index
+        return rows.entered(table).distribution(), rows.spread(y), upper, rows.index

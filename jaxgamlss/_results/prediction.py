@@ -1,7 +1,7 @@
 """A fit's predictors on some rows, and their uncertainty."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,8 +17,8 @@ from jaxgamlss._null_space import sees_any
 from jaxgamlss._results import edges, options
 from jaxgamlss._results.mixed import Reach
 from jaxgamlss._results.record import Record, Term, aligned, all_terms, sorted_as_given
-from jaxgamlss.families import Distribution
-from jaxgamlss.families._internal import Mixture
+from jaxgamlss.families import Distribution, Family
+from jaxgamlss.families._internal import Entered, Mixture
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,7 @@ class Prediction:
     arrays: Arrays
     index: pd.Index
     is_fitted: bool  # these are the sample's rows, which may be fewer than `index` has
+    entry: dict[str, np.ndarray] = field(default_factory=dict)  # as `Model.entry` gives it
 
     @classmethod
     def of(cls, record: Record, new: Any, exclude: Any = None) -> "Prediction":
@@ -92,6 +93,19 @@ class Prediction:
         effects = self.record.effects
         return {} if effects is None else effects.reach(self.arrays.random)
 
+    def entered(self, new: Any = None) -> "Prediction":
+        """Given that each response exceeds its start, as it must to be seen. `new` is the table."""
+        if not self.record.model.spec.has_entry:
+            return self
+        table = self.record.rows("").table if new is None else as_table(new)
+        return replace(self, entry=self.record.model.entry(table))
+
+    @property
+    def family(self) -> Family:
+        """It takes `parameters` and `entry`."""
+        family = self.record.model.spec.family
+        return Entered(family) if self.entry else family
+
     def distribution(self) -> Distribution:
         """With an element for every row of the input. A new group's is mixed over its effects."""
         self.require_known()
@@ -103,7 +117,8 @@ class Prediction:
             for name, reach in self.reaches.items()
             if reach.unseen.any()
         }
-        family = spec.family
+        family = self.family
+        parameters |= {name: self.spread(values) for name, values in self.entry.items()}
         return Mixture(family, parameters, spreads) if spreads else Distribution(family, parameters)
 
     def require_known(self) -> None:

@@ -38,7 +38,7 @@ def is_redrawn(is_smooth: bool, effects: str | None) -> bool:
 def simulator(rows: Prediction, seed: Any, effects: str | None = None) -> Draw:
     """NaN in a row that cannot be predicted."""
     record, model, arrays, stream = rows.record, rows.record.model, rows.arrays, streams(seed)
-    family, fitted = model.spec.family, record.effects
+    family, fitted = rows.family, record.effects
     rows.require_known()
     require_unchanged(family, "quantile", "sample")
     new = {
@@ -56,7 +56,7 @@ def simulator(rows: Prediction, seed: Any, effects: str | None = None) -> Draw:
         if fitted is not None and key not in kept
     ]
     redrawn = _random_columns(record) if is_redrawn(True, effects) else []
-    usable = np.asarray(~np.isnan(list(rows.parameters.values())).any(0))
+    usable = np.asarray(~np.isnan([*rows.parameters.values(), *rows.entry.values()]).any(0))
 
     def parameters(rng: np.random.Generator) -> dict[str, np.ndarray]:
         if not (samplers or redrawn):
@@ -73,7 +73,7 @@ def simulator(rows: Prediction, seed: Any, effects: str | None = None) -> Draw:
     def draw(replicate: int) -> np.ndarray:
         rng, y = stream(replicate), np.full(len(usable), np.nan)
         with np.errstate(all="ignore"):
-            own = {name: values[usable] for name, values in parameters(rng).items()}
+            own = {name: values[usable] for name, values in (parameters(rng) | rows.entry).items()}
             y[usable] = family.sample(rng, int(usable.sum()), own)
         return y
 
@@ -91,7 +91,7 @@ def simulate(
     record: Record, replicates: int, new: Any, effects: str | None, params: Any, seed: Any
 ) -> pd.DataFrame:
     replicates = _checks.whole_number("replicates", replicates, 1)
-    rows = Prediction.of(_with_params(record, params), new)
+    rows = Prediction.of(_with_params(record, params), new).entered(new)
     draw = simulator(rows, seed, read_effects(effects))
     responses = np.array([rows.spread(draw(replicate)) for replicate in range(replicates)])
     return pd.DataFrame(responses, pd.RangeIndex(replicates, name="replicate"), rows.index)

@@ -32,6 +32,7 @@ _RESPONSE_PARTS = {  # how many expressions each kind of response has
     "left": (2,),
     "interval2": (2,),
     "interval": (3,),
+    "counting": (3,),
 }
 
 

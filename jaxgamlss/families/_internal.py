@@ -1,6 +1,14 @@
 """What this folder offers the rest of the package, beyond its public names."""
 
-from jaxgamlss.families._combinators import Composed, Extended, OneInflated, ZeroInflated
+from jaxgamlss.families._combinators import (
+    ENTRY,
+    NO_ENTRY,
+    Composed,
+    Entered,
+    Extended,
+    OneInflated,
+    ZeroInflated,
+)
 from jaxgamlss.families._declarations import DECLARATIONS, FAMILIES, listed_name
 from jaxgamlss.families._distribution import moment
 from jaxgamlss.families._links import Link, get_link
@@ -13,8 +21,11 @@ from jaxgamlss.families._snapshots import as_given, identity, require_unchanged,
 
 __all__ = [
     "DECLARATIONS",
+    "ENTRY",
     "FAMILIES",
+    "NO_ENTRY",
     "Composed",
+    "Entered",
     "Extended",
     "Link",
     "Mixture",

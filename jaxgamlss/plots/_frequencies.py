@@ -139,6 +139,8 @@ def tail(fits: Fit | Iterable[Fit] | Mapping[Any, Fit], *, ax: Axes | None = Non
 def why_no_tail(observed: Observations) -> str | None:
     if np.isfinite(observed.upper[observed.censored]).any():
         return "The tail plot cannot count left- or interval-censored responses."
+    if observed.censored.any() and observed.fit._record.model.spec.has_entry:
+        return "The tail plot cannot count responses that are both truncated and censored."
     if len(np.unique(observed.y[~observed.censored & (observed.y > 0)])) < 2:
         return f"On log axes, {observed.fit.response!r} needs two or more positive values."
     return None

@@ -11,7 +11,7 @@ import pandas as pd
 
 from jaxgamlss import _checks
 from jaxgamlss._errors import InputError
-from jaxgamlss._results import BatchFit, Fit, normal_scores
+from jaxgamlss._results import BatchFit, Fit, Prediction, normal_scores
 from jaxgamlss.families import Distribution
 
 T = TypeVar("T", Fit, BatchFit)
@@ -87,11 +87,11 @@ class Observations:
 
     @cached_property
     def _fitted(self) -> Distribution:
-        return self.fit.distribution()._take(self.kept)
+        return Prediction.of(self.fit._record, None).entered().distribution()._take(self.kept)
 
     @property
     def parameters(self) -> dict[str, np.ndarray]:
-        return self._fitted.params
+        return {own.name: self._fitted.params[own.name] for own in self.fit.family.parameters}
 
     def distribution(self, rows: np.ndarray | slice = slice(None)) -> Distribution:
         return self._fitted._take(rows)

@@ -47,6 +47,7 @@ def fit_many(
     `start` holds coefficients to try first. `progress` is whether to show a bar, by default
     only for a long batch, or a function that is told of each number of finished fits.
     """
+    spec = spec.with_entry()
     sizes = data.sizes if isinstance(data, Source) else slabs.sizes_of(data)
     count, size = len(sizes), penalties.diagonals.shape[1]
     if (needed := 16 * count * size**2) > memory():

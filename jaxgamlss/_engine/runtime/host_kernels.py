@@ -112,6 +112,7 @@ class HostKernels(Kernels):
 
 def row_scores(spec: Spec, data: Data, etas: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """The unweighted derivative of each row's log-likelihood in each estimated predictor."""
+    spec, etas = spec.with_entry(), {**data.offsets, **etas}
     names = [parameter.name for parameter in spec.family.parameters]
     observed = Observed(data.y, data.upper, np.ones(len(data.y)))
     kernels = HostKernels(spec.row_model, data.upper is not None)

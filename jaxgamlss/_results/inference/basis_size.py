@@ -90,6 +90,8 @@ class _Evidence:
         self.record, self.sample = record, record.rows("").take(positions)
         self.rows = Evaluator(self.sample.table, record.model.design.memory)
         self._scores: dict[str, float] = {}
+        # A censored or truncated response has patterns that are no fault of the model.
+        self._is_partial = self.sample.upper is not None or record.model.spec.has_entry
 
     def serial_score(self, variable: str) -> float:
         if variable not in self._scores:
@@ -106,7 +108,7 @@ class _Evidence:
         return _Evidence(self.record, np.argpartition(x, [start, start + size - 1])[start:][:size])
 
     def _serial_score(self, variable: str) -> float:
-        if self.sample.upper is not None:
+        if self._is_partial:
             return 0.0
         x = read_variable(self.rows, variable, None, strict=False)
         return serial_score(x, self._unexplained(_scaled), weights_of(self.sample))
@@ -119,7 +121,7 @@ class _Evidence:
         """Whether residuals in narrow bins of the variable differ from 0 by more than chance."""
         smooth, model = term.smooth, self.record.model
         is_first = term.parameter == model.spec.family.parameters[0].name
-        if not smooth or not is_first or len(smooth.variables) > 1 or self.sample.upper is not None:
+        if not smooth or not is_first or len(smooth.variables) > 1 or self._is_partial:
             return False
         if smooth.summands > 1 or (smooth.by is not None and smooth.level is None):
             return False

@@ -30,6 +30,8 @@ def difference(first: Record, second: Record) -> str | None:
         if np.array_equal(a.y, b.y):
             return "have different weights. Give both the same weights=."
         return _other_responses(first, second)
+    if not _truncated_alike(first, a, second, b):
+        return _other_truncation(first, second)
     if first.model.design.known and second.model.design.known:
         m, n = _trials(first, a), _trials(second, b)
         if not _alike(a, b, [m, m * a.y], [n, n * b.y]):
@@ -69,10 +71,16 @@ def _other_responses(first: Record, second: Record) -> str:
     return f"{opening} Fit both to the same values."
 
 
+def _other_truncation(first: Record, second: Record) -> str:
+    return f"differ in their truncation{_labels(first, second)}. Give both the same starts."
+
+
 def _in_formulas(first: Record, second: Record) -> str | None:
     """A loaded model has no rows, so only its formula can tell."""
     designs = first.model.design, second.model.design
     a, b = (design.left for design in designs)
+    if a.start != b.start:
+        return _other_truncation(first, second)
     if (a.is_censored or b.is_censored) and (a.kind, a.parts) != (b.kind, b.parts):
         return f"differ in their censoring{_labels(first, second)}. Give both the same left side."
     if a.parts[:1] != b.parts[:1]:
@@ -112,6 +120,25 @@ def _trials(record: Record, sample: Sample) -> np.ndarray:
     design = record.model.design
     (text,) = design.known.values()
     return Evaluator(sample.table, design.memory).numbers(text, finite=False).astype(float)
+
+
+def _truncated_alike(first: Record, a: Sample, second: Record, b: Sample) -> bool:
+    """Whether the starts are the same, or at least those that cut something off."""
+    return not (first.model.spec.has_entry or second.model.spec.has_entry) or any(
+        _alike(a, b, _starts(first, a, effective), _starts(second, b, effective))
+        for effective in (False, True)
+    )
+
+
+def _starts(record: Record, sample: Sample, effective: bool) -> list[np.ndarray]:
+    """Columns that tie each start to its response. An `effective` one has some mass below it."""
+    family, start = record.model.spec.family, record.model.design.start_of(sample.table)
+    start = np.full(len(sample.y), -np.inf) if start is None else start
+    lower = family.support.lower if effective else -np.inf
+    has_mass_at_end = lower > -np.inf and (family.support.discrete or lower in family.atoms)
+    cuts = start >= lower if has_mass_at_end else start > lower
+    start, y = np.where(cuts, [start, sample.y], 0.0)
+    return [1.0 * cuts, start, y, start * y]
 
 
 def _alike(a: Sample, b: Sample, first: list[np.ndarray], second: list[np.ndarray]) -> bool:

@@ -74,7 +74,8 @@ def _score(refits: Record, fold: int, sample: Sample, held: np.ndarray) -> list[
         blank = [sees_any(x, moves[:, model.slices[name]]) for name, x in arrays.designs.items()]
         if unknown := np.count_nonzero(np.any(blank, axis=0)):
             return [held.sum(), np.nan, np.nan, int(unknown)]
-    predicted = Prediction(refits.each[fold], arrays, part.index, False).distribution()
+    entry = model.entry(part.table)
+    predicted = Prediction(refits.each[fold], arrays, part.index, False, entry).distribution()
     log_score = -scores.log_likelihoods(predicted, part.y, part.upper)
     has_crps = part.upper is None and family.has_cdf
     crps = scores.crps(predicted, part.y) if has_crps else np.nan * log_score

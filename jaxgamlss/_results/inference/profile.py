@@ -224,6 +224,7 @@ class _Profiles:
         def tiled(x: np.ndarray | None) -> np.ndarray | None:
             return None if x is None else np.concatenate([x] * count)
 
+        offsets |= {name: np.tile(x, count) for name, x in data.offsets.items() if name not in etas}
         cuts = len(data.y) * np.arange(count + 1)
         rest = tiled(data.weights), tiled(data.upper), cuts, jax.tree.map(tiled, data.grouped)
         return Data(tiled(data.y), designs, offsets, *rest)

@@ -76,4 +76,4 @@ def one_row_each(sample: Sample) -> Sample:
 
 def simulator(record: Record, sample: Sample, seed: Any, effects: str | None = None) -> Draw:
     rows = Prediction(record, record.model.design.arrays(sample.table), sample.index, False)
-    return simulation.simulator(rows, seed, effects)
+    return simulation.simulator(rows.entered(sample.table), seed, effects)
