@@ -9,6 +9,7 @@ from jaxgamlss._version import __version__ as __version__
 if _TYPE_CHECKING:
     from jaxgamlss._api import fit, fit_batch
     from jaxgamlss._cache import enable_compilation_cache
+    from jaxgamlss._choosing import FamilyChoice, choose_family
     from jaxgamlss._engine import Solution, Status, fit_arrays
     from jaxgamlss._errors import ConvergenceWarning, InputError, ModelWarning
     from jaxgamlss._results import BatchFit, Fit, compare, load
@@ -18,11 +19,13 @@ __all__ = [
     "BatchFit",
     "ConvergenceWarning",
     "Distribution",
+    "FamilyChoice",
     "Fit",
     "InputError",
     "ModelWarning",
     "Solution",
     "Status",
+    "choose_family",
     "compare",
     "distribution",
     "enable_compilation_cache",
@@ -37,6 +40,7 @@ _MODULES = ("families", "plots", "sklearn", "smooths", "study")
 _HOMES = {
     "_api": ("fit", "fit_batch"),
     "_cache": ("enable_compilation_cache",),
+    "_choosing": ("FamilyChoice", "choose_family"),
     "_engine": ("Solution", "Status", "fit_arrays"),
     "_errors": ("ConvergenceWarning", "InputError", "ModelWarning"),
     "_results": ("BatchFit", "Fit", "compare", "load"),

@@ -2,6 +2,7 @@
 
 import click
 
+from jaxgamlss._cli.choose import choose
 from jaxgamlss._cli.fit import fit
 from jaxgamlss._cli.predict import predict
 from jaxgamlss._cli.study import study
@@ -13,7 +14,7 @@ __all__ = ["main"]
 
 @click.group(
     cls=Group,
-    commands=[fit, predict, study],
+    commands=[fit, choose, predict, study],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, "-V", "--version", prog_name="jaxgamlss")

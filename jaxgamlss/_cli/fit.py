@@ -1,6 +1,5 @@
 """`jaxgamlss fit`."""
 
-import re
 import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -16,24 +15,11 @@ if TYPE_CHECKING:
     from jaxgamlss._results import Fit
     from jaxgamlss.families import Family
 
-_BY_PARAMETER = re.compile(r"\s*(\w+)\s*(?:=\s*~?|~)\s*(.*\S)\s*", re.DOTALL)
-
-
-def _by_parameter(_: Any, option: click.Parameter, values: Iterable[str]) -> dict[str, str]:
-    found = {}
-    for value in values:
-        if (parts := _BY_PARAMETER.fullmatch(value)) is None:
-            raise click.BadParameter(f"{value!r} does not have the form {option.metavar}.")
-        if parts[1] in found:
-            raise click.BadParameter(f"{parts[1]} is given twice.")
-        found[parts[1]] = parts[2]
-    return found
-
 
 def _numbers_by_parameter(
     _: Any, option: click.Parameter, values: Iterable[str]
 ) -> dict[str, float]:
-    texts = _by_parameter(None, option, values)
+    texts = options.by_parameter(None, option, values)
     return {name: click.FLOAT(text, option) for name, text in texts.items()}
 
 
@@ -51,21 +37,13 @@ def _numbers_by_parameter(
     callback=options.listed,
     help="A family, or several to compare, like nb,zinb.",
 )
-@click.option(
-    "-p",
-    "--param",
-    "formulas",
-    multiple=True,
-    metavar="'NAME ~ TERMS'",
-    callback=_by_parameter,
-    help="The formula of another parameter, like 'sigma ~ s(x)'.",
-)
+@options.formulas_option
 @click.option(
     "--link",
     "links",
     multiple=True,
     metavar="NAME=LINK",
-    callback=_by_parameter,
+    callback=options.by_parameter,
     help="Change a parameter's link.",
 )
 @click.option(
@@ -75,18 +53,14 @@ def _numbers_by_parameter(
     callback=_numbers_by_parameter,
     help="Hold a parameter at a value.",
 )
-@click.option("--weights", metavar="COLUMN", help="Frequency weights.")
-@click.option("--trials", metavar="COLUMN", help="Binomial trials: a column or a number.")
-@click.option("--method", type=click.Choice(["newton", "bfgs"]), default="newton")
+@options.row_options
 @click.option(
     "--criterion",
-    type=click.Choice(["reml", "ml", "aic", "bic", "gcv"], case_sensitive=False),
+    type=options.CRITERIA,
     default="reml",
     help="How smoothness and the variances of random effects are selected.",
 )
-@click.option("--select", is_flag=True, help="Let a smooth term shrink to zero.")
-@click.option("--thorough", is_flag=True, help="Try many more starts.")
-@click.option("--max-iter", type=click.IntRange(1), default=200, help="The most steps in a climb.")
+@options.search_options
 @click.option(
     "--save",
     metavar="MODEL",
@@ -110,7 +84,7 @@ def fit(
     links: dict[str, str],
     fixed: dict[str, float],
     weights: str | None,
-    trials: str | None,
+    trials: str | int | None,
     save: Path | None,
     plots: Path | None,
     no_cache: bool,
@@ -134,17 +108,15 @@ def fit(
     if save and save.parent != plots:
         files.check_folder_of(save)
 
-    common = ("method", "criterion", "select", "thorough", "max_iter", "device")
-    shared = {key: others.pop(key) for key in common}
-    count = int(trials) if trials and re.fullmatch("[0-9]{1,15}", trials) else None
-    amounts = filter(None, [weights, trials if count is None else None])
+    shared = {key: others.pop(key) for key in ("criterion", *options.SEARCH)}
+    amounts = [own for own in (weights, trials) if own and isinstance(own, str)]
     data = files.read(file, needs.for_fit(formula, formulas.values(), amounts), others).data
     if plots:
         plots.mkdir(parents=True, exist_ok=True)
     options.use_cache(no_cache)
     fits = {}
     for family in families:
-        known = (trials if count is None else count) if _has_trials(family) else None
+        known = trials if _has_trials(family) else None
         own = _own(family, {name: f"~ {terms}" for name, terms in formulas.items()})
         own |= {"links": _own(family, links), "fixed": _own(family, fixed), "trials": known}
         fits[family.name] = _api.fit(formula, data, family, weights=weights, **shared, **own)
@@ -160,7 +132,7 @@ def fit(
         sys.exit(NOT_CONVERGED)
 
 
-def _families(names: Iterable[str], parameters: list[str], trials: str | None) -> list["Family"]:
+def _families(names: Iterable[str], parameters: list[str], trials: object) -> list["Family"]:
     """An option for a parameter goes to the families that have it, and one of them must."""
     from jaxgamlss.families import get
 

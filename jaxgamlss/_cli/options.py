@@ -13,6 +13,8 @@ from jaxgamlss._errors import InputError, warn
 Command = Callable[..., None]
 
 INPUT_FILE = click.Path(exists=True, dir_okay=False, allow_dash=True, path_type=Path)
+CRITERIA = click.Choice(["reml", "ml", "aic", "bic", "gcv"], case_sensitive=False)
+_BY_PARAMETER = re.compile(r"\s*(\w+)\s*(?:=\s*~?|~)\s*(.*\S)\s*", re.DOTALL)
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
 
 
@@ -20,6 +22,21 @@ def listed(_: Any, __: Any, values: Iterable[str]) -> tuple[str, ...]:
     """An option may be repeated, or hold a list. Commas inside brackets do not separate."""
     items = (item.strip() for value in values for item in re.split(r",(?![^()]*\))", value))
     return tuple(dict.fromkeys(item for item in items if item))
+
+
+def by_parameter(_: Any, option: click.Parameter, values: Iterable[str]) -> dict[str, str]:
+    found = {}
+    for value in values:
+        if (parts := _BY_PARAMETER.fullmatch(value)) is None:
+            raise click.BadParameter(f"{value!r} does not have the form {option.metavar}.")
+        if parts[1] in found:
+            raise click.BadParameter(f"{parts[1]} is given twice.")
+        found[parts[1]] = parts[2]
+    return found
+
+
+def _trials(_: Any, __: Any, value: str | None) -> str | int | None:
+    return int(value) if value and re.fullmatch("[0-9]{1,15}", value) else value
 
 
 def _rows(_: Any, __: Any, values: Iterable[str]) -> tuple[range, ...]:
@@ -76,6 +93,36 @@ reading_options = _together(
     _repeatable("--not-na", "TEXT", "A level that looks like a missing value."),
     _repeatable("--text", "COLUMN", "A column that holds levels."),
     _repeatable("--number", "COLUMN", "A column that holds numbers."),
+)
+
+formulas_option = click.option(
+    "-p",
+    "--param",
+    "formulas",
+    multiple=True,
+    metavar="'NAME ~ TERMS'",
+    callback=by_parameter,
+    help="The formula of another parameter, like 'sigma ~ s(x)'.",
+)
+
+row_options = _together(
+    click.option("--weights", metavar="COLUMN", help="Frequency weights."),
+    click.option(
+        "--trials",
+        metavar="COLUMN",
+        callback=_trials,
+        help="Binomial trials: a column or a number.",
+    ),
+)
+
+SEARCH = ("method", "select", "thorough", "max_iter", "device")  # passed on as they are
+search_options = _together(
+    click.option("--method", type=click.Choice(["newton", "bfgs"]), default="newton"),
+    click.option("--select", is_flag=True, help="Let a smooth term shrink to zero."),
+    click.option("--thorough", is_flag=True, help="Try many more starts."),
+    click.option(
+        "--max-iter", type=click.IntRange(1), default=200, help="The most steps in a climb."
+    ),
 )
 
 cache_option = click.option(

@@ -24,6 +24,10 @@ _REWORDINGS = {
     r"write s\((.*?), bs='re'\) or by=": r"write (1 | \1) or by=",  # no quotes for a shell to strip
     r"like omega='~ x'": "like --param 'omega ~ x'",
     r"\blinks=": "--link",
+    r"\bdiscrete=True": "--discrete",
+    r"\bdiscrete=False": "--continuous",
+    r"\bfamilies=": "--family",
+    r"\bsecond=": "--second",
     r"\b(weights|trials|fixed|device)=(?![\w'{])": r"--\1",
     r"\bmax_iter\b": "--max-iter",
     r" \(overwrite=True\)": "",
@@ -40,7 +44,7 @@ class Group(click.Group):
         def show(message: Warning | str, *_: Any, **__: Any) -> None:
             if str(message) not in said:  # several families find the same fault
                 said.add(str(message))
-                say(f"Warning: {_reworded(str(message))}")
+                say(f"Warning: {reworded(str(message))}")
 
         try:
             with warnings.catch_warnings():
@@ -49,7 +53,7 @@ class Group(click.Group):
                 warnings.showwarning = show
                 return super().invoke(ctx)
         except InputError as error:
-            raise click.ClickException(printable(_reworded(str(error)))) from error
+            raise click.ClickException(printable(reworded(str(error)))) from error
         except MemoryError as error:
             raise click.ClickException("Out of memory. Use fewer rows or terms.") from error
         except OSError as error:
@@ -72,7 +76,7 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda found: ascii(found[0])[1:-1], text)
 
 
-def _reworded(message: str) -> str:
+def reworded(message: str) -> str:
     for pattern, replacement in _REWORDINGS.items():
         message = re.sub(pattern, replacement, message)
     return message

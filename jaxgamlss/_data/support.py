@@ -1,6 +1,7 @@
 """Which responses and trials a family can take, and the words for those that it cannot."""
 
 import math
+import re
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ Refuse = Callable[[np.ndarray, Callable[[int], str]], None]
 """Takes the bad rows, and the message for one of them."""
 
 _RUN = 2**20
+_RATIO = re.compile(r"(?:I\()?([\w.]+) ?/ ?([^\W\d][\w.]*)\)?")  # of two columns
 
 
 def check_response(
@@ -26,7 +28,8 @@ def check_response(
     refuse(
         outside,
         lambda at: (
-            f"The response {label!r} is {y[at]:.15g} in {{row}}. {allowed}" + _advice(y[at], family)
+            f"The response {label!r} is {y[at]:.15g} in {{row}}. {allowed}"
+            + _advice(label, y[at], family)
         ),
     )
     if upper is None:
@@ -96,12 +99,17 @@ def _describe(family: "Family") -> str:
     return f"{numbers} {' and '.join(ends)}".strip()
 
 
-def _advice(value: float, family: "Family") -> str:
+def _advice(label: str, value: float, family: "Family") -> str:
     support = family.support
     if support.discrete and value > 0 and math.isfinite(value) and value % 1:
         if any(parameter.name == "trials" for parameter in family.parameters):
             return " For a proportion, give the count of successes and trials=."
-        return " For a rate, give the count and add offset(log(exposure))."
+        ratio = _RATIO.fullmatch(label)
+        count, exposure = ratio.groups() if ratio else ("count", "exposure")
+        return (
+            " For a rate, put the count on the left and the log of its exposure in an offset: "
+            f"'{count} ~ ... + offset(log({exposure}))'. Do not weight by it as well."
+        )
     if value in (0, 1) and (support.lower, support.upper) == (0, 1):
         return " For proportions that reach 0 or 1, choose a family that is inflated there."
     if value == 0 and support.lower == 0:

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -69,6 +71,21 @@ def test_an_interval_is_missing_only_if_both_ends_are():
 def test_bad_censoring(left, family, message):
     with pytest.raises(InputError, match=message):
         sample_of(left, TIMES, family)
+
+
+@pytest.mark.parametrize(
+    ("left", "family", "advice"),
+    [
+        ("y / n", "poisson", "'y ~ ... + offset(log(n))'"),
+        ("I(y/n)", "zinb", "'y ~ ... + offset(log(n))'"),
+        ("y / 3", "nb", "'count ~ ... + offset(log(exposure))'"),
+        ("rate", "nb", "'count ~ ... + offset(log(exposure))'"),
+        ("y / n", "binomial", "successes and trials="),
+    ],
+)
+def test_a_fraction_in_place_of_a_count_gets_advice(left, family, advice):
+    with pytest.raises(InputError, match=f"is 0.66.* in row 1.*{re.escape(advice)}"):
+        sample_of(left, COUNTS.assign(rate=COUNTS.y / COUNTS.n), family)
 
 
 @pytest.mark.parametrize(
