@@ -35,7 +35,7 @@ COLUMNS = {
 
 
 def options(family: str, table: pd.DataFrame, others: str | None) -> dict[str, str]:
-    formulas = {p.name: others.format(p.name) for p in estimated(family)[1:] if others}
+    formulas = {p.name: (others or "~ 1").format(p.name) for p in estimated(family)[1:]}
     return formulas | ({"trials": "trials"} if "trials" in table else {})
 
 

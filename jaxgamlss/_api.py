@@ -8,12 +8,12 @@ import numpy as np
 from jaxgamlss import _null_space, families
 from jaxgamlss._data import Sample, as_table, group_rows
 from jaxgamlss._data_sets import LongTable, SharedDesign
-from jaxgamlss._design import build
+from jaxgamlss._design import Arguments, build, coded_responses
 from jaxgamlss._engine import Spec, Status, fit_many, make_spec, watching
 from jaxgamlss._errors import InputError
 from jaxgamlss._formula import Response, sides
 from jaxgamlss._model import Model, one_data_set
-from jaxgamlss._results import BatchFit, Fit, warn_about, warn_about_batch
+from jaxgamlss._results import BatchFit, Fit, warn_about, warn_about_batch, warn_about_empty
 from jaxgamlss._start import read_start
 from jaxgamlss._typing import Device, MatrixLike, StartLike, TableLike, VectorLike
 from jaxgamlss.families import Family
@@ -69,7 +69,9 @@ def fit(
         progress: Whether to show how far the fit has come. By default that shows after 5 s.
         **formulas: Formulas of other parameters, like `sigma="~ x"`. The rest are constant.
     """
-    spec = make_spec(families.get(family), links, fixed, method, criterion, max_iter, thorough)
+    given = Arguments(families.get(family), formula, formulas, links, fixed)
+    family, formula, formulas, links, fixed = given.settled(data, weights, context)
+    spec = make_spec(family, links, fixed, method, criterion, max_iter, thorough)
     left, rights = _read_formulas(spec, formula, formulas, fixed or {})
     options: dict[str, Any]
     options = {"weights": weights, "trials": trials, "context": context, "knots": knots}
@@ -133,7 +135,9 @@ def fit_batch(
             "fit_batch takes either by=, the column that tells the data sets of a long table "
             "apart, or responses=, an array of data sets × rows."
         )
-    spec = make_spec(families.get(family), links, fixed, method, criterion, max_iter, thorough)
+    given = Arguments(families.get(family), formula, formulas, links, fixed)
+    family, formula, formulas, links, fixed = given.settled(data, weights, context, by, responses)
+    spec = make_spec(family, links, fixed, method, criterion, max_iter, thorough)
     left, rights = _read_formulas(spec, formula, formulas, fixed or {}, responses is None)
     table = as_table(data)
     options: dict[str, Any]
@@ -152,6 +156,7 @@ def fit_batch(
         design, sample = build(
             None, rights, table, spec.family, select=select, exclude=(left,), **options
         )
+        responses = coded_responses(family, responses)
         design, sets = design.labelled(left or "y"), SharedDesign.of(sample, responses)
     model = Model.of(spec, design, fixed, sample, 1 if by is None else len(sets.keys))
     source, coef = sets.source(model), read_start(model, start)
@@ -159,6 +164,7 @@ def fit_batch(
     estimates = fit_many(model.spec, source, design.penalties, start=coef, **where)
     null_space = _null_space.of_batch(model, estimates, sample, source)
     result = BatchFit(model, estimates, sets.keys, sets, null_space)
+    warn_about_empty(result._record, sets)
     warn_about_batch(result._record)
     return result
 

@@ -11,7 +11,7 @@ from jaxgamlss._data import as_table, column, in_row_order, is_numbered
 from jaxgamlss._errors import InputError, warn
 from jaxgamlss._formula import quote, sides
 from jaxgamlss.families import Distribution, Family
-from jaxgamlss.families._internal import moment
+from jaxgamlss.families._internal import Categories, moment
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin
@@ -99,6 +99,11 @@ class GAMLSSRegressor(RegressorMixin, BaseEstimator):
         table[response] = y
         formula = f"{quote(response)} ~ {terms}"
         result = _api.fit(formula, table, weights=weights, **options, **others)
+        if isinstance(result.family, Categories) and not result.family.is_numeric:
+            raise InputError(
+                "A regressor predicts amounts, so of the families of categories it takes only an "
+                "ordinal one of consecutive whole numbers. Use jaxgamlss.fit."
+            )
         _refuse_missing(table[weights > 0], result.data.columns)
         self.result_ = result
         self.n_iter_ = int(result._record.estimates.iterations)

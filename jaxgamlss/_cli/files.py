@@ -73,11 +73,13 @@ def write_csv(file: BinaryIO, texts: pd.DataFrame, numbers: pd.DataFrame) -> Non
     for start in range(0, len(numbers), 2**14):
         part = slice(start, start + 2**14)
         rows = zip(texts.iloc[part].to_numpy(), numbers.iloc[part].to_numpy().tolist(), strict=True)
-        writer.writerows(
-            [*map(_inert, own), *(value if value == value else "" for value in values)]
-            for own, values in rows
-        )
+        writer.writerows([*map(_inert, own), *map(_field, values)] for own, values in rows)
     stream.detach()  # flushes, and leaves the file open
+
+
+def _field(value: float | str) -> float | str:
+    """The quantile of an ordinal response may be a label."""
+    return _inert(value) if isinstance(value, str) else value if value == value else ""
 
 
 def _inert(text: str) -> str:

@@ -145,7 +145,7 @@ def _families(names: Iterable[str], parameters: list[str], trials: object) -> li
             p.name for family in families for p in family.parameters if not p.known
         )
         for name in parameters:
-            if name not in valid:
+            if not any(_takes(family, name) for family in families):
                 raise unknown(f"parameter of {listed}:", name, valid)
         if trials is not None and not any(map(_has_trials, families)):
             raise InputError(f"--trials is for binomial families, not for {listed}.")
@@ -159,7 +159,15 @@ def _has_trials(family: "Family") -> bool:
 
 
 def _own(family: "Family", values: Mapping[str, Any]) -> dict[str, Any]:
-    return {p.name: values[p.name] for p in family.parameters if p.name in values}
+    return {name: value for name, value in values.items() if _takes(family, name)}
+
+
+def _takes(family: "Family", name: str) -> bool:
+    from jaxgamlss.families._internal import Categories
+
+    if isinstance(family, Categories):
+        return family.may_have(name)
+    return any(p.name == name and not p.known for p in family.parameters)
 
 
 def _report(fits: Mapping[str, "Fit"]) -> str:

@@ -59,6 +59,8 @@ def predict(
 ) -> None:
     """Write the parameters, mean and quantiles for each row of a file, as CSV.
 
+    A model of categories gives each one's probability in place of the mean.
+
     MODEL comes from `fit --save` or Fit.save. FILE may be - for standard input.
 
     \b
@@ -93,12 +95,19 @@ def predict(
 
 def _predictions(fit: "Fit", data: "pd.DataFrame", quantiles: Iterable[float]) -> "pd.DataFrame":
     from jaxgamlss._cli.reading import rows_named
-    from jaxgamlss.families._internal import moment
+    from jaxgamlss._results import labelled
+    from jaxgamlss.families._internal import Categories, moment
 
     parameters, distribution = fit.predict(data), fit.distribution(data)
-    columns = {f"q{probability}": distribution.ppf(probability) for probability in quantiles}
-    mean = moment(distribution, 1, "For the median, pass -q 0.5.")
-    predictions = parameters.assign(mean=mean, **columns)
-    if len(gaps := data.index[predictions["mean"].isna() & data.isna().any(axis=1)]):
+    family = fit.family
+    columns = {f"q{p}": labelled(family, distribution.ppf(p)) for p in quantiles}
+    if isinstance(family, Categories):
+        pairs = zip(family.labels, family.codes, strict=True)
+        expected = {f"P({label})": distribution.pmf(code) for label, code in pairs}
+    else:
+        expected = {"mean": moment(distribution, 1, "For the median, pass -q 0.5.")}
+    predictions = parameters.assign(**expected, **columns)
+    is_blank = predictions[list(expected)].isna().any(axis=1)
+    if len(gaps := data.index[is_blank & data.isna().any(axis=1)]):
         warn(f"No prediction for {rows_named(gaps.tolist())}: a value is missing.")
     return predictions

@@ -1,6 +1,7 @@
 """From terms to arrays, and the same recipe on new rows."""
 
 from jaxgamlss._design.building import build
+from jaxgamlss._design.category_models import Arguments, coded_responses
 from jaxgamlss._design.design import Arrays, Design
 from jaxgamlss._design.parametric import ParametricTerm, Variable
 from jaxgamlss._design.predictor import Predictor, make_plan
@@ -11,6 +12,7 @@ from jaxgamlss._design.smooth_variables import read_variable
 
 __all__ = [
     "MAX_STEPS",
+    "Arguments",
     "Arrays",
     "Design",
     "GroupTerm",
@@ -20,6 +22,7 @@ __all__ = [
     "SmoothTerm",
     "Variable",
     "build",
+    "coded_responses",
     "expressions",
     "is_smooth",
     "make_plan",

@@ -21,6 +21,7 @@ from jaxgamlss._data import (
     respelled,
     snapshot,
 )
+from jaxgamlss._design.categories import learn_categories
 from jaxgamlss._design.design import Design
 from jaxgamlss._design.group_curves import candidates
 from jaxgamlss._design.predictor import Plan, Predictor, make_plan
@@ -39,6 +40,7 @@ from jaxgamlss._formula import (
     possible_names,
     skipping_bad_rows,
 )
+from jaxgamlss.families._internal import Categories, Ordinal
 
 if TYPE_CHECKING:
     from jaxgamlss.families import Family
@@ -70,6 +72,7 @@ def build(
     `exclude` names columns that a dot does not stand for, and `keep` the rows to consider. If
     `lenient`, a row with a bad value is no error: it stays in the sample with a NaN response.
     `most_levels` is as in `Predictor.learn`, and `restricted` says that the criterion is REML.
+    For a family whose categories are not yet stated, the design holds only the response.
     """
     names = [name for text in (left or "", *formulas.values()) for name in possible_names(text)]
     names += [option for option in (weights, trials) if isinstance(option, str)]
@@ -85,6 +88,8 @@ def build(
     reserved = {*given, *exclude, weights if isinstance(weights, str) else None}
     functions = tuple(name for name, value in context.items() if callable(value))
     plans = {name: _plan(own, left, table, reserved, functions) for name, own in formulas.items()}
+    if isinstance(family, Ordinal):  # the intercepts are the thresholds
+        plans = {name: plan._replace(intercept=True) for name, plan in plans.items()}
     _check_names(response, plans.values(), table, context)
     _check_knots(knots, plans.values())
 
@@ -105,8 +110,14 @@ def build(
         rows = replace(rows, memory=Memory())  # a second try must not recall the bad rows
         _check_weights(rows, weights)
         own = response.learn(rows, binary="trials" in known)
+        if isinstance(family, Categories):
+            own = learn_categories(own, rows, family)
+            if not family.stated:
+                return Design(own, {}, known, rows.memory), np.zeros(len(rows)), None
         y, upper = _read_response(own, known, rows, family, lenient)
         predictors = _learn_predictors(plans, rows, knots, select, most_levels, restricted)
+        if isinstance(family, Ordinal) and "sigma" in predictors:  # the gaps hold its level
+            predictors["sigma"] = replace(predictors["sigma"], intercept=False)
         return Design(own, predictors, known, rows.memory), y, upper
 
     rows = whole.only(kept)

@@ -56,8 +56,10 @@ class Design:
 
     def labelled(self, label: str) -> "Design":
         """For a response that did not come from the table. New rows may hold it in `label`."""
-        memory = replace(self.memory, kinds={label: "number"} | self.memory.kinds)
-        return replace(self, left=Response(label, parts=(quote(label),)), memory=memory)
+        kind = "text" if any(isinstance(level, str) for level in self.left.levels) else "number"
+        memory = replace(self.memory, kinds={label: kind} | self.memory.kinds)
+        left = self.left._replace(label=label, parts=(quote(label),))
+        return replace(self, left=left, memory=memory)
 
     @cached_property
     def width(self) -> int:

@@ -20,6 +20,7 @@ from jaxgamlss._engine.runtime import solve_mappable
 from jaxgamlss._engine.solver import conclude, condition, screen
 from jaxgamlss._engine.status import Status
 from jaxgamlss._errors import InputError
+from jaxgamlss.families._internal import Multinomial, Ordinal
 
 
 class Solution(NamedTuple):
@@ -68,6 +69,10 @@ def fit_arrays(
             "first, or work inside `with jax.enable_x64(True):`."
         )
     spec = make_spec(families.get(family), links, fixed, method, criterion, max_iter)
+    if isinstance(spec.family, Ordinal | Multinomial):
+        raise InputError(
+            f"fit_arrays cannot read the categories of {spec.family.name!r}. Use fit or fit_batch."
+        )
     if criterion in ("ml", "gcv"):
         raise InputError(f'fit_arrays has no criterion="{criterion}". Use "reml", or use fit.')
     rows = _read_rows(spec, y, designs, weights, offsets, trials, fixed or {})

@@ -42,13 +42,15 @@ def with_dispersion(
 ) -> Spec:
     """`spec`, with the parameters to estimate from the marginal likelihood.
 
-    They are all but the first, in a model that has `penalized` ones. As in mgcv's `gaulss`, one
+    They are all but the locations, in a model that has `penalized` ones. As in mgcv's `gaulss`, one
     with penalties of its own is left out, unless the first has a random effect.
     """
     if spec.criterion in ("aic", "bic") or not penalized:
         return spec
-    later = (k for k in spec.estimated if k > 0 and (has_random_effect or k not in penalized))
-    return replace(spec, dispersion=tuple(later))
+    later = (k for k in spec.estimated if k >= spec.family._locations)
+    return replace(
+        spec, dispersion=tuple(k for k in later if has_random_effect or k not in penalized)
+    )
 
 
 def by_parameter(family: Family, values: Mapping[str, Any] | None, option: str) -> dict[str, Any]:

@@ -21,8 +21,8 @@ class Response(NamedTuple):
     label: str = ""
     kind: str = "plain"
     parts: tuple[str, ...] = ()  # expressions; none if the response comes from elsewhere
-    levels: tuple[Level, ...] = ()  # failure and success, if it is a factor
-    first_code: int = 0  # of an event: 1 where 1 and 2 stand for censored and observed
+    levels: tuple[Level, ...] = ()  # failure and success, or the categories
+    first_code: int = 0  # of the levels or an event: 1 where 1 and 2 mean censored and observed
 
     @classmethod
     def parse(cls, left: str) -> "Response":
@@ -78,7 +78,7 @@ class Response(NamedTuple):
             with rows.reading(self.label):
                 value = rows.evaluate(self.parts[0])
                 factor = value if isinstance(value, Factor) else factorize(value, self.label)
-                return factor.codes_among(self.levels).astype(float), None
+                return factor.codes_among(self.levels).astype(float) + self.first_code, None
         if not self.is_censored:
             return np.array(rows.numbers(self.parts[0], finite=False), float), None
         if self.kind == "interval2":

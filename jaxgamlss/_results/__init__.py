@@ -1,6 +1,7 @@
 """From estimates to answers: `Fit`, `BatchFit`, prediction, inference and reports."""
 
 from jaxgamlss._results.batch import BatchFit
+from jaxgamlss._results.categories import labelled, warn_about_empty
 from jaxgamlss._results.comparison import compare
 from jaxgamlss._results.fit import Fit
 from jaxgamlss._results.loading import load
@@ -19,8 +20,10 @@ __all__ = [
     "choose_terms",
     "compare",
     "critical_value",
+    "labelled",
     "load",
     "normal_scores",
     "warn_about",
     "warn_about_batch",
+    "warn_about_empty",
 ]

@@ -73,8 +73,9 @@ def separating(record: Record) -> dict[tuple[str, str], np.ndarray]:
     def is_partial(name: str) -> np.ndarray:
         own = model.slices[name]
         reduces_the_family = dimensions[..., own].sum(-1) > free[..., own].sum(-1) - 0.5
-        is_first = name == model.spec.family.parameters[0].name
-        return (is_first | ~reduces_the_family) & ~held[name]
+        family = model.spec.family
+        is_location = any(p.name == name for p in family.parameters[: family._locations])
+        return (is_location | ~reduces_the_family) & ~held[name]
 
     return {key: is_unbounded & is_partial(key[0]) for key, is_unbounded in found.items()}
 

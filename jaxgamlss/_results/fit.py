@@ -10,9 +10,10 @@ import pandas as pd
 from jaxgamlss import _checks
 from jaxgamlss._data import Sample, as_table
 from jaxgamlss._engine import Estimates, Status
+from jaxgamlss._errors import InputError
 from jaxgamlss._model import Model
 from jaxgamlss._null_space import NullSpace
-from jaxgamlss._results import edges, mixed, options, prediction, scores, simulation
+from jaxgamlss._results import categories, edges, mixed, options, prediction, scores, simulation
 from jaxgamlss._results.inference import (
     Bootstrap,
     LikelihoodRatio,
@@ -36,6 +37,7 @@ from jaxgamlss._results.reporting import (
 from jaxgamlss._results.result import Result
 from jaxgamlss._typing import FilePath, Seed, TableLike, VectorLike
 from jaxgamlss.families import Distribution
+from jaxgamlss.families._internal import Categories
 
 _NEEDS_ROWS = "Fit the model again to use them."
 
@@ -92,6 +94,11 @@ class Fit(Result):
     def cov_params(self) -> pd.DataFrame:
         """The covariance of the coefficients. With smooths it is the Bayesian one."""
         return pd.DataFrame(self._listing.cov, self._listing.index, self._listing.index)
+
+    @property
+    def thresholds(self) -> pd.DataFrame:
+        """Those of an ordinal model: `estimate`, `se`, and a 95% interval."""
+        return categories.thresholds(self._record, 0.05)
 
     @property
     def llf(self) -> float:
@@ -198,11 +205,23 @@ class Fit(Result):
         return pd.DataFrame(columns, index=sample.index.copy())
 
     def predict(
-        self, new: TableLike | None = None, *, link: bool = False, exclude: Any = None
+        self,
+        new: TableLike | None = None,
+        *,
+        which: str = "parameters",
+        link: bool = False,
+        exclude: Any = None,
     ) -> pd.DataFrame:
-        """A column for each parameter, on its natural scale or, with `link`, its predictor."""
+        """A column for each parameter, on its natural scale or, with `link`, its predictor.
+
+        For a family of categories, `which="probabilities"` gives a column for each category.
+        """
         rows = Prediction.of(self._record, new, exclude)
-        return rows.frame(rows.etas if link else rows.parameters)
+        if _checks.choice("which", which, ("parameters", "probabilities")) == "parameters":
+            return rows.frame(rows.etas if link else rows.parameters)
+        if link:
+            raise InputError("Only the parameters have a link scale. Leave out link= or which=.")
+        return categories.probabilities(rows.distribution(), rows.index)
 
     def distribution(self, new: TableLike | None = None, *, exclude: Any = None) -> Distribution:
         """The response's distribution in each row: moments, quantiles, tails and random draws."""
@@ -248,6 +267,8 @@ class Fit(Result):
 
     def zscores(self, new: TableLike | None = None, *, exclude: Any = None) -> pd.Series:
         """Each response on the standard normal scale. A count takes the middle of its step."""
+        if isinstance(self.family, Categories):
+            self.family.require_order("z-scores")
         predicted, y, upper, index = self._responses(new, exclude)
         return pd.Series(scores.normal_scores(predicted, y, upper, 0.5), index, name="z")
 

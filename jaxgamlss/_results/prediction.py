@@ -15,6 +15,7 @@ from jaxgamlss._design import Arrays, Design
 from jaxgamlss._errors import InputError, warn
 from jaxgamlss._null_space import sees_any
 from jaxgamlss._results import edges, options
+from jaxgamlss._results.categories import labelled
 from jaxgamlss._results.mixed import Reach
 from jaxgamlss._results.record import Record, Term, aligned, all_terms, sorted_as_given
 from jaxgamlss.families import Distribution, Family
@@ -279,6 +280,7 @@ def centiles(rows: Prediction, percents: Any) -> pd.DataFrame:
     listed = list(percents) if np.ndim(percents) == 1 else [percents]
     distribution = rows.distribution()
     quantiles = {p: distribution.ppf(_checks.percentage(p) / 100) for p in listed}
+    quantiles = {p: labelled(distribution.family, own) for p, own in quantiles.items()}
     if listed and max(listed) < 1:
         warn(
             f"Centiles are percentages, and these are all below 1: {max(listed):g} means "

@@ -11,6 +11,7 @@ import pandas as pd
 from jaxgamlss import _checks
 from jaxgamlss._errors import InputError
 from jaxgamlss._results import options
+from jaxgamlss._results.categories import labelled
 from jaxgamlss._results.mixed import random_smooths
 from jaxgamlss._results.prediction import Prediction
 from jaxgamlss._results.record import Record, terms_of
@@ -94,6 +95,7 @@ def simulate(
     rows = Prediction.of(_with_params(record, params), new).entered(new)
     draw = simulator(rows, seed, read_effects(effects))
     responses = np.array([rows.spread(draw(replicate)) for replicate in range(replicates)])
+    responses = labelled(record.model.spec.family, responses)
     return pd.DataFrame(responses, pd.RangeIndex(replicates, name="replicate"), rows.index)
 
 

@@ -21,7 +21,7 @@ from jaxgamlss._saving.keys import pack_keys, unpack_keys
 from jaxgamlss._saving.null_space import pack_null_space, unpack_null_space
 from jaxgamlss._saving.values import NamedArrays, State, prefixed, shaped, typed, under
 from jaxgamlss._typing import FilePath
-from jaxgamlss.families._internal import from_state, to_state
+from jaxgamlss.families._internal import Categories, from_state, to_state
 
 
 class Saved(NamedTuple):
@@ -114,6 +114,10 @@ def _unpack_model(
     estimated = [p.name for p in family.parameters if not p.known and p.name not in fixed]
     if list(design.predictors) != estimated or set(links) < set(estimated):
         raise ValueError("its formulas do not belong to its family")
+    if isinstance(family, Categories):
+        coding = design.left.levels, design.left.first_code
+        if not family.stated or coding != (family.labels, family.codes[0]):
+            raise ValueError("its categories do not belong to its family")
     if not set(marginal := typed(state["dispersion"], tuple[str, ...])) <= set(estimated):
         raise ValueError("its dispersion does not belong to its family")
     if design.random and not spec.is_marginal:

@@ -159,6 +159,11 @@ class Family:
             "Give its definition a `cdf` or a `logcdf`."
         )
 
+    @property
+    def _locations(self) -> int:
+        """How many of the first parameters act as a mean does, and so are no dispersion."""
+        return 1
+
     def _overrides(self, method: str) -> bool:
         return getattr(type(self), method) is not getattr(Family, method)
 

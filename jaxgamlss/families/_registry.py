@@ -108,6 +108,8 @@ def to_state(family: Family) -> dict[str, Any]:
         return {"combinator": family.combinator, "base": base, "options": family.options}
     if FAMILIES.get(family.name) == family:
         return {"name": family.name}
+    if isinstance(family, _catalogue.Categories):
+        return {"name": family.name, "categories": list(family.labels)}
     return {"user": family.name, "parameters": [one.name for one in family.parameters]}
 
 
@@ -127,6 +129,9 @@ def from_state(
 
 def _build(state: Any, own: Mapping[str, Family], depth: int) -> Family:
     match state:
+        case {"name": str(name), "categories": list(labels)}:
+            if isinstance(family := FAMILIES.get(name), _catalogue.Categories):
+                return family.with_categories(labels)
         case {"name": str(name)} if "(" not in name:
             return get(name)
         case {"user": str(name), "parameters": list(parameters)}:

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from jaxgamlss._data import MatrixColumn
 from jaxgamlss._errors import InputError, unknown
 from jaxgamlss._results import Fit, Record, Term
+from jaxgamlss.families._internal import Categories
 from jaxgamlss.plots import _canvas as canvas
 from jaxgamlss.plots import _groups as groups
 from jaxgamlss.plots._observations import Observations, quantile, single
@@ -35,6 +36,8 @@ def centiles(
     random effects are 0, unless `at` names the group.
     """
     record = single(fit)._record
+    if isinstance(fit.family, Categories) and not fit.family.is_numeric:
+        raise InputError('Categories have no centile curves. Draw predict(which="probabilities").')
     columns = groups.columns_without(record, [])
     if not isinstance(at, Mapping | None):
         raise InputError("at= takes a dict of values by column, like {'sex': 'female'}.")

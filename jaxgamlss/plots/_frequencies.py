@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from jaxgamlss._errors import InputError
 from jaxgamlss._results import Fit
+from jaxgamlss.families._internal import Categories
 from jaxgamlss.plots import _canvas as canvas
 from jaxgamlss.plots._observations import Observations, named, quantile
 
@@ -53,6 +54,8 @@ def rootogram(fit: Fit, *, bins: Any = None, ax: Axes | None = None) -> Axes:
     ax.use_sticky_edges = False
     if discrete:
         ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    if isinstance(fit.family, Categories):
+        ax.set_xticks(fit.family.codes, list(map(str, fit.family.labels)), parse_math=False)
     bottom, top = ax.get_ylim()
     ax.set_ylim(bottom, top + 0.15 * (top - bottom))  # room for the legend
     canvas.legend(ax, handles, names, loc="upper right", ncols=2)
@@ -137,6 +140,8 @@ def tail(fits: Fit | Iterable[Fit] | Mapping[Any, Fit], *, ax: Axes | None = Non
 
 
 def why_no_tail(observed: Observations) -> str | None:
+    if isinstance(observed.fit.family, Categories):
+        return "Categories have no tail to plot."
     if np.isfinite(observed.upper[observed.censored]).any():
         return "The tail plot cannot count left- or interval-censored responses."
     if observed.censored.any() and observed.fit._record.model.spec.has_entry:

@@ -22,7 +22,7 @@ from jaxgamlss._engine.problem import RowModel
 from jaxgamlss._engine.runtime import kernel_cache, tuning
 from jaxgamlss._engine.runtime.workers import host_device, own_jax_settings
 from jaxgamlss.families import Family, Moments
-from jaxgamlss.families._internal import FAMILIES, Composed, require_unchanged, to_state
+from jaxgamlss.families._internal import FAMILIES, Categories, Composed, require_unchanged, to_state
 
 KernelName = Literal["derivatives", "third", "audit", "starts", "stretch"]
 
@@ -53,6 +53,8 @@ def executable(model: RowModel, name: KernelName, censored: bool) -> Any:
 def _is_ours(family: Family) -> bool:
     if isinstance(family, Composed):
         return type(family).__module__.startswith("jaxgamlss.") and _is_ours(family.base)
+    if isinstance(family, Categories):
+        return type(family) is type(FAMILIES.get(family.name))
     return FAMILIES.get(family.name) == family
 
 

@@ -55,7 +55,8 @@ def attempts_for(likelihood: Likelihood, starts: AnyArray, thorough: bool) -> At
     model = likelihood.kernels.model
     widths = tuple(own.stop - own.start for own in likelihood.slices.values())
     are_chances = tuple(model.links[k].upper == 1 for k in likelihood.slices)
-    return _attempts(widths, are_chances, len(starts), model.family.support.discrete, thorough)
+    counts, locations = model.family.support.discrete, model.family._locations
+    return _attempts(widths, are_chances, len(starts), counts, locations, thorough)
 
 
 @lru_cache(maxsize=16)
@@ -64,6 +65,7 @@ def _attempts(
     are_chances: tuple[bool, ...],
     starts: int,
     counts: bool,
+    locations: int,
     thorough: bool,
 ) -> Attempts:
     """A parameter's first column stands for its level: conditioning leaves an intercept there."""
@@ -103,7 +105,7 @@ def _attempts(
             yield moved(reset=none, steepness=steepness)
 
     # A count's variance follows its mean, so constant shapes cannot take over the trend.
-    is_plain = counts and max((1, *widths[1:])) == 1 and not thorough
+    is_plain = counts and max((1, *widths[locations:])) == 1 and not thorough
     location = (owner == 0) | ((owner == 1) & is_level)
     in_turn = [] if is_plain else [location, owner <= 1, (owner <= 1) | is_level]
     rows = [attempt(in_turn, source=source) for source in range(starts)]

@@ -1,6 +1,7 @@
 """Whether two likelihoods are of the same observations, and if not, why."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +16,7 @@ def difference(first: Record, second: Record) -> str | None:
         return _other_sizes(first, second)
     if first.sample is None or second.sample is None:
         return _in_formulas(first, second)
-    a, b = first.sample, second.sample
+    a, b = first.sample, _in_codes_of(first, second, second.sample)
     if not _alike(a, b, _censored_limits(a), _censored_limits(b)):
         counts = [weights_of(x) @ (_upper(x) != x.y) for x in (a, b)]
         if _labels(first, second) or counts[0] != counts[1]:
@@ -40,6 +41,17 @@ def difference(first: Record, second: Record) -> str | None:
 
 
 _OTHER_TRIALS = "have different numbers of trials. Give both the same trials."
+
+
+def _in_codes_of(first: Record, second: Record, sample: Sample) -> Sample:
+    """Two models may number the same categories in different ways."""
+    a, b = first.model.design.left, second.model.design.left
+    is_binary = first.model.design.known and second.model.design.known
+    if not a.levels or set(a.levels) != set(b.levels) or is_binary:
+        return sample
+    codes = np.array([a.first_code + a.levels.index(level) for level in b.levels], float)
+    positions = np.nan_to_num(sample.y - b.first_code, nan=-1).astype(int)
+    return replace(sample, y=np.append(codes, np.nan)[positions])
 
 
 def _other_sizes(first: Record, second: Record) -> str:

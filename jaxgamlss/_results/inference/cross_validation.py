@@ -18,6 +18,8 @@ from jaxgamlss._results.inference.failures import warn_about_failures
 from jaxgamlss._results.prediction import Prediction
 from jaxgamlss._results.record import Record, weights_of
 from jaxgamlss._results.simulation import Draw
+from jaxgamlss.families import Family
+from jaxgamlss.families._internal import Categories
 
 
 def cross_validate(record: Record, folds: Any, seed: Any, where: Mapping[str, Any]) -> pd.DataFrame:
@@ -38,9 +40,13 @@ def cross_validate(record: Record, folds: Any, seed: Any, where: Mapping[str, An
             f"{unknown.sum():,} held-out row(s) cannot be estimated, as the other folds lack their "
             "level or combination of values. Merge rare levels, or make the factor a random effect."
         )
-    if sample.upper is not None or not model.spec.family.has_cdf:
+    if sample.upper is not None or not _has_crps(model.spec.family):
         del table["crps"]
     return table.assign(converged=status == Status.CONVERGED)
+
+
+def _has_crps(family: Family) -> bool:
+    return family.is_ordered if isinstance(family, Categories) else family.has_cdf
 
 
 def _split(sample: Sample, folds: Any, seed: Any) -> tuple[pd.Index, Draw]:
@@ -77,6 +83,6 @@ def _score(refits: Record, fold: int, sample: Sample, held: np.ndarray) -> list[
     entry = model.entry(part.table)
     predicted = Prediction(refits.each[fold], arrays, part.index, False, entry).distribution()
     log_score = -scores.log_likelihoods(predicted, part.y, part.upper)
-    has_crps = part.upper is None and family.has_cdf
+    has_crps = part.upper is None and _has_crps(family)
     crps = scores.crps(predicted, part.y) if has_crps else np.nan * log_score
     return [held.sum(), *np.average([log_score, crps], axis=1, weights=held[rows]), 0]

@@ -20,6 +20,7 @@ from jaxgamlss._results.selection import count_selected
 from jaxgamlss.families import Family
 from jaxgamlss.families._internal import (
     DECLARATIONS,
+    Categories,
     Composed,
     Extended,
     OneInflated,
@@ -160,7 +161,7 @@ def _nested(larger: Family, smaller: Family) -> int | None:
         if count is not None and isinstance(larger, Extended):
             return count + (larger.carrier == "normal")
         return None
-    if name:
+    if name or isinstance(larger, Categories):
         return None
     names = {parameter.name for parameter in smaller.parameters}  # a user's family: trust them
     return sum(p.closed for p in larger.parameters if p.name not in names)

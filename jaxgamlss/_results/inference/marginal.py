@@ -79,7 +79,7 @@ def _fixed_terms(record: Record) -> set[str]:
     """The coefficients that REML integrates with a flat prior, and the scale of that prior."""
     model, spec = record.model, record.model.spec
     names = [parameter.name for parameter in spec.family.parameters]
-    outside = range(1, len(names)) if _is_plain(model) else spec.dispersion
+    outside = range(spec.family._locations, len(names)) if _is_plain(model) else spec.dispersion
     is_flat = ~model.design.penalties.diagonals.any(0) & ~record.estimates.aliased
     return {
         f"the {spec.links[0].name} link",

@@ -8,7 +8,7 @@ import numpy as np
 from jaxgamlss._engine import Status
 from jaxgamlss._errors import ConvergenceWarning, warn
 from jaxgamlss._model import inverse_link
-from jaxgamlss._results import edges
+from jaxgamlss._results import categories, edges
 from jaxgamlss._results.inference import basis_size_notes, warn_about_failures
 from jaxgamlss._results.mixed import Component
 from jaxgamlss._results.record import Record
@@ -98,6 +98,7 @@ def model_notes(record: Record) -> list[str]:
     notes += _loose_level_notes(record) if converged else []
     if record.sample is None or np.isnan(record.estimates.llf):
         return notes
+    notes += categories.empty_notes(record)
     notes += record.model.spec.family.cautions(_ParametersOnDemand(record))
     if converged and len(record.estimates.smoothing):
         if record not in _basis_notes:

@@ -9,11 +9,12 @@ import pandas as pd
 from jaxgamlss._design import variables_of
 from jaxgamlss._engine import Status
 from jaxgamlss._model import Model
-from jaxgamlss._results import edges, mixed, options
+from jaxgamlss._results import categories, edges, mixed, options
 from jaxgamlss._results.inference import smooth_rows
 from jaxgamlss._results.record import Record, all_terms, parametric, sorted_as_given, stacked
 from jaxgamlss._results.reporting import cautions
 from jaxgamlss._results.reporting.report import STARS, Report, ReportTable, number, pvalue, stars
+from jaxgamlss.families._internal import Categories, Ordinal
 
 _ALPHA = 0.05
 
@@ -63,7 +64,7 @@ def summarize(record: Record, alpha: float) -> Report:
     )
     notes += [*cautions.model_notes(record), *cautions.reml_notes(record), STARS]
     tables = _wald_table(record, alpha), _smooth_table(record), _random_table(record, alpha)
-    return Report([head, *tables, notes])
+    return Report([head, tables[0], _threshold_table(record, alpha), *tables[1:], notes])
 
 
 def _criteria(record: Record) -> list[str]:
@@ -119,6 +120,8 @@ def _described(values: pd.DataFrame) -> list[list[str]]:
 
 def _model_lines(model: Model) -> list[str]:
     lines = [f"Family: {model.spec.family.name}, response: {model.design.response}"]
+    if isinstance(family := model.spec.family, Categories):
+        lines.append(family.describe())
     for parameter, link in zip(model.spec.family.parameters, model.spec.links, strict=True):
         name = parameter.name
         if name in model.fixed:
@@ -146,6 +149,15 @@ def _wald_table(record: Record, alpha: float) -> ReportTable | tuple[()]:
             cells.append([number(coef), number(se), *ends, *test])
     header = ["estimate", "se", f"{50 * alpha:g}%", f"{100 - 50 * alpha:g}%", "z", "p", ""]
     return _by_parameter(record.model, header, cells)
+
+
+def _threshold_table(record: Record, alpha: float) -> ReportTable | tuple[()]:
+    if not isinstance(record.model.spec.family, Ordinal):
+        return ()
+    table = categories.thresholds(record, alpha)
+    rows = [[name, *map(number, row)] for name, *row in table.itertuples()]
+    header = ["threshold", "estimate", "se", f"{50 * alpha:g}%", f"{100 - 50 * alpha:g}%"]
+    return ReportTable(header, [rows])
 
 
 def _by_parameter(

@@ -7,6 +7,7 @@ from jax import Array
 
 from jaxgamlss._errors import InputError
 from jaxgamlss.families._base import Family
+from jaxgamlss.families._catalogue import Categories
 from jaxgamlss.families._declarations import SHORT_NAMES
 from jaxgamlss.families._numerics import NumpyParams
 from jaxgamlss.families._parts import Parameter, Params
@@ -20,6 +21,8 @@ class Composed(Family):
     combinator: ClassVar[str]
 
     def __post_init__(self) -> None:
+        if isinstance(self.base, Categories):
+            raise self.unsuitable("its responses are categories, not amounts")
         names = [parameter.name for parameter in self.parameters]
         for name in names:
             if names.count(name) > 1:
