@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 
 from jaxgamlss.families import Family
+from jaxgamlss.families._catalogue import Categories
 from jaxgamlss.families._declarations import DECLARATIONS, FAMILIES, R_NAMES
 
 PAGE = Path(__file__).with_suffix(".md")
@@ -18,6 +19,7 @@ GROUPS = (
     "Counts",
     "Counts from 1",
     "Counts out of n trials",
+    "Categories",
     "Real numbers",
     "Positive numbers",
     "Positive numbers and 0",
@@ -29,6 +31,8 @@ GROUPS = (
 def group(family: Family) -> str:
     support = family.support
     has_ends = support.includes_lower or support.includes_upper
+    if isinstance(family, Categories):
+        return "Categories"
     if any(parameter.known for parameter in family.parameters):
         return "Counts out of n trials"
     if support.discrete:

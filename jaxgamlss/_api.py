@@ -9,15 +9,16 @@ from jaxgamlss import _null_space, families
 from jaxgamlss._data import Sample, as_table, group_rows
 from jaxgamlss._data_sets import LongTable, SharedDesign
 from jaxgamlss._design import Arguments, build, coded_responses
-from jaxgamlss._engine import Spec, Status, fit_many, make_spec, watching
+from jaxgamlss._engine import Spec, Status, make_spec, watching
 from jaxgamlss._errors import InputError
 from jaxgamlss._formula import Response, sides
 from jaxgamlss._model import Model, one_data_set
+from jaxgamlss._quantiles import estimate
 from jaxgamlss._results import BatchFit, Fit, warn_about, warn_about_batch, warn_about_empty
 from jaxgamlss._start import read_start
 from jaxgamlss._typing import Device, MatrixLike, StartLike, TableLike, VectorLike
 from jaxgamlss.families import Family
-from jaxgamlss.families._internal import unknown_parameter
+from jaxgamlss.families._internal import Quantile, unknown_parameter
 
 _FEW_LEVELS = 100
 
@@ -83,7 +84,7 @@ def fit(
         model = Model.of(spec, design, fixed, sample)
         _check_enough_rows(model, sample)
         rows, coef = model.data(sample), read_start(model, start)
-        found = fit_many(model.spec, rows, design.penalties, start=coef, device=device, watch=watch)
+        found = estimate(model, rows, start=coef, device=device, watch=watch)
     estimates = one_data_set(found, 0)
     if np.isnan(estimates.llf):
         raise InputError(f"Cannot fit {design.response!r}. {Status(estimates.status).message}")
@@ -161,7 +162,7 @@ def fit_batch(
     model = Model.of(spec, design, fixed, sample, 1 if by is None else len(sets.keys))
     source, coef = sets.source(model), read_start(model, start)
     where = {"device": device, "client": client, "progress": progress}
-    estimates = fit_many(model.spec, source, design.penalties, start=coef, **where)
+    estimates = estimate(model, source, start=coef, **where)
     null_space = _null_space.of_batch(model, estimates, sample, source)
     result = BatchFit(model, estimates, sets.keys, sets, null_space)
     warn_about_empty(result._record, sets)
@@ -211,7 +212,8 @@ def _read_formulas(
 
 def _most_levels(spec: Spec, rows: float) -> float:
     """Up to here, `s(g, bs="re")` is as quick with a column for each level as without."""
-    return max(_FEW_LEVELS, np.sqrt(rows)) if spec.is_marginal else np.inf
+    takes_random = spec.is_marginal and not isinstance(spec.family, Quantile)
+    return max(_FEW_LEVELS, np.sqrt(rows)) if takes_random else np.inf
 
 
 def _check_label(left: str) -> None:

@@ -11,7 +11,7 @@ from jaxgamlss._data import as_table, column, in_row_order, is_numbered
 from jaxgamlss._errors import InputError, warn
 from jaxgamlss._formula import quote, sides
 from jaxgamlss.families import Distribution, Family
-from jaxgamlss.families._internal import Categories, moment
+from jaxgamlss.families._internal import Categories, Quantile, moment
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin
@@ -110,7 +110,13 @@ class GAMLSSRegressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> np.ndarray:
-        """The median, or the mean, which is infinite where the fitted tail is too heavy for one."""
+        """The median, or the mean, which is infinite where the fitted tail is too heavy for one.
+
+        A family like `"quantile(0.9)"` predicts its quantile.
+        """
+        if isinstance(families.get(self.family), Quantile):
+            table = self._new_rows(X)
+            return self.result_.predict(table)["mu"].to_numpy(copy=True)
         predicted = self.predict_distribution(X)
         if _checks.choice("statistic", self.statistic, _STATISTICS) == "median":
             return predicted.median()
@@ -120,14 +126,18 @@ class GAMLSSRegressor(RegressorMixin, BaseEstimator):
 
     def predict_distribution(self, X: Any) -> Distribution:
         """The response's distribution in each row: quantiles, tails, moments and random draws."""
-        validation.check_is_fitted(self, "result_")
-        table = self._table(X, reset=False)
-        _refuse_missing(table, self.result_.columns)
+        table = self._new_rows(X)
         return self.result_.distribution(table)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The R² of the predicted means."""
         return float(super().score(X, *_aligned(X, y, sample_weight)))
+
+    def _new_rows(self, X: Any) -> pd.DataFrame:
+        validation.check_is_fitted(self, "result_")
+        table = self._table(X, reset=False)
+        _refuse_missing(table, self.result_.columns)
+        return table
 
     def _table(self, X: Any, reset: bool) -> pd.DataFrame:
         """A data frame keeps its types, so that its text and categories are factors."""

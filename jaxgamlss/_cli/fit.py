@@ -101,6 +101,8 @@ def fit(
     from jaxgamlss._cli import figures, files, needs
 
     families = _families(names, [*formulas, *links, *fixed], trials)
+    if save and len(families) > 1 and _has_quantile(families):
+        raise click.UsageError("--save chooses by AIC, which a quantile lacks. Give one family.")
     outputs = [save] if save else []
     if plots:
         outputs += [path for family in families for path in figures.paths(plots, family.name)]
@@ -158,6 +160,12 @@ def _has_trials(family: "Family") -> bool:
     return any(parameter.known for parameter in family.parameters)
 
 
+def _has_quantile(families: Iterable["Family"]) -> bool:
+    from jaxgamlss.families._internal import Quantile
+
+    return any(isinstance(family, Quantile) for family in families)
+
+
 def _own(family: "Family", values: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in values.items() if _takes(family, name)}
 
@@ -173,8 +181,8 @@ def _takes(family: "Family", name: str) -> bool:
 def _report(fits: Mapping[str, "Fit"]) -> str:
     from jaxgamlss._results import compare
 
-    if len(fits) == 1:
-        return str(next(iter(fits.values())).summary())
+    if len(fits) == 1 or _has_quantile(fit.family for fit in fits.values()):
+        return "\n\n".join(fit.summary() for fit in fits.values())
     ranking = compare(fits).drop(columns="family").rename_axis(index=None, columns="family")
     ranking["boundary"] = [", ".join(names) or "-" for names in ranking["boundary"]]
     styles = {"weight": "{:.3f}".format}
@@ -183,6 +191,8 @@ def _report(fits: Mapping[str, "Fit"]) -> str:
 
 
 def _save_best(fits: Mapping[str, "Fit"], path: Path) -> None:
-    best = min(fits, key=lambda name: (not fits[name].converged, fits[name].aic))
+    best = next(iter(fits))
+    if len(fits) > 1:
+        best = min(fits, key=lambda name: (not fits[name].converged, fits[name].aic))
     fits[best].save(path)
     say(f"Saved the {best} model{', which has the lowest AIC,' * (len(fits) > 1)} to {path}")

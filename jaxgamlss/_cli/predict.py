@@ -96,16 +96,21 @@ def predict(
 def _predictions(fit: "Fit", data: "pd.DataFrame", quantiles: Iterable[float]) -> "pd.DataFrame":
     from jaxgamlss._cli.reading import rows_named
     from jaxgamlss._results import labelled
-    from jaxgamlss.families._internal import Categories, moment
+    from jaxgamlss.families._internal import Categories, Quantile, moment
 
-    parameters, distribution = fit.predict(data), fit.distribution(data)
-    family = fit.family
-    columns = {f"q{p}": labelled(family, distribution.ppf(p)) for p in quantiles}
-    if isinstance(family, Categories):
-        pairs = zip(family.labels, family.codes, strict=True)
-        expected = {f"P({label})": distribution.pmf(code) for label, code in pairs}
+    parameters, family, columns = fit.predict(data), fit.family, {}
+    if isinstance(family, Quantile):
+        if others := set(quantiles) - {family.level}:
+            raise InputError(f"The model is {family.name}. Fit quantile({min(others)}) by itself.")
+        expected = {f"q{family.level}": parameters["mu"].to_numpy()}
     else:
-        expected = {"mean": moment(distribution, 1, "For the median, pass -q 0.5.")}
+        distribution = fit.distribution(data)
+        columns = {f"q{p}": labelled(family, distribution.ppf(p)) for p in quantiles}
+        if isinstance(family, Categories):
+            pairs = zip(family.labels, family.codes, strict=True)
+            expected = {f"P({label})": distribution.pmf(code) for label, code in pairs}
+        else:
+            expected = {"mean": moment(distribution, 1, "For the median, pass -q 0.5.")}
     predictions = parameters.assign(**expected, **columns)
     is_blank = predictions[list(expected)].isna().any(axis=1)
     if len(gaps := data.index[is_blank & data.isna().any(axis=1)]):

@@ -17,6 +17,7 @@ from jaxgamlss._engine.problem import Data, Effects, Estimates, Source, Spec
 from jaxgamlss._engine.runtime import (
     completed,
     fit_many,
+    one_set,
     progress_bar,
     resolve_devices,
     row_scores,
@@ -49,6 +50,7 @@ __all__ = [
     "fixed_value",
     "gaps_of",
     "make_spec",
+    "one_set",
     "progress_bar",
     "resolve_devices",
     "row_scores",

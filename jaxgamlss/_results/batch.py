@@ -63,11 +63,11 @@ class BatchFit(Result):
 
     @property
     def llf(self) -> pd.Series:
-        return self._by_data_set("llf", self._record.estimates.llf)
+        return self._by_data_set("llf", self._record.likelihood())
 
     @property
     def marginal_llf(self) -> pd.Series:
-        return self._by_data_set("marginal_llf", self._record.estimates.marginal)
+        return self._by_data_set("marginal_llf", self._record.likelihood(marginal=True))
 
     @property
     def variance_components(self) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from jaxgamlss._results.fit import Fit
 from jaxgamlss._results.inference import difference, on_one_scale
 from jaxgamlss._results.record import parametric
 from jaxgamlss._results.reporting import STARS, Report, ReportTable, number, once_each, stars
+from jaxgamlss.families._internal import require_density
 
 Fits = Iterable[Fit] | Mapping[Any, Fit]
 
@@ -118,6 +119,7 @@ def _named(fits: Any) -> dict[Any, Fit]:
     for name, fit in named.items():
         if not isinstance(fit, Fit):
             raise InputError(f"compare takes single fits, and {name!r} is a {type(fit).__name__}.")
+        require_density(fit.family, "compare()")
     if hasattr(fits, "items"):
         return named
     counts = Counter(fit.family.name for fit in named.values())

@@ -37,7 +37,7 @@ from jaxgamlss._results.reporting import (
 from jaxgamlss._results.result import Result
 from jaxgamlss._typing import FilePath, Seed, TableLike, VectorLike
 from jaxgamlss.families import Distribution
-from jaxgamlss.families._internal import Categories
+from jaxgamlss.families._internal import Categories, Quantile
 
 _NEEDS_ROWS = "Fit the model again to use them."
 
@@ -103,7 +103,7 @@ class Fit(Result):
     @property
     def llf(self) -> float:
         """The log-likelihood, unpenalized and with all its constants, given any random effects."""
-        return float(self._record.estimates.llf)
+        return float(self._record.likelihood())
 
     @property
     def marginal_llf(self) -> float:
@@ -111,7 +111,7 @@ class Fit(Result):
 
         It is the `logLik` of lme4 and glmmTMB. It is NaN if the criterion was AIC or BIC.
         """
-        return float(self._record.estimates.marginal)
+        return float(self._record.likelihood(marginal=True))
 
     @property
     def variance_components(self) -> pd.DataFrame:
@@ -357,6 +357,7 @@ class Fit(Result):
 
         `folds` is their number, or a label for each row. The default seed gives every model of
         the same rows the same folds. `device`, `client` and `progress` are as in `fit_batch`.
+        A quantile regression has the one score `check_loss`.
         """
         return cross_validate(self._record, folds, seed, where)
 
@@ -370,7 +371,8 @@ class Fit(Result):
 
     def __repr__(self) -> str:
         formula = f"{self.response} ~ {self.formulas.get(self.family.parameters[0].name, '1')}"
-        return f"<Fit {self.family.name}: {formula}, AIC {self.aic:.2f}, {self.status!s}>"
+        aic = "" if isinstance(self.family, Quantile) else f" AIC {self.aic:.2f},"
+        return f"<Fit {self.family.name}: {formula},{aic} {self.status!s}>"
 
     def _by_coefficient(self, values: np.ndarray) -> pd.Series:
         return pd.Series(values, self._listing.index, copy=True)

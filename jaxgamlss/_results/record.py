@@ -17,6 +17,7 @@ from jaxgamlss._model import Model, one_data_set
 from jaxgamlss._null_space import NullSpace
 from jaxgamlss._results import selection
 from jaxgamlss._results.mixed import Component, FittedEffects, components_of, loading_cov
+from jaxgamlss.families._internal import require_density
 
 
 class Term(NamedTuple):
@@ -221,6 +222,10 @@ class Record:
         loadings = sum(term.loading_count for term in design.random.values())
         return free.sum(-1) + selection.count_selected(self.model) + loadings
 
+    def likelihood(self, marginal: bool = False) -> np.ndarray:
+        require_density(self.model.spec.family, "A likelihood, AIC or BIC")
+        return self.estimates.marginal if marginal else self.estimates.llf
+
     @property
     def aic(self) -> np.ndarray:
         return 2 * (self.charged_df - self._charged_llf)
@@ -232,7 +237,7 @@ class Record:
 
     @property
     def _charged_llf(self) -> np.ndarray:
-        return self.estimates.marginal if self.model.is_mixed else self.estimates.llf
+        return self.likelihood(marginal=self.model.is_mixed)
 
     def _summed(self, parts: Callable[["Record"], Iterable[float]]) -> np.ndarray | float:
         """For each data set, a sum over its random terms."""

@@ -15,7 +15,7 @@ from jaxgamlss._results.categories import labelled
 from jaxgamlss._results.mixed import random_smooths
 from jaxgamlss._results.prediction import Prediction
 from jaxgamlss._results.record import Record, terms_of
-from jaxgamlss.families._internal import require_unchanged
+from jaxgamlss.families._internal import require_density, require_unchanged
 
 Draw = Callable[[int], np.ndarray]
 """The responses or the weights of a replicate."""
@@ -39,6 +39,7 @@ def is_redrawn(is_smooth: bool, effects: str | None) -> bool:
 def simulator(rows: Prediction, seed: Any, effects: str | None = None) -> Draw:
     """NaN in a row that cannot be predicted."""
     record, model, arrays, stream = rows.record, rows.record.model, rows.arrays, streams(seed)
+    require_density(model.spec.family, "Simulating responses")
     family, fitted = rows.family, record.effects
     rows.require_known()
     require_unchanged(family, "quantile", "sample")

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from jaxgamlss.families._base import Family
+from jaxgamlss.families._catalogue import quantile
 from jaxgamlss.families._check import check
 from jaxgamlss.families._custom import define
 from jaxgamlss.families._declarations import FAMILIES as _FAMILIES
@@ -36,6 +37,7 @@ __all__ = [
     "log_incomplete_beta",
     "log_incomplete_gamma",
     "one_inflated",
+    "quantile",
     "truncated",
     "zero_inflated",
 ]

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from jaxgamlss._errors import InputError, warn
 from jaxgamlss.families._base import Family
+from jaxgamlss.families._catalogue import require_density
 from jaxgamlss.families._names import unknown_parameter
 from jaxgamlss.families._numerics import Floats, NumpyParams, log_complement, log_pdf
 from jaxgamlss.families._parts import Parameter
@@ -46,6 +47,7 @@ class Distribution:
     """
 
     def __init__(self, family: Family, params: Mapping[str, ArrayLike]) -> None:
+        require_density(family, "This operation")
         names = [parameter.name for parameter in family.parameters]
         for name in params:
             if name not in names:

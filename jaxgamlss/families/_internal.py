@@ -6,7 +6,10 @@ from jaxgamlss.families._catalogue import (
     Categories,
     Multinomial,
     Ordinal,
+    Quantile,
+    SmoothCheckLoss,
     listed,
+    require_density,
 )
 from jaxgamlss.families._combinators import (
     ENTRY,
@@ -44,6 +47,8 @@ __all__ = [
     "OneInflated",
     "Ordinal",
     "Params",
+    "Quantile",
+    "SmoothCheckLoss",
     "ZeroInflated",
     "as_given",
     "from_state",
@@ -53,6 +58,7 @@ __all__ = [
     "listed_name",
     "log_complement",
     "moment",
+    "require_density",
     "require_unchanged",
     "snapshot",
     "to_state",

@@ -40,6 +40,8 @@ def get(family: str | Family) -> Family:
         raise InputError(f"A family must be a name or a Family, not {family!r:.60}.")
     if "(" in family:
         return from_state(_parse(family))
+    if family.lower() == "quantile":
+        raise InputError("Quantile regression needs its level. Write it like 'quantile(0.9)'.")
     return named(family)
 
 
@@ -106,6 +108,8 @@ def to_state(family: Family) -> dict[str, Any]:
     if isinstance(family, Composed):
         base = to_state(family.base)
         return {"combinator": family.combinator, "base": base, "options": family.options}
+    if isinstance(family, _catalogue.Quantile):
+        return {"quantile": family.level}
     if FAMILIES.get(family.name) == family:
         return {"name": family.name}
     if isinstance(family, _catalogue.Categories):
@@ -134,6 +138,8 @@ def _build(state: Any, own: Mapping[str, Family], depth: int) -> Family:
                 return family.with_categories(labels)
         case {"name": str(name)} if "(" not in name:
             return get(name)
+        case {"quantile": level}:
+            return _catalogue.quantile(level)
         case {"user": str(name), "parameters": list(parameters)}:
             if name not in own:
                 raise InputError(f"This model needs its user-defined family {name!r}: pass it in.")
@@ -156,6 +162,8 @@ def _parse(text: str) -> dict[str, Any]:
         match node:
             case ast.Name(name) | ast.Call(ast.Name(name), [], []):
                 return {"name": name}
+            case ast.Call(ast.Name("quantile"), [level], []):
+                return {"quantile": ast.literal_eval(level)}
             case ast.Call(ast.Name(name), [base], keywords):
                 options = {one.arg: ast.literal_eval(one.value) for one in keywords}
                 return {"combinator": name.lower(), "base": describe(base), "options": options}

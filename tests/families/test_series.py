@@ -112,7 +112,16 @@ def burr(mu, sigma, nu):
 EXTREMES = {
     "compois": (
         compois,
-        [(1e-8, 0.5), (0.3, 0.02), (4.6, 0.01), (7, 0.05), (3, 1e6), (30, 10), (2e4, 1e-3), (1e6, 50)],
+        [
+            (1e-8, 0.5),
+            (0.3, 0.02),
+            (4.6, 0.01),
+            (7, 0.05),
+            (3, 1e6),
+            (30, 10),
+            (2e4, 1e-3),
+            (1e6, 50),
+        ],
         [(1e12, 3)],
     ),
     "DPO": (
@@ -210,7 +219,9 @@ def test_tails_that_are_too_long_to_sum():
 def test_compois_runs_from_two_counts_through_the_poisson_to_the_geometric():
     y, mu = np.arange(0, 3000, 7), np.array([[0.2], [40.0], [900.0]])
     for phi, limit in ((1, stats.poisson(mu)), (1e18, stats.nbinom(1, 1 / (1 + mu)))):
-        np.testing.assert_allclose(distribution("compois", [mu, phi]).logpmf(y), limit.logpmf(y), 1e-10)
+        np.testing.assert_allclose(
+            distribution("compois", [mu, phi]).logpmf(y), limit.logpmf(y), 1e-10
+        )
     np.testing.assert_allclose(distribution("compois", [6.25, 1e-9]).pmf([6, 7]), [0.75, 0.25])
 
 

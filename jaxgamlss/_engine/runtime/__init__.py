@@ -3,12 +3,14 @@
 from jaxgamlss._engine.runtime.batch import fit_many
 from jaxgamlss._engine.runtime.host_kernels import row_scores
 from jaxgamlss._engine.runtime.progress import progress_bar, watching
+from jaxgamlss._engine.runtime.slabs import one_set
 from jaxgamlss._engine.runtime.vmapped import solve_mappable
 from jaxgamlss._engine.runtime.workers import completed, resolve_devices, worker_count
 
 __all__ = [
     "completed",
     "fit_many",
+    "one_set",
     "progress_bar",
     "resolve_devices",
     "row_scores",

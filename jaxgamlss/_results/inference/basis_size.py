@@ -15,6 +15,7 @@ from jaxgamlss._design import Arrays, read_variable
 from jaxgamlss._formula import Evaluator
 from jaxgamlss._results.inference.serial import serial_score
 from jaxgamlss._results.record import Record, Term, terms_of, weights_of
+from jaxgamlss.families._internal import Quantile
 
 _FREE_SHARE = 0.9  # of the penalized degrees of freedom
 _RARE = 4.0  # a chi-square this many standard normal deviates high is not taken for chance
@@ -40,7 +41,10 @@ def basis_size_notes(record: Record, positions: np.ndarray) -> list[str]:
         if serial := [x for x in numeric if evidence.serial_score(x) > limit]:
             notes.append(_autocorrelation_note(serial[0]))
         elif sign:
-            notes.append(f"k may be too small for {term.name}: {sign}. Double k and compare AIC.")
+            score = "by cross_validate()" if evidence.is_of_quantile else "AIC"
+            notes.append(
+                f"k may be too small for {term.name}: {sign}. Double k and compare {score}."
+            )
     return list(dict.fromkeys(notes))
 
 
@@ -90,8 +94,10 @@ class _Evidence:
         self.record, self.sample = record, record.rows("").take(positions)
         self.rows = Evaluator(self.sample.table, record.model.design.memory)
         self._scores: dict[str, float] = {}
-        # A censored or truncated response has patterns that are no fault of the model.
-        self._is_partial = self.sample.upper is not None or record.model.spec.has_entry
+        spec = record.model.spec
+        self.is_of_quantile = isinstance(spec.family, Quantile)
+        # The residuals of these have patterns that are no fault of the model.
+        self._is_partial = self.sample.upper is not None or spec.has_entry or self.is_of_quantile
 
     def serial_score(self, variable: str) -> float:
         if variable not in self._scores:

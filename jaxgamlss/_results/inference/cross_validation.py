@@ -12,6 +12,7 @@ from jaxgamlss._data import Sample
 from jaxgamlss._engine import Status
 from jaxgamlss._errors import InputError, warn
 from jaxgamlss._null_space import sees_any
+from jaxgamlss._quantiles import check_loss
 from jaxgamlss._results import options, scores
 from jaxgamlss._results.inference import refitting
 from jaxgamlss._results.inference.failures import warn_about_failures
@@ -19,7 +20,7 @@ from jaxgamlss._results.prediction import Prediction
 from jaxgamlss._results.record import Record, weights_of
 from jaxgamlss._results.simulation import Draw
 from jaxgamlss.families import Family
-from jaxgamlss.families._internal import Categories
+from jaxgamlss.families._internal import Categories, Quantile
 
 
 def cross_validate(record: Record, folds: Any, seed: Any, where: Mapping[str, Any]) -> pd.DataFrame:
@@ -40,7 +41,9 @@ def cross_validate(record: Record, folds: Any, seed: Any, where: Mapping[str, An
             f"{unknown.sum():,} held-out row(s) cannot be estimated, as the other folds lack their "
             "level or combination of values. Merge rare levels, or make the factor a random effect."
         )
-    if sample.upper is not None or not _has_crps(model.spec.family):
+    if isinstance(model.spec.family, Quantile):
+        table = table.drop(columns="crps").rename(columns={"log_score": "check_loss"})
+    elif sample.upper is not None or not _has_crps(model.spec.family):
         del table["crps"]
     return table.assign(converged=status == Status.CONVERGED)
 
@@ -80,8 +83,11 @@ def _score(refits: Record, fold: int, sample: Sample, held: np.ndarray) -> list[
         blank = [sees_any(x, moves[:, model.slices[name]]) for name, x in arrays.designs.items()]
         if unknown := np.count_nonzero(np.any(blank, axis=0)):
             return [held.sum(), np.nan, np.nan, int(unknown)]
-    entry = model.entry(part.table)
-    predicted = Prediction(refits.each[fold], arrays, part.index, False, entry).distribution()
+    prediction = Prediction(refits.each[fold], arrays, part.index, False, model.entry(part.table))
+    if isinstance(family, Quantile):
+        losses = check_loss(part.y - prediction.parameters["mu"], family.level)
+        return [held.sum(), np.average(losses, weights=held[rows]), np.nan, 0]
+    predicted = prediction.distribution()
     log_score = -scores.log_likelihoods(predicted, part.y, part.upper)
     has_crps = part.upper is None and _has_crps(family)
     crps = scores.crps(predicted, part.y) if has_crps else np.nan * log_score

@@ -27,6 +27,7 @@ from jaxgamlss.families._internal import (
     ZeroInflated,
     identity,
     listed_name,
+    require_density,
 )
 
 _NO_GAIN = 1e-5  # a smaller statistic is the limit model, found twice
@@ -50,6 +51,8 @@ def likelihood_ratio(
 ) -> LikelihoodRatio:
     if restricted is None:
         raise InputError("compare_lr_test takes the Fit of the restricted model.")
+    for record in (full, restricted):
+        require_density(record.model.spec.family, "A likelihood-ratio test")
     if cause := difference(full, restricted):
         raise InputError(f"The two likelihoods cannot be compared, because the models {cause}")
     if not full.estimates.status == restricted.estimates.status == Status.CONVERGED:

@@ -27,6 +27,7 @@ from jaxgamlss._results.inference import refitting
 from jaxgamlss._results.inference.marginal import refitted
 from jaxgamlss._results.prediction import Prediction
 from jaxgamlss._results.record import Record, parametric
+from jaxgamlss.families._internal import require_density
 
 _TOLERANCE = 2e-3  # in the root of the deviance; one more secant step follows
 _ROUNDS = 60
@@ -34,6 +35,7 @@ _FARTHEST = 40.0  # a predictor on a log or logit scale that has moved so far is
 
 
 def profile(record: Record, wanted: Any, alpha: float) -> pd.DataFrame:
+    require_density(record.model.spec.family, "A profile likelihood")
     refitting.rows_to_refit(record)
     if record.estimates.status != Status.CONVERGED:
         raise InputError("A profile starts from a maximum, and this fit did not converge.")

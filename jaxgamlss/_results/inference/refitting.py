@@ -8,8 +8,9 @@ import numpy as np
 
 from jaxgamlss import _null_space
 from jaxgamlss._data import Sample
-from jaxgamlss._engine import Estimates, Source, Status, fit_many
+from jaxgamlss._engine import Estimates, Source, Status
 from jaxgamlss._errors import InputError, unknown
+from jaxgamlss._quantiles import estimate
 from jaxgamlss._results import simulation
 from jaxgamlss._results.prediction import Prediction
 from jaxgamlss._results.record import Record
@@ -37,8 +38,7 @@ def refit(record: Record, source: Source, where: Mapping[str, Any]) -> Estimates
     for option in where:
         if option not in _WHERE:
             raise unknown("option", option, _WHERE)
-    model = record.model
-    return fit_many(model.spec, source, model.design.penalties, start=record.warm_start, **where)
+    return estimate(record.model, source, start=record.warm_start, **where)
 
 
 def varied(record: Record, sample: Sample, count: int, field: str, draw: Draw) -> Source:

@@ -12,10 +12,16 @@ from jaxgamlss._results import options, selection
 from jaxgamlss._results.inference.regrouping import groups_of, is_nested
 from jaxgamlss._results.prediction import Prediction
 from jaxgamlss._results.record import Record, weights_of
+from jaxgamlss.families._internal import Quantile
 
 
 def sandwich(record: Record, cov_type: str | None, groups: Any) -> tuple[str, np.ndarray]:
     """The covariance's name and its matrix, with the small-sample factors of statsmodels."""
+    if isinstance(record.model.spec.family, Quantile):
+        raise InputError(
+            "The covariance of a quantile regression is a sandwich already. For dependent rows, "
+            "use bootstrap(groups=)."
+        )
     sample = record.rows("Ask for the robust covariance before saving.")
     default = "HC0" if groups is None else "cluster"
     cov_type = _checks.choice("cov_type", cov_type or default, ("HC0", "HC1", "cluster"))

@@ -14,7 +14,7 @@ from jaxgamlss._results.inference import smooth_rows
 from jaxgamlss._results.record import Record, all_terms, parametric, sorted_as_given, stacked
 from jaxgamlss._results.reporting import cautions
 from jaxgamlss._results.reporting.report import STARS, Report, ReportTable, number, pvalue, stars
-from jaxgamlss.families._internal import Categories, Ordinal
+from jaxgamlss.families._internal import Categories, Ordinal, Quantile
 
 _ALPHA = 0.05
 
@@ -69,6 +69,11 @@ def summarize(record: Record, alpha: float) -> Report:
 
 def _criteria(record: Record) -> list[str]:
     estimates, df = record.estimates, record.charged_df
+    if isinstance(record.model.spec.family, Quantile):
+        return [
+            f"Check loss: {-estimates.llf:.6g}, edf: {record.edf.round(2):g}",
+            "Covariance: sandwich. mu is the quantile, and sigma only weights the rows.",
+        ]
     given = f"{estimates.llf:.3f}, edf: {record.edf.round(2):g}"
     scores = f"AIC: {record.aic:.2f}, BIC: {record.bic:.2f}"
     if record.model.is_mixed:

@@ -2,6 +2,12 @@
 
 from jaxgamlss.families._catalogue.binomial import BetaBinomial, Binomial
 from jaxgamlss.families._catalogue.categories import MOST_CATEGORIES, Categories, listed
+from jaxgamlss.families._catalogue.check_loss import (
+    Quantile,
+    SmoothCheckLoss,
+    quantile,
+    require_density,
+)
 from jaxgamlss.families._catalogue.counts import NegativeBinomial, Poisson
 from jaxgamlss.families._catalogue.extremes import GeneralizedPareto
 from jaxgamlss.families._catalogue.multinomial import Multinomial
@@ -28,6 +34,10 @@ __all__ = [
     "Ordinal",
     "Poisson",
     "PoissonInverseGaussian",
+    "Quantile",
     "Recast",
+    "SmoothCheckLoss",
     "listed",
+    "quantile",
+    "require_density",
 ]
