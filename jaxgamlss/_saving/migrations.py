@@ -16,8 +16,13 @@ from jaxgamlss._version import __version__
 
 Migration = Callable[[State, NamedArrays], tuple[State, NamedArrays]]
 
-FORMAT = 4
-MIGRATIONS: dict[int, Migration] = {1: from_format_1, 2: from_format_2, 3: from_format_3}
+FORMAT = 5
+MIGRATIONS: dict[int, Migration] = {
+    1: from_format_1,
+    2: from_format_2,
+    3: from_format_3,
+    4: lambda *content: content,  # 5 only adds categories, quantiles and delayed entry
+}
 """The step from each format to the next. It works on plain data, and imports no model's types."""
 
 

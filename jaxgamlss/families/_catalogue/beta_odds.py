@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxgamlss.families._base import Family
 from jaxgamlss.families._catalogue.normal import LOCATION_SCALE
+from jaxgamlss.families._catalogue.positive import draw_log_gamma
 from jaxgamlss.families._catalogue.symmetric import POWER_RANGE, rounded_at_mu
 from jaxgamlss.families._declarations import declare
 from jaxgamlss.families._numerics import (
@@ -134,11 +135,7 @@ def _logit_quantile(a: Floats, b: Floats, below: Floats, above: Floats) -> Float
 
 
 def _draw_logit(rng: np.random.Generator, a: Floats, b: Floats) -> Floats:
-    """The log ratio of two gamma draws, each from the next shape so that it cannot underflow."""
-    first, second = (
-        np.log(rng.standard_gamma(shape + 1)) - rng.exponential(1 / shape) for shape in (a, b)
-    )
-    return first - second
+    return draw_log_gamma(rng, a) - draw_log_gamma(rng, b)
 
 
 declare(

@@ -43,7 +43,7 @@ def quantile(level: float) -> Family:
     """Regression for the quantile at that `level`, whatever the response's distribution."""
     if not isinstance(level, Real) or not 1e-9 <= float(level) <= 1 - 1e-9:
         raise InputError(
-            f"The level of quantile() must be a number between 0 and 1, like 0.9, not {level!r:.60}."
+            f"The level of quantile() must lie between 0 and 1, like 0.9, not {level!r:.60}."
         )
     return Quantile(float(level))
 

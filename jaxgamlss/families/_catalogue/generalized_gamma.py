@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from jaxgamlss.families._base import Family
-from jaxgamlss.families._catalogue.positive import SMALLEST
+from jaxgamlss.families._catalogue.positive import SMALLEST, draw_log_gamma
 from jaxgamlss.families._catalogue.recast import Recast
 from jaxgamlss.families._declarations import declare
 from jaxgamlss.families._numerics import (
@@ -62,8 +62,7 @@ class GeneralizedGamma(Family):
     def sample(self, rng: np.random.Generator, size: int, p: NumpyParams) -> Floats:
         q = p["sigma"] * p["nu"]
         shape = np.maximum(abs(q), _NEARLY_NORMAL) ** -2
-        # A draw of the next shape, times a power of a uniform one, cannot underflow.
-        log_draw = np.log(rng.standard_gamma(shape + 1) / shape) - rng.exponential(1 / shape)
+        log_draw = draw_log_gamma(rng, shape) - np.log(shape)
         nearly_normal = _from_normal(rng.standard_normal(size), q)
         w = np.where(abs(q) < _NEARLY_NORMAL, nearly_normal, log_draw / q)
         return np.clip(p["mu"] * np.exp(p["sigma"] * w), SMALLEST, 1 / SMALLEST)

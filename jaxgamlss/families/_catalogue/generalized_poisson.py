@@ -63,8 +63,8 @@ class GeneralizedPoisson(Family):
 class LinearGeneralizedPoisson(Family):
     """Mean `mu` and variance `phi mu`.
 
-    For `phi` < 1 the counts from 2 on end where m reaches 0, and the terms are divided by their sum.
-    That differs from 1, and the moments from those above, only where the variance is below about 1.
+    For `phi` < 1 the counts from 2 on end where m reaches 0, and the terms are divided by their
+    sum. That differs from 1, and the moments from those above, only at a variance below about 1.
     """
 
     name = "genpois"

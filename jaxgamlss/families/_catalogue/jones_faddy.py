@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxgamlss.families._base import Family
 from jaxgamlss.families._catalogue.normal import LOCATION_SCALE, SKEW_TAIL
+from jaxgamlss.families._catalogue.positive import draw_log_gamma
 from jaxgamlss.families._catalogue.recast import Values
 from jaxgamlss.families._declarations import declare
 from jaxgamlss.families._numerics import Floats, NumpyParams, Tails, beta_kernel, beta_tails
@@ -38,8 +39,7 @@ class JonesFaddy(Family):
         return beta_tails(*_shapes(jnp, p), 2 * jnp.arcsinh(_scaled(y, p)))
 
     def sample(self, rng: np.random.Generator, size: int, p: NumpyParams) -> Floats:
-        # The logs of gamma draws, each from the next shape so that it cannot underflow.
-        a, b = (np.log(rng.standard_gamma(x + 1)) - rng.exponential(1 / x) for x in _shapes(np, p))
+        a, b = (draw_log_gamma(rng, shape) for shape in _shapes(np, p))
         return p["mu"] + p["sigma"] * np.sqrt(2 / p["tau"]) * np.sinh((a - b) / 2)
 
     def moments(self, p: NumpyParams) -> tuple[Floats, Floats]:

@@ -36,6 +36,11 @@ def draw_inverse_gaussian(rng: np.random.Generator, variance: Floats) -> Floats:
     return np.where(rng.random(variance.size) * (1 + root) < root, 1 / root, root)
 
 
+def draw_log_gamma(rng: np.random.Generator, shape: Floats) -> Floats:
+    """A draw of the next shape, times a power of a uniform one, cannot underflow."""
+    return np.log(rng.standard_gamma(shape + 1)) - rng.exponential(1 / shape)
+
+
 class Gamma(Family):
     """Mean `mu` and coefficient of variation `sigma`."""
 

@@ -1,7 +1,7 @@
 """Counts that may be under- or overdispersed, and whose normaliser is a sum.
 
 Each is an exponential family. The log probability of the count `centre + step` is, but for the
-normaliser, `base(step) + tilt step - power bend(step)`, where `base` and `bend` are 0 at the centre.
+normaliser, `base(step) + tilt step - power bend(step)`, with `base` and `bend` 0 at the centre.
 """
 
 import math
@@ -93,9 +93,9 @@ def _moment(i: int, j: int) -> Callable[[_Table, Array, Array], Array]:
 
     @moment.defjvp
     def _(at: Any, changes: Any) -> tuple[Array, Array]:
-        return moment(*at), _moment(i + 1, j)(*at) * changes[1] - _moment(i, j + 1)(*at) * changes[
-            2
-        ]
+        _, of_tilt, of_power = changes
+        change = _moment(i + 1, j)(*at) * of_tilt - _moment(i, j + 1)(*at) * of_power
+        return moment(*at), change
 
     return moment
 
@@ -167,7 +167,7 @@ class ConwayMaxwellPoisson(Tilted):
             bend = half_deviance(count, following, step) + saturated - jnp.log(count / following)
             return jnp.zeros(()), jnp.where((step == 0) | (step == 1), 0.0, bend)
 
-        # This guess is exact for the Poisson, and elsewhere makes the window no shorter than needed.
+        # It is exact for the Poisson, and elsewhere makes the window no shorter than needed.
         rise = jnp.log1p((mean - centre - 0.5) / (centre + 1))
         guess = jnp.minimum(held, centre + 1) * rise - jnp.log1p(0.5 / mean)
         law = _Law(centre, math.inf, shape, guess, held)

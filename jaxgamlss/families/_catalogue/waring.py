@@ -5,7 +5,7 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxgamlss.families._base import Family
 from jaxgamlss.families._catalogue.counts import draw_poisson, overdispersion
@@ -15,10 +15,12 @@ from jaxgamlss.families._numerics import (
     Floats,
     NumpyParams,
     Tails,
-    count_tails,
+    from_one_tail,
     log1mexp,
     log_beta_nb_mass,
     log_gamma_cross_ratio,
+    log_sum,
+    summation_rule,
 )
 from jaxgamlss.families._parts import COUNTS, TINY, Moments, Parameter, Params, Start
 
@@ -44,8 +46,15 @@ class BetaNegativeBinomial(Family):
         return log_beta_nb_mass(y, *self._shapes(p))
 
     def tails(self, y: Array, p: Params) -> Tails:
-        m, n, k = self._shapes(p)
-        return count_tails(log_beta_nb_mass, y, (y + 1) * m < n * k, m, n, k)
+        y, *shapes = jnp.broadcast_arrays(y, *self._shapes(p))
+        y, m, n, k = lax.stop_gradient((y, *shapes))
+        is_lower = (y + 1) * m < n * k
+        nearest = jnp.where(is_lower, y, y + 1)
+        run = jnp.where(is_lower, 0.0, nearest), jnp.where(is_lower, nearest, math.inf)
+        counts, weights = summation_rule(
+            lambda count: log_beta_nb_mass(count, m, n, k), nearest, run, (0.0, math.inf)
+        )
+        return from_one_tail(is_lower, log_sum(weights, log_beta_nb_mass(counts, *shapes)))
 
     def log_positive(self, p: Params) -> Array:
         return log1mexp(log_gamma_cross_ratio(*self._shapes(p)))

@@ -54,7 +54,7 @@ from jaxgamlss.families._numerics.special import (
     polynomial,
     stirling_error_of_inverse,
 )
-from jaxgamlss.families._numerics.unimodal import count_tails, outer_tail
+from jaxgamlss.families._numerics.unimodal import outer_tail
 
 __all__ = [
     "HALF_LOG_2PI",
@@ -67,7 +67,6 @@ __all__ = [
     "beta_tails",
     "by_partials",
     "concave_tails",
-    "count_tails",
     "draw_log_gig",
     "evaluate",
     "expm1_ratio",
