@@ -26,12 +26,14 @@ from jaxgamlss._saving.format_1 import from_format_1
 from jaxgamlss._saving.format_2 import from_format_2
 from tests.results.format_3.write import recorded
 from tests.results.format_4 import write as format_4
+from tests.results.format_5 import write as format_5
 from tests.results.tables import additive, articles, chemists, curves, line, lines, sleep
 
 SAVED = Path(__file__).parent / "format_1"
 SECOND = Path(__file__).parent / "format_2"
 THIRD = Path(__file__).parent / "format_3"
-PRESENT = Path(__file__).parent / "format_4"
+FOURTH = Path(__file__).parent / "format_4"
+PRESENT = Path(__file__).parent / "format_5"
 MANIFEST = "jaxgamlss.json"
 
 
@@ -401,11 +403,15 @@ def test_a_file_of_format_3_keeps_its_numbers_in_the_present_format(path):
     assert_frame_equal(reloaded(old, path).confidence(new), old.confidence(new))
 
 
-@pytest.mark.parametrize("name", format_4.MODELS)
-def test_files_of_format_4_predict_as_when_they_were_saved(name):
-    """They come from format_4/write.py, and must never be written again."""
-    expected = json.loads((PRESENT / "expected.json").read_text())[name]
-    for what, found in format_4.recorded(jg.load(PRESENT / f"{name}.jgm"), name).items():
+@pytest.mark.parametrize(
+    ("folder", "writer", "name"),
+    [(FOURTH, format_4, name) for name in format_4.MODELS]
+    + [(PRESENT, format_5, name) for name in format_5.MODELS],
+)
+def test_files_of_formats_4_and_5_predict_as_when_they_were_saved(folder, writer, name):
+    """They come from the folder's write.py, and must never be written again."""
+    expected = json.loads((folder / "expected.json").read_text())[name]
+    for what, found in writer.recorded(jg.load(folder / f"{name}.jgm"), name).items():
         found = np.ravel(found).astype(float)
         np.testing.assert_allclose(found, expected[what], 1e-7, 1e-12, err_msg=what)
 
@@ -414,7 +420,7 @@ def test_files_of_format_4_predict_as_when_they_were_saved(name):
 @given(st.sampled_from([*format_4.MODELS]), st.randoms(use_true_random=True))
 def test_an_edited_smooth_gives_a_result_or_an_input_error(path, name, random):
     with contextlib.suppress(jg.InputError):
-        fit = jg.load(edited(PRESENT / f"{name}.jgm", path, random))
+        fit = jg.load(edited(FOURTH / f"{name}.jgm", path, random))
         assert fit.summary() and len(fit.confidence(format_4.new_rows())) == 3
 
 
@@ -433,12 +439,12 @@ def test_a_stored_file_is_saved_again_as_it_was(stored, path):
 
 
 def test_the_engines_own_tuple_does_not_shape_the_file(path):
-    record = jg.load(PRESENT / "coupled.jgm")._record
+    record = jg.load(PRESENT / "ordinal.jgm")._record
     fields = {"added": np.ones(3), **record.estimates._asdict()}
     fields["iterations"] = np.int64(fields["iterations"])
     changed = namedtuple("Changed", sorted(fields))(**fields)
     jg.Fit(record.model, changed, None).save(path)
-    assert contents(path) == contents(PRESENT / "coupled.jgm")
+    assert contents(path) == contents(PRESENT / "ordinal.jgm")
 
 
 def test_statuses_keep_the_numbers_that_files_hold():
