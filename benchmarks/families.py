@@ -21,7 +21,7 @@ import pandas as pd
 import jaxgamlss as jg
 from jaxgamlss.families._internal import DECLARATIONS, FAMILIES, get_link
 
-ROWS, TRIALS, SLACK = 1000, 20, 1e-4
+ROWS, TRIALS, THRESHOLD, SLACK = 1000, 20, 5.0, 1e-4
 FIRST_FIT = """
 import sys, time, warnings
 start, used = time.perf_counter(), time.process_time()
@@ -30,7 +30,7 @@ imported = time.perf_counter() - start, time.process_time() - used
 import jaxgamlss as jg
 warnings.simplefilter("ignore")
 table = pandas.read_csv(sys.argv[1])
-jg.fit("y ~ x", table, sys.argv[2], **eval(sys.argv[3]))
+jg.fit(data=table, **eval(sys.argv[2]))
 print((time.perf_counter() - start) / imported[0], (time.process_time() - used) / imported[1])
 """
 
@@ -39,6 +39,7 @@ def simulate(name: str, sets: int, seed: int) -> tuple[pd.DataFrame, pd.Series, 
     """The long table, each set's log-likelihood at the truth, and the options of its model."""
     rng, family = np.random.default_rng(seed), FAMILIES[name]
     x, values = rng.uniform(-1.73, 1.73, (sets, ROWS)), {}
+    fixed = {p.name: THRESHOLD for p in family.parameters if p.threshold}
     free = [p for p in family.parameters if not p.known]
     with jax.enable_x64(True):
         for k, p in enumerate(free):
@@ -47,16 +48,17 @@ def simulate(name: str, sets: int, seed: int) -> tuple[pd.DataFrame, pd.Series, 
             slope = rng.uniform(-steepest, steepest, (sets, 1)) * (k < 2)
             values[p.name] = np.asarray(link.inverse(level + slope * x))
     known = {p.name: TRIALS for p in family.parameters if p.known}
-    truth = jg.distribution(name, **values, **known)
+    truth = jg.distribution(name, **values | fixed, **known)
     y = truth.rvs(random_state=rng)
     table = pd.DataFrame({"set": np.repeat(np.arange(sets), ROWS), "x": x.ravel(), "y": y.ravel()})
-    return table, pd.Series(truth.logpdf(y).sum(1)), known | {p.name: "~ x" for p in free[1:2]}
+    options = {"formula": "y ~ 1" if fixed else "y ~ x", "family": name, "fixed": fixed} | known
+    return table, pd.Series(truth.logpdf(y).sum(1)), options | {p.name: "~ x" for p in free[1:2]}
 
 
 def recovery(name: str, sets: int, seed: int) -> str:
     table, truth, options = simulate(name, sets, seed)
     start = time.perf_counter()
-    batch = jg.fit_batch("y ~ x", table, name, by="set", progress=False, **options)
+    batch = jg.fit_batch(data=table, by="set", progress=False, **options)
     failed = np.flatnonzero(~batch.converged)
     below = np.flatnonzero(batch.converged & ~(batch.llf >= truth - SLACK))
     which = " ".join(map(str, [*failed, *below][:8]))
@@ -67,7 +69,7 @@ def first_fit(name: str, _: int, seed: int) -> str:
     table, _, options = simulate(name, 1, seed)
     with tempfile.TemporaryDirectory() as folder:
         table.to_csv(f"{folder}/table.csv")
-        command = [sys.executable, "-c", FIRST_FIT, f"{folder}/table.csv", name, repr(options)]
+        command = [sys.executable, "-c", FIRST_FIT, f"{folder}/table.csv", repr(options)]
         environment = os.environ | {"XDG_CACHE_HOME": folder}
         done = subprocess.run(command, capture_output=True, text=True, check=True, env=environment)
     return " | ".join(f"{float(ratio):.1f}×" for ratio in done.stdout.split())

@@ -46,7 +46,9 @@ def suitable(design: Design, sample: Sample, discrete: bool | None) -> Candidate
     able = {
         name: family
         for name, family in FAMILIES.items()
-        if _takes(family, sample) and (family.has_cdf or not design.left.is_censored)
+        if _takes(family, sample)
+        and (family.has_cdf or not design.left.is_censored)
+        and not any(parameter.threshold for parameter in family.parameters)
     }
     ends = sample.y if sample.upper is None else np.append(sample.y, sample.upper)
     ends = ends[np.isfinite(ends)]
@@ -65,7 +67,7 @@ def suitable(design: Design, sample: Sample, discrete: bool | None) -> Candidate
     if not discrete:
         # A family with mass at a value that never occurs only repeats its continuous part.
         atoms = (own.atoms for own in able.values() if _masses(own, sample) == set(own.atoms))
-        most = set(max(atoms, key=len, default=()))
+        most = set(max(atoms, key=lambda own: len(own), default=()))
         scope = "a continuous response" + (f" with mass at {_listed(most)}" if most else "")
         return those(scope, lambda own: not own.support.discrete and set(own.atoms) == most)
     if is_binary and set(design.known.values()) <= {"1", "1.0"}:  # no shape can be estimated

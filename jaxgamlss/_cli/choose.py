@@ -79,14 +79,15 @@ def choose(
         files.check_outputs([save], [file])
         files.check_folder_of(save)
     passed = ("discrete", "by", "weights", "trials", "criterion", *options.SEARCH)
-    shared = {key: others.pop(key) for key in passed}
+    shared: dict[str, Any] = {key: others.pop(key) for key in passed}
     if second is not None:
         formulas["second"] = second
     rights = [sides(text)[1] for text in formulas.values()]
     amounts = [shared[key] for key in ("weights", "trials") if isinstance(shared[key], str)]
     data = files.read(file, needs.for_fit(formula, rights, amounts), others).data
     options.use_cache(no_cache)
-    choice = choose_family(formula, data, names or None, **shared | formulas)
+    shared.update(formulas)
+    choice = choose_family(formula, data, names or None, **shared)
 
     click.echo(printable(reworded(str(choice))))
     name, first = next(iter(choice.fits.items()))

@@ -24,6 +24,11 @@ def make_spec(
     family = snapshot(family)
     links, fixed = by_parameter(family, links, "links"), by_parameter(family, fixed, "fixed")
     held = [p.name for p in family.parameters if p.known or p.name in fixed]
+    for name in (p.name for p in family.parameters if p.threshold and p.name not in held):
+        raise InputError(
+            f"In {family.name}, {name} is the threshold at which the responses begin, and is not "
+            f"estimated. State it, as in fixed={{{name!r}: 1000}}."
+        )
     max_iter = _checks.whole_number("max_iter", max_iter, 1)
     chosen = {p.name: get_link(links.get(p.name, p.link)) for p in family.parameters}
     return Spec(

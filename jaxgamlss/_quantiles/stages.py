@@ -55,7 +55,7 @@ class _Stages:
             outside=tuple(k for k in spec.outside if k < self.mu.stop),
         )
         whole = model.design.penalties
-        self.own = whole.reach[:, self.mu].any(1)  # the penalties of mu
+        self.own = np.asarray(whole.reach[:, self.mu].any(1))  # the penalties of mu
         self.penalties = _part(whole, self.own, self.mu)
 
     def run(self, start: np.ndarray | None = None, **where: Any) -> Estimates:
@@ -72,7 +72,7 @@ class _Stages:
             pairs = self._each(self._load(sets), sets)
             found += [
                 self._finished(rows, pilot, one_data_set(curves, k))
-                for k, (rows, pilot) in zip(sets, pairs, strict=True)
+                for k, (rows, pilot) in zip(sets.tolist(), pairs, strict=True)
             ]
         return Estimates(*map(np.array, zip(*found, strict=True)))
 

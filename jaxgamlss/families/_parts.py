@@ -24,6 +24,9 @@ class Parameter:
 
     A fit holds a parameter near its `regular` range, and reports an edge if that binds. It is for a
     shape that could otherwise raise the likelihood without end, as by a spike on one row.
+
+    A `threshold` is where the density jumps from 0. The likelihood has no smooth maximum in it, so
+    a fit needs it in `fixed=`.
     """
 
     name: str
@@ -33,6 +36,7 @@ class Parameter:
     known: bool = False
     closed: bool = False
     regular: tuple[float, float] | None = None
+    threshold: bool = False
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,14 @@ from scipy import optimize, stats
 import jaxgamlss as jg
 from jaxgamlss.families._internal import Categories
 from jaxgamlss.families._links import get_link
-from tests.families.cases import CASES, CHOSEN, distributions, names
+from tests.families.cases import ALL, CASES, CHOSEN, distributions, names
 
 SLOPE = 0.6
 WITHOUT_REFERENCE_FIT = ["hurdle_poisson", "dgpd", "binomial", "betabinomial", "egpd", "tweedie"]
 QUICK = [*WITHOUT_REFERENCE_FIT, "one_inflated(zero_inflated(beta))"]
+HAS_THRESHOLD = [name for name in ALL if jg.families.get(name).parameters[0].threshold]
+ESTIMABLE = [name for name in ALL if name not in HAS_THRESHOLD]
+NAMED = [name for name in CASES if name in ESTIMABLE]
 SCALABLE = [
     name for name in CHOSEN if name != "beta" and not jg.families.get(name).support.discrete
 ]
@@ -43,7 +46,7 @@ def simulate(name, effect, rows=1500):
     return table, truth, {"trials": float(p["trials"])} if "trials" in p else {}
 
 
-@names(QUICK)
+@names(QUICK, ESTIMABLE)
 def test_known_coefficients_are_recovered(name):
     table, truth, options = simulate(name, lambda x: SLOPE * x)
     fit = jg.fit("y ~ x", table, name, **options)
@@ -68,7 +71,7 @@ def test_known_coefficients_are_recovered(name):
     assert batch.llf[1] == pytest.approx(jg.fit("y ~ x", table[1::2], name, **options).llf)
 
 
-@names([], CASES)
+@names([], NAMED)
 def test_a_smooth_is_recovered(name):
     # A location must move as far as its noise, or smoothing bias breaks the band, in mgcv too.
     height = 2.0 if jg.families.get(name).support.lower == -np.inf else SLOPE
@@ -118,6 +121,14 @@ def test_a_fixed_shape_still_has_a_start_inside_the_support(name):
     table, _, _ = simulate(name, lambda x: 0 * x)
     for gamma in (-0.4, 0.8):
         assert jg.fit("y ~ 1", table, name, fixed={"gamma": gamma}).converged
+
+
+def test_a_threshold_must_be_stated():
+    y = stats.pareto(3, scale=5).rvs(200, random_state=0)
+    with pytest.raises(jg.InputError, match=r"mu is the threshold.*fixed="):
+        jg.fit("y ~ 1", {"y": y}, "PARETO1o")
+    fit = jg.fit("y ~ 1", {"y": y}, "PARETO1o", fixed={"mu": 5})
+    np.testing.assert_allclose(fit.predict().sigma, 1 / np.log(y / 5).mean(), rtol=1e-6)
 
 
 def test_an_outlier_has_a_finite_residual():
@@ -171,7 +182,7 @@ def test_censored_counts_exclude_the_lower_limit_and_include_the_upper():
     np.testing.assert_allclose(fit.predict().mu, best.x, rtol=1e-4)
 
 
-@names([], [name for name in CASES if not isinstance(jg.families.get(name), Categories)])
+@names([], [name for name in NAMED if not isinstance(jg.families.get(name), Categories)])
 def test_every_family_takes_censored_responses(name):
     table, truth, options = simulate(name, lambda x: SLOPE * x, rows=400)
     limit = np.quantile(table.y, 0.85, method="lower")

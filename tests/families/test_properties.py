@@ -9,6 +9,7 @@ from scipy.integrate import tanhsinh
 from scipy.stats import binom
 
 from jaxgamlss import families
+from jaxgamlss._engine.likelihood import rows
 from jaxgamlss.families._registry import from_state, to_state
 from tests.families import definitions
 from tests.families.cases import ALL, CHOSEN, COMPOSED, distributions, names, typical_values
@@ -152,6 +153,21 @@ def test_each_derivative_is_the_slope_of_the_one_before(name, method):
     np.testing.assert_allclose(
         at[1:] / scale, (after - before)[:-1] / (2 * step) / scale, atol=1e-3
     )
+    jax.clear_caches()
+
+
+@names(["GPO", "nb", "bct"])
+def test_a_fit_climbs_with_the_hessian_that_jax_gives(name):
+    """The engine's own expansion takes a custom rule to be a gradient in independent operands."""
+    y, *p = probes(name)[0][:5].T
+    with jax.enable_x64(True):
+        function = lambda p: positional(name, "logpdf")(y, *p)  # noqa: E731
+        ours = jax.jit(lambda p: rows.derivatives(function, p, y.shape).second)(p)
+        exact = jax.jit(jax.vmap(jax.hessian(lambda p, y: positional(name, "logpdf")(y, *p))))(p, y)
+    free = [not one.known for one in families.get(name).parameters]
+    for (i, j), found in ours.items():
+        if free[i] and free[j]:
+            np.testing.assert_allclose(found, exact[i][j], rtol=1e-6, atol=1e-8)
     jax.clear_caches()
 
 

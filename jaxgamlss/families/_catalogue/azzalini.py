@@ -39,7 +39,8 @@ class Weighted(SkewedBell):
     # In a small sample the likelihood often rises all the way to the half-bell at nu = ±∞.
     skew = Parameter("nu", "identity", -math.inf, regular=(-100.0, 100.0))
     # Near the normal, nu = 0 is a stationary point whatever the data, and no climb crosses it.
-    skew_starts = (1.5, -1.5)
+    # A strong skew can also be a maximum apart from a weak one.
+    skew_starts = (1.5, -1.5, 4.0, -4.0)
 
     def log_weight(self, z: Array, nu: Array, shape: Array, rounding: float = 0.0) -> Array:
         """log G(nu h(z))."""

@@ -36,7 +36,7 @@ class Quantile(Family):
     def _absent(self, *_: Any) -> NoReturn:
         self.refuse("This operation")
 
-    starts = logpdf = tails = quantile = sample = moments = _absent
+    starts = logpdf = tails = quantile = sample = moments = _absent  # type: ignore[assignment]
 
 
 def quantile(level: float) -> Family:

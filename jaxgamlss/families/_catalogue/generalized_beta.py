@@ -67,10 +67,14 @@ class GeneralizedBeta2(TransformedBeta):
     name = "GB2"
     parameters = (Parameter("mu"), *_LOGIT_BETA.parameters[1:])
     support = POSITIVE
+    stretching = ("sigma", "nu", "tau")
 
     def starts(self, y: Moments) -> list[Start]:
         power = np.pi / jnp.sqrt(3 * y.log_var)
         return [{"mu": jnp.exp(y.log_mean), "sigma": power, "nu": 1.0, "tau": 1.0}]
+
+    def log_stretch(self, p: Params) -> Array:
+        return jnp.log(p["nu"] / p["tau"]) / p["sigma"]
 
     def shapes(self, p: Values) -> tuple[Any, Any]:
         return p["nu"], p["tau"]
@@ -100,7 +104,8 @@ class GeneralizedBeta1(TransformedBeta):
     """`y^tau / (nu + (1 - nu) y^tau)` follows `beta` at `mu` and `sigma`."""
 
     name = "GB1"
-    parameters = (*Beta.parameters, Parameter("nu"), Parameter("tau"))
+    # As nu goes to 0 or infinity, mu and sigma follow it along a curve to a limit.
+    parameters = (*Beta.parameters, Parameter("nu", regular=(1e-3, 1e3)), Parameter("tau"))
     support = UNIT
 
     def starts(self, y: Moments) -> list[Start]:

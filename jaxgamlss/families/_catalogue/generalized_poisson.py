@@ -31,6 +31,7 @@ from jaxgamlss.families._parts import COUNTS, Moments, Parameter, Params, Start
 
 _IMPOSSIBLE = -1e100  # for a log of 0 that must have finite derivatives
 _NOTABLE_BIAS = 0.01
+_CORNER = 1e-3  # the half-width in m of its rounding
 
 
 class GeneralizedPoisson(Family):
@@ -79,6 +80,15 @@ class LinearGeneralizedPoisson(Family):
     def logpdf(self, y: Array, p: Params) -> Array:
         mu, excess, last = _shape(p)
         return jnp.where(y > last, -math.inf, _log_term(mu, excess, y) - _log_total(p))
+
+    def _rounded_logpdf(self, y: Array, p: Params) -> Array:
+        """The term of the count 2, θm exp(-m) / 2, enters the total at a corner, where m = 0."""
+        mu, excess, last = _shape(p)
+        theta, m = mu / (1 + excess), (mu + 2 * excess) / (1 + excess)
+        rounding = theta * jnp.maximum(_CORNER - abs(m), 0.0) ** 2 / (8 * _CORNER)
+        log_total = _log_total(p)
+        log_total += jnp.log1p(jnp.where(excess < 0, rounding, 0.0) / jnp.exp(log_total))
+        return jnp.where(y > last, -math.inf, _log_term(mu, excess, y) - log_total)
 
     def tails(self, y: Array, p: Params) -> Tails:
         mu, excess, last = _shape(p)

@@ -15,19 +15,18 @@ from jaxgamlss.families._parts import POSITIVE, Moments, Parameter, Params, Star
 
 _MU_SIGMA = (Parameter("mu"), Parameter("sigma"))
 _INDEX = (0.7, 20, 0.4)
-_WIDE = 20.0  # in standard deviations of log y
 
 
 class Pareto(Family):
     """Survival function `(y / mu)^-sigma`, from the threshold `mu` on."""
 
     name = "PARETO1o"
-    parameters = _MU_SIGMA
+    parameters = (Parameter("mu", threshold=True), Parameter("sigma"))
     support = POSITIVE
 
     def starts(self, y: Moments) -> list[Start]:
         spread = jnp.sqrt(y.log_var)
-        return [{"mu": jnp.exp(y.log_mean - _WIDE * spread), "sigma": 1 / spread}]
+        return [{"mu": jnp.exp(y.log_mean - spread), "sigma": 1 / spread}]
 
     def logpdf(self, y: Array, p: Params) -> Array:
         hazard = p["sigma"] * (jnp.log(y) - jnp.log(p["mu"]))

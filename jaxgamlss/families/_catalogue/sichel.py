@@ -79,7 +79,8 @@ class Sichel(Family):
     """Poisson at the rate mu exp(T), with x = 1 / sigma, or at that rate scaled to mean `mu`."""
 
     mu_is_mean: bool
-    parameters = _PARAMETERS
+    # Towards the negative binomial, a slope in sigma could grow until it overflowed.
+    parameters = (_PARAMETERS[0], Parameter("sigma", regular=(1e-12, 1e12)), _PARAMETERS[2])
     support = COUNTS
     has_closed_moments = True
 

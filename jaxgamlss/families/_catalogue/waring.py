@@ -39,8 +39,9 @@ class BetaNegativeBinomial(Family):
 
     def starts(self, y: Moments) -> list[Start]:
         # Exchanging n and k leaves the distribution alone, so there is a maximum on each side.
-        sigma, nu = 0.2, overdispersion(y) / 2
-        return [{"mu": y.mean, "sigma": sigma, "nu": own} for own in (nu, sigma / (nu * y.mean))]
+        nu = overdispersion(y) / 2
+        pairs = (0.2, nu), (0.2, 0.2 / (nu * y.mean)), (0.7, 0.5)
+        return [{"mu": y.mean, "sigma": sigma, "nu": own} for sigma, own in pairs]
 
     def logpdf(self, y: Array, p: Params) -> Array:
         return log_beta_nb_mass(y, *self._shapes(p))

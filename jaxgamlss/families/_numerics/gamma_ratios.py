@@ -56,7 +56,7 @@ def log_gamma_cross_ratio(x: Array, a: Array, b: Array) -> Array:
     # in the shortfalls 1 - r^p of three ratios r.
     shortfalls = [a / (x + a), b / (x + b), a / (x + a) * b / (x + b)]
     of_squares = [own * (2 - own) for own in shortfalls]
-    near, far, series = 1 / x, 1 / (x + a + b), 0.0
+    near, far, series = 1 / x, 1 / (x + a + b), jnp.zeros(())
     for i, coefficient in enumerate(_STIRLING):
         of_a, of_b, of_both = shortfalls
         series += coefficient * (near ** (2 * i + 1) * of_a * of_b + far ** (2 * i + 1) * of_both)

@@ -66,10 +66,10 @@ def summation_rule(
     ends = jnp.broadcast_to(column(_end_weights()), (_EXACT + _REACH, *peak.shape))
     inwards = column(np.arange(len(ends)))
     points = jnp.concatenate([low + inwards, start + before * growth * shrink, high - inwards])
-    weights = jnp.concatenate([ends, width * weights * slope, ends])
+    shares = jnp.concatenate([ends, width * weights * slope, ends])
     each = low + column(np.arange(_SIZE))
     points = jnp.where(is_short, jnp.minimum(each, last), points)
-    return lax.stop_gradient((points, jnp.where(is_short, each <= last, weights)))
+    return lax.stop_gradient((points, jnp.where(is_short, each <= last, shares)))
 
 
 def _window(log_term: Callable[[Array], Array], peak: Array, first: Array, last: Array) -> Array:
@@ -130,16 +130,25 @@ def log_saturated(count: Array) -> Array:
     return jnp.where(count > 0, -stirling, 0.0)
 
 
-@jax.custom_jvp
 def half_deviance(count: Array, mean: Array, gap: Array) -> Array:
-    """count log(count / mean) - gap, where gap = count - mean. `count` is a constant.
+    """count log(count / mean) - gap, where gap = count - mean. Only `mean` carries derivatives.
 
     Near the mean it is a series in gap / (count + mean), from log x = 2 artanh((x - 1) / (x + 1)).
     """
+    return _half_deviance(lax.stop_gradient(count), mean, lax.stop_gradient(gap))
+
+
+@jax.custom_jvp
+def _half_deviance(count: Array, mean: Array, gap: Array) -> Array:
     ratio = gap / (count + mean)
     near = ratio * (gap + count * ratio**2 * polynomial(_DEVIANCE_SERIES, ratio**2))
     far = jnp.where(count > 0, count * jnp.log(count / mean), 0.0) - gap
     return jnp.where(abs(ratio) < 0.1, near, far)
 
 
-half_deviance.defjvps(None, lambda change, _, count, mean, gap: -gap / mean * change, None)
+def _deviance_change(change: Array, _: Array, count: Array, mean: Array, gap: Array) -> Array:
+    # The bracket's first part is 0, and gives `gap` its slope in `mean`.
+    return (mean - lax.stop_gradient(mean) - gap) / mean * change
+
+
+_half_deviance.defjvps(None, _deviance_change, None)
