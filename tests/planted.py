@@ -33,6 +33,20 @@ class Plant(NamedTuple):
 
 PLANTS = [
     Plant(
+        "families: a deviance whose gap does not follow the mean",
+        "families/_numerics/series.py",
+        "(mean - lax.stop_gradient(mean) - gap) / mean",
+        "-gap / mean",
+        "families/test_series.py",
+    ),
+    Plant(
+        "quantiles: the level is not moved for the rounding",
+        "_quantiles/loss.py",
+        "Loss(width, moved,",
+        "Loss(width, level,",
+        "test_quantiles.py",
+    ),
+    Plant(
         "bootstrap: 90% interval for 95%",
         "_results/inference/bootstrap.py",
         '("alpha", alpha) / 2',
