@@ -147,8 +147,8 @@ PLANTS = [
     Plant(
         "cross-validation: scores ignore the weights",
         "_results/inference/cross_validation.py",
-        ", weights=held[rows]",
-        "",
+        "axis=1, weights=held[rows]",
+        "axis=1",
         "results/test_resampling.py::test_cross_validation_takes_a_weight_as_repeated_rows",
     ),
     Plant(

@@ -127,10 +127,13 @@ def test_a_gap_in_the_second_formula_drops_the_row_from_every_fit(weights):
 
 
 def test_a_family_that_fails_is_a_row():
-    def logpdf(y, mu):
-        raise ZeroDivisionError("<oops>")
+    class Broken(type(families.poisson)):
+        name = "broken"
 
-    broken = families.define("broken", {"mu": "log"}, "counts", logpdf)
+        def starts(self, y):
+            raise ZeroDivisionError("<oops>")
+
+    broken = Broken()
     choice = choose("y ~ x", ["truncated(nb, lower=0)", broken, "poisson"])
     assert list(choice.table.status) == ["converged", "failed", "failed"]
     assert list(choice.fits) == ["poisson"]

@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-_WIDTH = 1.0  # in local standard deviations, before the factor (edf / rows)^(1/3)
+# In local standard deviations, before the factor (edf / rows)^(1/3). Twice this is 10% more precise
+# where sigma is right, and is biased by over a standard error where it is not.
+_WIDTH = 0.5
 _REACH = 0.5  # in normal scores, to each side of the level: where that deviation is measured
 _LEAST_DEVIATION = 0.05  # ties can make it 0
 _FARTHEST = 1e6  # a residual beyond it would only cost the others their digits

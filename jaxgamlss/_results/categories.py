@@ -16,9 +16,10 @@ from jaxgamlss.families import Distribution, Family
 from jaxgamlss.families._internal import Categories, Ordinal, listed
 
 _AT_AN_EDGE = (
-    "The fit gives them a probability of 0, so some coefficients are unbounded and have no "
-    "standard errors. Merge rare categories."
+    "The fit gives them a probability of 0, so some coefficients are unbounded, and their "
+    "standard errors are withheld or huge. Merge rare categories."
 )
+_VAGUE = 5.0  # a standard error. On the curved ridge to an empty first category, a climb ends early
 
 
 def probabilities(predicted: Distribution, index: pd.Index) -> pd.DataFrame:
@@ -58,6 +59,9 @@ def thresholds(record: Record, alpha: float) -> pd.DataFrame:
     estimate, variance = steps.cumsum(), ((slopes @ record.cov) * slopes).sum(1)
     # With the first category empty, mu and gap2 run off, and their difference is determined.
     ran_off = abs(slopes @ edges.drift(record)) > 0.5
+    if record.sample is not None:
+        codes = np.array(family.codes[:-1])
+        ran_off |= (codes < record.sample.y.min()) | (codes >= record.sample.y.max())
     se = np.sqrt(np.where(ran_off | np.isnan(estimate) | ~(variance > 0), np.nan, variance))
     margin = options.critical_value(alpha) * se
     names = pd.Index([f"{a}|{b}" for a, b in pairwise(family.labels)], name="threshold")
@@ -73,11 +77,11 @@ def empty_notes(record: Record) -> list[str]:
 
 
 def warn_about_empty(record: Record, samples: Callable[[int], Sample]) -> None:
-    """Of a batch. Only a data set that is on an edge, or did not converge, can lack a category."""
+    """Of a batch. A data set that converged with small standard errors lacks no category."""
     estimates, family = record.estimates, record.model.spec.family
     if not isinstance(family, Categories):
         return
-    in_doubt = estimates.unbounded.any(1) | (estimates.status != Status.CONVERGED)
+    in_doubt = ~(record.bse < _VAGUE).all(1) | (estimates.status != Status.CONVERGED)
     suspects = np.flatnonzero(in_doubt & ~np.isnan(estimates.llf)).tolist()
     if counts := Counter(label for at in suspects for label in _empty(family, samples(at))):
         named = ", ".join(f"{label!r} in {count:,}" for label, count in counts.items())

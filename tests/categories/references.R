@@ -19,7 +19,9 @@ cumulative <- function(fit) {
        se = unname(sqrt(diag(vcov(fit))))[seq_along(coef(fit))])
 }
 additive <- function(fit) {
-  list(llf = as.numeric(logLik(fit)), edf = unname(summary(fit)$edf),
+  # mgcv's logLik for multinom is too high by the number of rows in the first category.
+  chances <- predict(fit, type = "response")[cbind(seq_along(fit$y), fit$y - min(fit$y) + 1)]
+  list(llf = sum(log(chances)), edf = unname(summary(fit)$edf),
        probabilities = unname(predict(fit, votes[rows, ], type = "response")))
 }
 

@@ -86,11 +86,8 @@ def test_weights_batches_and_missing_rows(data, family):
 def test_simulated_labels_can_be_fitted(data, family):
     fit = jg.fit("y ~ x", data, family)
     draws = fit.simulate(20, seed=0)
-    counts = [(draws == label).sum(axis=None) for label in LEVELS]
-    assert (
-        stats.chisquare(np.sum(counts, 1), 20 * fit.predict(which="probabilities").sum()).pvalue
-        > 0.01
-    )
+    counts = [(draws == label).to_numpy().sum() for label in LEVELS]
+    assert stats.chisquare(counts, 20 * fit.predict(which="probabilities").sum()).pvalue > 0.01
     draws.iloc[0, 0] = np.nan
     refit = jg.fit_batch("y ~ x", data, fit.family, responses=draws[:2])[0]
     table = data.assign(y=pd.Categorical(draws.iloc[0], LEVELS, ordered=True))
@@ -180,7 +177,7 @@ def test_separation_is_named(data, family):
     [
         ("text", "ordinal", {}, r"stated order.*ordered\(text, c\('high', 'low', 'mid'\)\)"),
         ("factor(text)", "ordinal", {}, "stated order"),
-        ("x", "ordinal", {}, "takes labels or whole numbers"),
+        ("I(x / 2)", "ordinal", {}, "takes labels or whole numbers"),
         ("round(100 * x)", "multinomial", {}, "2 to 30 categories"),
         ("I(0 * code)", "ordinal", {}, "not 1: 0"),
         ("y", "MN4", {}, "takes 4 categories, not 3"),

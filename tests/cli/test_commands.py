@@ -77,11 +77,11 @@ def test_plots_and_a_random_effect_of_codes(run, data):
 def test_an_unconverged_fit_has_its_own_exit_status(run, data, monkeypatch):
     from jaxgamlss import _api
 
-    def stopped_early(*arguments, fit_many=_api.fit_many, **options):
-        found = fit_many(*arguments, **options)
+    def stopped_early(*arguments, estimate=_api.estimate, **options):
+        found = estimate(*arguments, **options)
         return found._replace(status=np.array([jg.Status.ITERATION_LIMIT]))
 
-    monkeypatch.setattr(_api, "fit_many", stopped_early)
+    monkeypatch.setattr(_api, "estimate", stopped_early)
     result = run(*FIT, status=3)
     assert "Raise --max-iter" in result.stderr
     assert "Intercept" in result.stdout

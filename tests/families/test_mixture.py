@@ -1,7 +1,6 @@
 """Families mixed over normal effects, against closed forms, SciPy's quadrature and simulation."""
 
 import math
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -199,8 +198,8 @@ def test_the_crps_keeps_the_mixing():
 
 def test_plots_keep_the_mixing():
     mixed, ones = mixture("normal", {"mu": 0, "sigma": 1}, mu=[9, 0, 2]), np.ones(2)
-    fit = SimpleNamespace(distribution=lambda: mixed)
-    observed = Observations(fit, np.array([False, True, True]), ones, ones, ones)
+    observed = Observations(None, np.array([False, True, True]), ones, ones, ones)
+    vars(observed)["_fitted"] = mixed._take(observed.kept)
     z = 1 / np.sqrt([1, 5])
     assert_allclose(observed.distribution().cdf(1.0), stats.norm.cdf(z))
     assert_allclose(observed.expected("cdf", np.array([1.0])), stats.norm.cdf(z).sum())

@@ -135,7 +135,7 @@ def test_state_is_json_and_checked():
     ],
 )
 def test_links(name, inverse, x64):
-    link, eta = get_link(name), np.array([0.01 if name == "sqrt" else -6.0, 0.3, 2.0])
+    link, eta = get_link(name), np.array([{"sqrt": 0.01, "loglog": -4.0}.get(name, -6.0), 0.3, 2.0])
     np.testing.assert_allclose(link.inverse(eta), inverse(eta), rtol=1e-12)
     np.testing.assert_allclose(link.forward(inverse(eta)), eta, rtol=1e-10)
     extremes = np.asarray(link.inverse(np.array([-1e4, 1e4, 1e9])))

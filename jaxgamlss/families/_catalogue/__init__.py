@@ -10,12 +10,15 @@ from jaxgamlss.families._catalogue.check_loss import (
 )
 from jaxgamlss.families._catalogue.counts import NegativeBinomial, Poisson
 from jaxgamlss.families._catalogue.extremes import GeneralizedPareto
+from jaxgamlss.families._catalogue.generalized_poisson import LinearGeneralizedPoisson
+from jaxgamlss.families._catalogue.long_counts import Logarithmic, Zipf
 from jaxgamlss.families._catalogue.multinomial import Multinomial
 from jaxgamlss.families._catalogue.ordinal import LATENTS, Ordinal
 from jaxgamlss.families._catalogue.pig import PoissonInverseGaussian
 from jaxgamlss.families._catalogue.positive import BETAR, Beta, Gamma, InverseGaussian
 from jaxgamlss.families._catalogue.recast import Recast
 from jaxgamlss.families._catalogue.symmetric import Logistic
+from jaxgamlss.families._catalogue.tilted import ConwayMaxwellPoisson
 
 __all__ = [
     "BETAR",
@@ -25,9 +28,12 @@ __all__ = [
     "BetaBinomial",
     "Binomial",
     "Categories",
+    "ConwayMaxwellPoisson",
     "Gamma",
     "GeneralizedPareto",
     "InverseGaussian",
+    "LinearGeneralizedPoisson",
+    "Logarithmic",
     "Logistic",
     "Multinomial",
     "NegativeBinomial",
@@ -37,6 +43,7 @@ __all__ = [
     "Quantile",
     "Recast",
     "SmoothCheckLoss",
+    "Zipf",
     "listed",
     "quantile",
     "require_density",

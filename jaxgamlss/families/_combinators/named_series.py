@@ -1,8 +1,11 @@
 """The named compositions of the counts whose normalisers or tails are series."""
 
-from jaxgamlss.families._catalogue.generalized_poisson import LinearGeneralizedPoisson
-from jaxgamlss.families._catalogue.long_counts import Logarithmic, Zipf
-from jaxgamlss.families._catalogue.tilted import ConwayMaxwellPoisson
+from jaxgamlss.families._catalogue import (
+    ConwayMaxwellPoisson,
+    LinearGeneralizedPoisson,
+    Logarithmic,
+    Zipf,
+)
 from jaxgamlss.families._combinators.inflated import ZeroInflated
 from jaxgamlss.families._combinators.truncated import Truncated
 from jaxgamlss.families._declarations import declare

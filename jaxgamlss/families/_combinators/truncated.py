@@ -32,6 +32,7 @@ class Truncated(Composed):
     combinator = "truncated"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not self.lower < self.upper:
             raise InputError(f"truncated() needs lower < upper, not {self.lower}, {self.upper}.")
         if not self.support.lower < self.support.upper:
