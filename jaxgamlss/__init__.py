@@ -7,7 +7,7 @@ from typing import Any as _Any
 from jaxgamlss._version import __version__ as __version__
 
 if _TYPE_CHECKING:
-    from jaxgamlss._api import fit, fit_batch
+    from jaxgamlss._api import fit, fit_batch, simulate
     from jaxgamlss._cache import enable_compilation_cache
     from jaxgamlss._choosing import FamilyChoice, choose_family
     from jaxgamlss._engine import Solution, Status, fit_arrays
@@ -33,12 +33,13 @@ __all__ = [
     "fit_arrays",
     "fit_batch",
     "load",
+    "simulate",
 ]
 
 # Names load on first use, so that `jaxgamlss --help` need not wait for JAX and pandas.
 _MODULES = ("families", "plots", "sklearn", "smooths", "study")
 _HOMES = {
-    "_api": ("fit", "fit_batch"),
+    "_api": ("fit", "fit_batch", "simulate"),
     "_cache": ("enable_compilation_cache",),
     "_choosing": ("FamilyChoice", "choose_family"),
     "_engine": ("Solution", "Status", "fit_arrays"),

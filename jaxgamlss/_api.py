@@ -4,21 +4,39 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from jaxgamlss import _null_space, families
 from jaxgamlss._data import Sample, as_table, group_rows
-from jaxgamlss._data_sets import LongTable, SharedDesign
+from jaxgamlss._data_sets import LongTable, SharedDesign, is_matrix
 from jaxgamlss._design import Arguments, build, coded_responses
-from jaxgamlss._engine import Spec, Status, make_spec, watching
+from jaxgamlss._engine import Spec, Status, make_spec, unfitted, watching
 from jaxgamlss._errors import InputError
 from jaxgamlss._formula import Response, sides
 from jaxgamlss._model import Model, one_data_set
 from jaxgamlss._quantiles import estimate
-from jaxgamlss._results import BatchFit, Fit, warn_about, warn_about_batch, warn_about_empty
+from jaxgamlss._results import (
+    BatchFit,
+    Fit,
+    Record,
+    read_coefficients,
+    warn_about,
+    warn_about_batch,
+    warn_about_empty,
+)
 from jaxgamlss._start import read_start
-from jaxgamlss._typing import Device, MatrixLike, StartLike, TableLike, VectorLike
+from jaxgamlss._typing import (
+    Client,
+    CoefficientsLike,
+    Device,
+    MatrixLike,
+    Seed,
+    StartLike,
+    TableLike,
+    VectorLike,
+)
 from jaxgamlss.families import Family
-from jaxgamlss.families._internal import Quantile, unknown_parameter
+from jaxgamlss.families._internal import Categories, Quantile, unknown_parameter
 
 _FEW_LEVELS = 100
 
@@ -101,7 +119,8 @@ def fit_batch(
     *,
     by: str | Sequence[str] | None = None,
     responses: MatrixLike | None = None,
-    weights: str | VectorLike | None = None,
+    offsets: MatrixLike | None = None,
+    weights: str | VectorLike | MatrixLike | None = None,
     trials: str | float | VectorLike | None = None,
     links: Mapping[str, str] | None = None,
     fixed: Mapping[str, float] | None = None,
@@ -114,7 +133,7 @@ def fit_batch(
     start: StartLike | None = None,
     thorough: bool = False,
     device: Device | None = None,
-    client: Any = None,
+    client: Client | None = None,
     progress: bool | None = None,
     **formulas: str,
 ) -> BatchFit:
@@ -124,7 +143,11 @@ def fit_batch(
         by: The column, or columns, that tell the data sets of a long table apart. Bases and
             factor levels come from the pooled rows.
         responses: Instead of `by`, an array (data sets × rows) over the one design in `data`.
-            NaN marks a missing value. The formula's left side is then only a label.
+            It may be sparse. NaN marks a missing value. The formula's left side is then only a
+            label.
+        offsets: Beside `responses`, an array of its shape that is added to the first parameter's
+            predictor, like the logs of normalisation factors. New rows then need a column `offset`.
+        weights: As in `fit` or, beside `responses`, an array of its shape.
         device: As in `fit`, or a list of devices to share the batch.
         client: A `dask.distributed.Client` whose workers share the batch.
         progress: Whether to show a progress bar. By default one appears after 5 s.
@@ -146,6 +169,11 @@ def fit_batch(
     options["restricted"] = spec.criterion == "reml"
     sets: LongTable | SharedDesign
     if by is not None:
+        if offsets is not None or is_matrix(weights):
+            raise InputError(
+                "offsets= and weights= by data set go with responses=. In a long table, use a term "
+                "like offset(log(t)), and a column of weights."
+            )
         groups = group_rows(table, by)
         options |= {"exclude": tuple(groups.keys.names), "keep": groups.has_key, "lenient": True}
         options["most_levels"] = _most_levels(spec, len(table) / max(len(groups.keys), 1))
@@ -154,20 +182,88 @@ def fit_batch(
     else:
         _check_label(left)
         options["most_levels"] = _most_levels(spec, len(table))
-        design, sample = build(
-            None, rights, table, spec.family, select=select, exclude=(left,), **options
-        )
-        responses = coded_responses(family, responses)
-        design, sets = design.labelled(left or "y"), SharedDesign.of(sample, responses)
+        matrices, column = {"responses": coded_responses(family, responses)}, ""
+        if is_matrix(weights):
+            matrices["weights"] = options.pop("weights")
+        if offsets is not None:
+            matrices["offsets"] = offsets
+            table, rights, column = _with_offset(table, rights, spec.family.parameters[0].name)
+        options["exclude"] = (left, column)
+        design, sample = build(None, rights, table, spec.family, select=select, **options)
+        design, sets = design.labelled(left or "y"), SharedDesign.of(sample, matrices, column)
     model = Model.of(spec, design, fixed, sample, 1 if by is None else len(sets.keys))
     source, coef = sets.source(model), read_start(model, start)
     where = {"device": device, "client": client, "progress": progress}
     estimates = estimate(model, source, start=coef, **where)
     null_space = _null_space.of_batch(model, estimates, sample, source)
-    result = BatchFit(model, estimates, sets.keys, sets, null_space)
-    warn_about_empty(result._record, sets)
-    warn_about_batch(result._record)
-    return result
+    record = Record(model, estimates, null_space=null_space, keys=sets.keys, data_sets=sets)
+    warn_about_empty(record, sets)
+    warn_about_batch(record)
+    return BatchFit._of(record)
+
+
+def simulate(
+    formula: str,
+    data: TableLike,
+    family: str | Family,
+    params: CoefficientsLike,
+    replicates: int = 1,
+    *,
+    seed: Seed | None = None,
+    trials: str | float | VectorLike | None = None,
+    links: Mapping[str, str] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    context: Mapping[str, Any] | None = None,
+    **formulas: str,
+) -> pd.DataFrame:
+    """Draw responses from stated coefficients. For a fitted model, see `Fit.simulate`.
+
+    Args:
+        formula, data, family, trials, links, fixed, context, **formulas: As in `fit`. The table
+            needs no response.
+        params: Every coefficient, on the link scale: by name, by (parameter, name), or by
+            parameter, like `{"mu": [1.0, 0.5], "alpha": [-1.0]}`.
+        replicates: How many data sets.
+        seed: Makes the draws repeatable.
+
+    Returns:
+        Replicates × rows, as `fit_batch(responses=)` takes them.
+
+    Example:
+        >>> jg.simulate("y ~ x", {"x": [0, 1, 2]}, "poisson", {"mu": [1.0, 0.5]}, 100).shape
+        (100, 3)
+    """
+    family = families.get(family)
+    if isinstance(family, Categories) and not family.stated:
+        raise InputError(
+            f"State the categories, as in families.{family.name}.with_categories(...)."
+        )
+    given = Arguments(family, formula, formulas, links, fixed)
+    family, formula, formulas, links, fixed = given.settled(data, None, context, responses=())
+    spec = make_spec(family, links, fixed, "newton", "reml", 1)
+    left, rights = _read_formulas(spec, formula, formulas, fixed or {}, needs_response=False)
+    options: dict[str, Any] = {"trials": trials, "context": context, "exclude": (left,)}
+    design, sample = build(None, rights, as_table(data), spec.family, **options)
+    for _, label in design.random:
+        raise InputError(f"{label} has a variance, which params= cannot state. Use Fit.simulate.")
+    model = Model.of(spec, design, fixed, sample)
+    if (lacking := np.isnan(coef := read_coefficients(model, params, "params"))).any():
+        raise InputError(f"params= lacks these coefficients: {list(model.index[lacking])[:20]}.")
+    blank = one_data_set(unfitted(1, len(coef), len(design.penalties.smoothing)), 0)
+    stated = Fit(model, blank._replace(coef=coef), sample)
+    return stated.simulate(replicates, effects="fitted", seed=seed)
+
+
+def _with_offset(
+    table: pd.DataFrame, rights: dict[str, str], first: str
+) -> tuple[pd.DataFrame, dict[str, str], str]:
+    """With a column of zeros as an offset of the first parameter, and that column's name."""
+    if first not in rights:
+        raise InputError(f"offsets= moves {first!r}, which is fixed.")
+    name = "offset"
+    while name in table.columns:
+        name += "_"
+    return table.assign(**{name: 0.0}), rights | {first: f"{rights[first]} + offset({name})"}, name
 
 
 def _read_formulas(

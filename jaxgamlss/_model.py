@@ -116,6 +116,12 @@ class Model:
         levels, codes = zip(*parts, strict=True)
         return pd.MultiIndex(levels, codes, names=["parameter", "term"], verify_integrity=False)
 
+    @property
+    def links(self) -> dict[str, Link]:
+        """Of every parameter."""
+        names = (parameter.name for parameter in self.spec.family.parameters)
+        return dict(zip(names, self.spec.links, strict=True))
+
     @cached_property
     def listed_levels(self) -> list[tuple[str, str]]:
         """(parameter, term) of each effect that is shown as a coefficient, though it is none."""

@@ -37,6 +37,12 @@ class NullSpace(NamedTuple):
         first, last = np.searchsorted(self.owners, [position, position + 1])
         return self._replace(own=self.own[first:last], owners=np.zeros(last - first, int))
 
+    def subset(self, sets: np.ndarray) -> "NullSpace":
+        """That of those data sets, in that order."""
+        first, last = (np.searchsorted(self.owners, sets + end) for end in (0, 1))
+        own = np.vstack([self.own[a:b] for a, b in zip(first, last, strict=True)])
+        return self._replace(own=own, owners=np.repeat(np.arange(len(sets)), last - first))
+
     def undetermined(self, shape: tuple[int, ...]) -> np.ndarray:
         """The coefficients that a data set's own moves change, in the shape of its estimates."""
         moved = np.zeros(shape, bool)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias, TypedDict
 
 import jax
 import numpy as np
@@ -41,6 +41,18 @@ MatrixLike: TypeAlias = Sequence[VectorLike] | _ConvertsToNumpy
 StartLike: TypeAlias = Mapping[str, float | VectorLike | Mapping[str, float]] | VectorLike
 """By parameter, a value or its coefficients; or all coefficients, such as a fit's `params`."""
 
+CoefficientsLike: TypeAlias = Mapping[Any, float | VectorLike | Mapping[str, float]] | pd.Series
+"""Coefficients by name, by (parameter, name), or all of a parameter's; or a fit's `params`."""
+
+TermsLike: TypeAlias = str | tuple[str, ...] | Sequence[str | tuple[str, ...]]
+"""A term's label, a (parameter, label) pair, a parameter, or a list of them."""
+
+QuantityLike: TypeAlias = str | float
+"""A parameter, `"mean"`, a probability for that quantile, or an event like `"> 30"`."""
+
+HypothesisLike: TypeAlias = TermsLike | MatrixLike | VectorLike | tuple[MatrixLike, VectorLike]
+"""Terms, equations like `"x = 2 * z"`, a matrix R for Rβ = 0, or a pair (R, q) for Rβ = q."""
+
 Seed: TypeAlias = int | np.integer | np.random.SeedSequence | np.random.Generator
 """What makes random draws repeatable."""
 
@@ -48,3 +60,18 @@ Device: TypeAlias = str | jax.Device | Sequence[jax.Device]
 """A platform like "cpu" or "gpu", a JAX device, or a list of devices."""
 
 FilePath: TypeAlias = str | os.PathLike[str]
+"""A file's name."""
+
+
+class Client(Protocol):
+    """A `dask.distributed.Client`."""
+
+    def scheduler_info(self) -> Any: ...
+
+
+class Where(TypedDict, total=False):
+    """Where refits run, as in `fit_batch`."""
+
+    device: Device | None
+    client: Client | None
+    progress: bool | None

@@ -33,6 +33,34 @@ class Plant(NamedTuple):
 
 PLANTS = [
     Plant(
+        "effects: a contrast's error ignores the reference",
+        "_results/inference/differences.py",
+        "gradients[0] - gradients[1]",
+        "gradients[0]",
+        "conclusions/test_effects.py::test_an_effect_passes_through_every_parameter",
+    ),
+    Plant(
+        "bands: one-sided",
+        "_results/inference/gradients.py",
+        "abs(root @ noise[: root.shape[1]])",
+        "(root @ noise[: root.shape[1]])",
+        "conclusions/test_effects.py::test_derivatives_differences_and_bands_agree_with_posterior_draws",
+    ),
+    Plant(
+        "return levels: the search stops early",
+        "_results/inference/row_profiles.py",
+        "_SETTLED = 2e-5",
+        "_SETTLED = 0.2",
+        "conclusions/test_profiles.py",
+    ),
+    Plant(
+        "batches: every row takes the first covariance",
+        "_results/batch_prediction.py",
+        "matrices[self.owners[rows][part]]",
+        "matrices[0 * self.owners[rows][part]]",
+        "conclusions/test_batches.py::test_a_batch_answers_as_its_fits_do",
+    ),
+    Plant(
         "families: a deviance whose gap does not follow the mean",
         "families/_numerics/series.py",
         "(mean - lax.stop_gradient(mean) - gap) / mean",
@@ -84,8 +112,8 @@ PLANTS = [
     Plant(
         "confidence: a quantile's error lacks 1 - p",
         "_results/inference/confidence.py",
-        "sd * of * (1 - of)",
-        "sd * of",
+        "sd * value.detail * (1 - value.detail)",
+        "sd * value.detail",
         "results/test_prediction.py::test_a_normal_quantile_has_the_delta_methods_standard_error",
     ),
     Plant(
@@ -98,7 +126,7 @@ PLANTS = [
     Plant(
         "likelihood ratio: df of a smooth is its edf",
         "_results/inference/likelihood_ratio.py",
-        'np.einsum("ij,ji->", shrinkage, shrinkage)',
+        'np.einsum("...ij,...ji->...", shrinkage, shrinkage)',
         "shrinkage.trace()",
         "results/test_inference.py::test_a_shrunk_term_counts_the_trace_of_2f_less_f_squared",
     ),
@@ -132,9 +160,9 @@ PLANTS = [
     ),
     Plant(
         "zscores: a count is off the middle of its step",
-        "_results/fit.py",
-        "y, upper, 0.5)",
-        "y, upper, 0.55)",
+        "_results/predicting.py",
+        "z_scores(rows, 0.5)",
+        "z_scores(rows, 0.55)",
         "results/test_prediction.py::test_a_counts_zscore_is_mid_step_and_its_residual_anywhere_on_it",
     ),
     Plant(

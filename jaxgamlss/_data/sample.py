@@ -52,16 +52,18 @@ class Sample:
         )
 
     def with_response(self, y: np.ndarray) -> "Sample":
-        """The same rows with another response. Those where it is NaN are dropped as missing."""
-        sample, absent = replace(self, y=y, upper=None), np.isnan(y)
+        """The same rows with another response, without those that are missing or weigh 0."""
+        sample, weights = replace(self, y=y, upper=None), self.weights
+        missing = np.isnan(y if weights is None else y + weights)
+        absent = missing if weights is None else missing | (weights == 0)
         if not absent.any():
             return sample
-        lost = np.zeros_like(self.kept)
-        lost[self.kept] = absent
+        lost, incomplete = np.zeros_like(self.kept), self.incomplete.copy()
+        lost[self.kept], incomplete[self.kept] = absent, missing
         return replace(
             sample.take(np.flatnonzero(~absent)),
             index=self.index,
             kept=self.kept & ~lost,
-            incomplete=self.incomplete | lost,
+            incomplete=incomplete,
             input=self.input,
         )

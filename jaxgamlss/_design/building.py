@@ -22,6 +22,7 @@ from jaxgamlss._data import (
     snapshot,
 )
 from jaxgamlss._design.categories import learn_categories
+from jaxgamlss._design.covariates import learn_ranges
 from jaxgamlss._design.design import Design
 from jaxgamlss._design.group_curves import candidates
 from jaxgamlss._design.predictor import Plan, Predictor, make_plan
@@ -131,6 +132,7 @@ def build(
         positions[~good] = usable.mask.argmax()
         y, upper = _widen(y, good), None if upper is None else _widen(upper, good)
     warn_about_lost_references(design.predictors.values(), replace(usable, memory=design.memory))
+    learn_ranges(design, replace(usable, memory=design.memory))
     columns = {name: whole.series(name) for name in (*given, *needed)}
     source = pd.DataFrame(columns, index=table.index, copy=False)
     sample = Sample(source, positions, y, upper, rows.own_weights, table.index, kept, incomplete)

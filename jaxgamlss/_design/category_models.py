@@ -116,6 +116,8 @@ def coded_responses(family: Family, responses: Any) -> Any:
 
 def _as_array(responses: Any) -> np.ndarray:
     """NumPy would turn a NaN beside text into the label "nan"."""
+    if hasattr(responses, "tocsr"):
+        return np.asarray(responses.toarray())
     if np.ma.isMaskedArray(responses):
         return np.where(np.ma.getmaskarray(responses), np.nan, responses.astype(object))
     values = np.asarray(responses, object if isinstance(responses, list | tuple) else None)

@@ -28,6 +28,12 @@ class Arrays(NamedTuple):
     complete: np.ndarray
     random: Mapping[tuple[str, str], Membership] = MappingProxyType({})  # by parameter and label
 
+    def take(self, rows: np.ndarray | slice) -> "Arrays":
+        designs = {name: x[rows] for name, x in self.designs.items()}
+        offsets = {name: x[rows] for name, x in self.offsets.items()}
+        random = {key: own.mapped(lambda x: x[rows]) for key, own in self.random.items()}
+        return Arrays(designs, offsets, self.complete[rows], random)
+
 
 @dataclass(frozen=True, eq=False)
 class Design:

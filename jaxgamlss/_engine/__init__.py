@@ -1,6 +1,6 @@
 """Arrays in, estimates out. The engine knows no table and no family by name."""
 
-from jaxgamlss._engine.arrays import Solution, fit_arrays
+from jaxgamlss._engine.arrays import Solution, fit_arrays, require_x64
 from jaxgamlss._engine.elimination import Elimination
 from jaxgamlss._engine.grouping import SERIES_LENGTH, Grouped, RandomTerm, gaps_of
 from jaxgamlss._engine.likelihood import (
@@ -9,6 +9,7 @@ from jaxgamlss._engine.likelihood import (
     SparseAlgebra,
     autoregression,
     covariances_of,
+    log_likelihood,
     sums_over,
 )
 from jaxgamlss._engine.modes import Host
@@ -20,7 +21,9 @@ from jaxgamlss._engine.runtime import (
     one_set,
     progress_bar,
     resolve_devices,
+    row_expansion,
     row_scores,
+    unfitted,
     watching,
     worker_count,
 )
@@ -49,12 +52,16 @@ __all__ = [
     "fit_many",
     "fixed_value",
     "gaps_of",
+    "log_likelihood",
     "make_spec",
     "one_set",
     "progress_bar",
+    "require_x64",
     "resolve_devices",
+    "row_expansion",
     "row_scores",
     "sums_over",
+    "unfitted",
     "watching",
     "with_dispersion",
     "worker_count",

@@ -36,6 +36,14 @@ class Solution(NamedTuple):
     boundary: dict[str, Array]  # whether each estimated parameter ended on an edge
 
 
+def require_x64(function: str) -> None:
+    if not jax.enable_x64.value:
+        raise InputError(
+            f"{function} needs 64-bit mode (x64). Call jax.config.update('jax_enable_x64', True) "
+            "first, or work inside `with jax.enable_x64(True):`."
+        )
+
+
 def fit_arrays(
     family: str | families.Family,
     y: ArrayLike,
@@ -63,11 +71,7 @@ def fit_arrays(
 
     The other arguments are those of `fit`. Derivatives come from the optimality conditions.
     """
-    if not jax.enable_x64.value:
-        raise InputError(
-            "fit_arrays needs 64-bit mode (x64). Call jax.config.update('jax_enable_x64', True) "
-            "first, or work inside `with jax.enable_x64(True):`."
-        )
+    require_x64("fit_arrays")
     spec = make_spec(families.get(family), links, fixed, method, criterion, max_iter)
     if isinstance(spec.family, Ordinal | Multinomial):
         raise InputError(

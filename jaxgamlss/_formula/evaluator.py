@@ -70,6 +70,7 @@ class Memory:
     constants: dict[str, Any] = field(default_factory=dict)
     functions: dict[str, Callable[..., Any]] = field(default_factory=dict)
     widths: dict[str, int] = field(default_factory=dict)  # of the columns that are matrices
+    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)  # of numeric covariates
 
     def columns(self, expressions: Iterable[str]) -> tuple[str, ...]:
         """The columns that these expressions read."""

@@ -9,13 +9,15 @@ import pandas as pd
 
 from jaxgamlss import _checks
 from jaxgamlss._errors import InputError, warn
+from jaxgamlss._results.batch import BatchFit
 from jaxgamlss._results.fit import Fit
-from jaxgamlss._results.inference import difference, on_one_scale
-from jaxgamlss._results.record import parametric
+from jaxgamlss._results.inference import difference, in_key_order, on_one_scale
+from jaxgamlss._results.record import Record, keyed, parametric
 from jaxgamlss._results.reporting import STARS, Report, ReportTable, number, once_each, stars
 from jaxgamlss.families._internal import require_density
 
 Fits = Iterable[Fit] | Mapping[Any, Fit]
+Batches = Iterable[BatchFit] | Mapping[Any, BatchFit]
 
 _LABELS = {
     "llf": "Log-likelihood",
@@ -28,10 +30,14 @@ _LABELS = {
 
 
 @overload
-def compare(fits: Fits, *, by: str = ..., coefficients: Literal[False] = ...) -> pd.DataFrame: ...
+def compare(
+    fits: Fits | Batches, *, by: str = ..., coefficients: Literal[False] = ...
+) -> pd.DataFrame: ...
 @overload
 def compare(fits: Fits, *, by: str = ..., coefficients: Literal[True]) -> Report: ...
-def compare(fits: Fits, *, by: str = "aic", coefficients: bool = False) -> pd.DataFrame | Report:
+def compare(
+    fits: Fits | Batches, *, by: str = "aic", coefficients: bool = False
+) -> pd.DataFrame | Report:
     """The table of some fits to the same responses, best first.
 
     Fits that differ in their rows, response, censoring, truncation, weights or trials are not
@@ -41,38 +47,75 @@ def compare(fits: Fits, *, by: str = "aic", coefficients: bool = False) -> pd.Da
     share their criterion and, if that is REML, their fixed terms.
 
     Args:
-        fits: A list of fits, or a dict of them by name.
+        fits: A list of fits or of batches, or a dict of them by name.
         by: `"aic"` or `"bic"`. `delta` is its excess over the best, and `weight` the share of
             `exp(-delta / 2)`.
         coefficients: Give instead a report with a column for each fit, in the order given:
             coefficients, standard errors, stars and criteria. It has `as_text()`, `as_html()`
             and `as_latex()`.
+
+    Returns:
+        A row for each model. Batches have those rows for each data set, in the order given, and a
+        fit that did not converge gets no `delta` or `weight`.
+
+    Example:
+        >>> data = {"y": [0, 0, 0, 1, 2, 9, 15, 30]}
+        >>> jg.compare([jg.fit("y ~ 1", data, name) for name in ("poisson", "nb")]).index[0]
+        'nb'
     """
     named, by = _named(fits), _checks.choice("criterion", by, ("aic", "bic"))
+    if isinstance(next(iter(named.values())), BatchFit):
+        if coefficients:
+            raise InputError("coefficients=True takes single fits. For batches, see tidy().")
+        return _of_batches(named, by)
     comparable = _are_comparable(named)
     scores = _scores(named, comparable)
     return _side_by_side(named, scores) if coefficients else _ranking(named, scores, by, comparable)
 
 
+def _of_batches(batches: dict[Any, Any], by: str) -> pd.DataFrame:
+    first, *others = (batch._record for batch in batches.values())
+    records, names = [first, *(in_key_order(first, own) for own in others)], list(batches)
+    causes = [
+        (name, difference(first, own)) for name, own in zip(names[1:], records[1:], strict=True)
+    ]
+    if causes := [pair for pair in causes if pair[1]]:
+        _warn_about_difference(names[0], *causes[0])
+    scores = _criteria(records, names, comparable=not causes)
+    converged = np.array([own.converged for own in records])
+    values = np.where(converged & (not causes), scores[by], np.nan)
+    delta = values - np.fmin.reduce(values)
+    weight = np.exp(-delta / 2) / np.fmax(np.nansum(np.exp(-delta / 2), axis=0), 1.0)
+    columns = scores | {"delta": delta, "weight": weight, "converged": converged}
+    index = keyed(first.keys, len(names), pd.Index(names, name="model", tupleize_cols=False))
+    return pd.DataFrame({name: own.T.ravel() for name, own in columns.items()}, index)
+
+
+def _criteria(records: list[Record], names: list[Any], comparable: bool) -> dict[str, np.ndarray]:
+    """Each model's likelihood, its degrees of freedom, AIC and BIC."""
+    if not any(own.model.is_mixed for own in records):
+        rows = [(own.likelihood(), own.edf, own.aic, own.bic) for own in records]
+        return dict(zip(("llf", "edf", "aic", "bic"), np.swapaxes(rows, 0, 1), strict=True))
+    records = on_one_scale(records, list(map(repr, names))) if comparable else records
+    parts = [(x.estimates.marginal, x.marginal_df, x.estimates.nobs) for x in records]
+    llf, df, nobs = np.swapaxes(parts, 0, 1)
+    bic = np.log(np.where(nobs > 0, nobs, np.nan)) * df - 2 * llf
+    return {"marginal_llf": llf, "df": df, "aic": 2 * (df - llf), "bic": bic}
+
+
+def _warn_about_difference(first: Any, second: Any, cause: str | None) -> None:
+    warn(
+        "The likelihoods cannot be compared, so the fits are not ranked: "
+        f"{first!r} and {second!r} {cause}"
+    )
+
+
 def _scores(fits: dict[Any, Fit], comparable: bool) -> pd.DataFrame:
-    """Each fit's likelihood, its degrees of freedom, AIC and BIC."""
     index = pd.Index(list(fits), name="model", tupleize_cols=False)
     records = [fit._record for fit in fits.values()]
+    table = pd.DataFrame(_criteria(records, list(fits), comparable), index)
     kinds = [own.model.spec.criterion.upper() for own in records if own.model.is_mixed]
-    if not kinds:
-        rows = [[fit.llf, fit.edf, fit.aic, fit.bic] for fit in fits.values()]
-        return pd.DataFrame(rows, index, ["llf", "edf", "aic", "bic"])
-    records = on_one_scale(records, list(map(repr, fits))) if comparable else records
-    llf, df, nobs = np.transpose(
-        [(x.estimates.marginal, x.marginal_df, x.estimates.nobs) for x in records]
-    )
-    columns = {
-        "marginal_llf": llf,
-        "df": df,
-        "aic": 2 * (df - llf),
-        "bic": np.log(nobs) * df - 2 * llf,
-    }
-    return pd.DataFrame(columns, index).rename_axis(columns=f"marginal likelihood ({kinds[0]})")
+    return table.rename_axis(columns=f"marginal likelihood ({kinds[0]})") if kinds else table
 
 
 def _are_comparable(fits: dict[Any, Fit]) -> bool:
@@ -83,10 +126,7 @@ def _are_comparable(fits: dict[Any, Fit]) -> bool:
     for name, fit in others:
         if cause := difference(reference._record, fit._record):
             comparable = False
-            warn(
-                "The likelihoods cannot be compared, so the fits are not ranked: "
-                f"{first!r} and {name!r} {cause}"
-            )
+            _warn_about_difference(first, name, cause)
         elif _differ_in_mass(reference, fit):
             warn(
                 f"Of {first!r} and {name!r}, one has a density and one has probabilities, so "
@@ -110,15 +150,18 @@ def _differ_in_mass(first: Fit, second: Fit) -> bool:
     return bool(np.isin(sample.y, list(set(a.atoms) ^ set(b.atoms))).any())
 
 
-def _named(fits: Any) -> dict[Any, Fit]:
+def _named(fits: Any) -> dict[Any, Any]:
     if not isinstance(fits, Iterable) or isinstance(fits, str):
         raise InputError(f"compare takes a list or a dict of fits, not {type(fits).__name__}.")
     named = dict(fits.items() if hasattr(fits, "items") else enumerate(fits))
     if not named:
         raise InputError("compare needs at least one fit.")
+    kind = BatchFit if isinstance(next(iter(named.values())), BatchFit) else Fit
     for name, fit in named.items():
-        if not isinstance(fit, Fit):
-            raise InputError(f"compare takes single fits, and {name!r} is a {type(fit).__name__}.")
+        if not isinstance(fit, kind):
+            raise InputError(
+                f"compare takes single fits or batches, and {name!r} is a {type(fit).__name__}."
+            )
         require_density(fit.family, "compare()")
     if hasattr(fits, "items"):
         return named

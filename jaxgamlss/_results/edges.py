@@ -33,7 +33,7 @@ def _projector(record: Record) -> np.ndarray:
     """It keeps the part of a coefficient vector that lies along the edges."""
     estimates = record.estimates
     inner = estimates.cov @ estimates.information + record.times_penalty(estimates.cov)
-    return np.where(estimates.unbounded[:, None], np.eye(len(inner)) - inner, 0.0)
+    return np.where(estimates.unbounded[..., None], np.eye(inner.shape[-1]) - inner, 0.0)
 
 
 def drift(record: Record) -> np.ndarray:
@@ -42,8 +42,10 @@ def drift(record: Record) -> np.ndarray:
     It cancels in combinations that the data determine, such as the sum of an intercept and a
     contrast when only the reference level is separated.
     """
-    estimates = record.estimates
-    return _projector(record) @ estimates.coef if estimates.unbounded.any() else 0 * estimates.coef
+    coef = record.estimates.coef
+    if not record.estimates.unbounded.any():
+        return 0 * coef
+    return np.einsum("...ij,...j->...i", _projector(record), coef)
 
 
 def _dimensions(record: Record) -> np.ndarray:

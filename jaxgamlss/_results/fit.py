@@ -1,31 +1,29 @@
 """One fitted model."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
+from jax import Array
 
-from jaxgamlss import _checks
-from jaxgamlss._data import Sample, as_table
+from jaxgamlss._data import Sample
 from jaxgamlss._engine import Estimates, Status
-from jaxgamlss._errors import InputError
 from jaxgamlss._model import Model
 from jaxgamlss._null_space import NullSpace
-from jaxgamlss._results import categories, edges, mixed, options, prediction, scores, simulation
-from jaxgamlss._results.inference import (
-    Bootstrap,
-    LikelihoodRatio,
-    bootstrap,
-    confidence,
-    cross_validate,
-    likelihood_ratio,
-    profile,
-    sandwich,
-    smooth_table,
+from jaxgamlss._results import (
+    categories,
+    edges,
+    inference,
+    mixed,
+    options,
+    prediction,
+    residuals,
+    simulation,
 )
-from jaxgamlss._results.prediction import Prediction
+from jaxgamlss._results.inference import Bootstrap, LikelihoodRatio, WaldTest
+from jaxgamlss._results.predicting import Predicting
 from jaxgamlss._results.record import Record, aligned, weights_of
 from jaxgamlss._results.reporting import (
     Report,
@@ -34,15 +32,21 @@ from jaxgamlss._results.reporting import (
     summarize,
     term_table,
 )
-from jaxgamlss._results.result import Result
-from jaxgamlss._typing import FilePath, Seed, TableLike, VectorLike
-from jaxgamlss.families import Distribution
-from jaxgamlss.families._internal import Categories, Quantile
+from jaxgamlss._typing import (
+    CoefficientsLike,
+    HypothesisLike,
+    Seed,
+    TableLike,
+    TermsLike,
+    VectorLike,
+    Where,
+)
+from jaxgamlss.families._internal import Quantile
 
 _NEEDS_ROWS = "Fit the model again to use them."
 
 
-class Fit(Result):
+class Fit(Predicting):
     """A fitted model, as `fit` and `load` return it. It is immutable.
 
     Coefficients are on the link scale and indexed by (parameter, term). Where a method takes
@@ -61,12 +65,6 @@ class Fit(Result):
         missing = 0 if sample is None else sample.missing
         vars(self)["_record"] = Record(model, estimates, sample, missing, null_space=null_space)
 
-    @classmethod
-    def _of(cls, record: Record) -> "Fit":
-        fit = cls.__new__(cls)
-        vars(fit)["_record"] = record
-        return fit
-
     @property
     def params(self) -> pd.Series:
         """The coefficients. One that is aliased, or that the rows do not determine, is NaN."""
@@ -84,10 +82,18 @@ class Fit(Result):
 
     @property
     def pvalues(self) -> pd.Series:
+        """Two-sided p-values of the Wald statistics."""
         return self._by_coefficient(self._listing.pvalues)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Wald intervals of level `1 - alpha`: `lower` and `upper`."""
+        """Wald intervals of the coefficients.
+
+        Args:
+            alpha: They have the level `1 - alpha`.
+
+        Returns:
+            `lower` and `upper`.
+        """
         params, margin = self.params, options.critical_value(alpha) * self._listing.bse
         return pd.DataFrame({"lower": params - margin, "upper": params + margin})
 
@@ -158,10 +164,12 @@ class Fit(Result):
 
     @property
     def status(self) -> Status:
+        """How the fit ended. Its `message` gives the cause and a remedy."""
         return Status(int(self._record.estimates.status))
 
     @property
     def converged(self) -> bool:
+        """Whether it reached a maximum."""
         return self.status == Status.CONVERGED
 
     @property
@@ -180,7 +188,7 @@ class Fit(Result):
     @property
     def smooths(self) -> pd.DataFrame:
         """Each smooth term's edf, its smoothing parameters, and the test that it is zero."""
-        return smooth_table(self._record)
+        return inference.smooth_table(self._record)
 
     @property
     def data(self) -> pd.DataFrame:
@@ -204,88 +212,33 @@ class Fit(Result):
             columns["start"] = aligned(sample, start)
         return pd.DataFrame(columns, index=sample.index.copy())
 
-    def predict(
+    def contributions(
         self,
         new: TableLike | None = None,
+        terms: TermsLike | None = None,
         *,
-        which: str = "parameters",
-        link: bool = False,
-        exclude: Any = None,
-    ) -> pd.DataFrame:
-        """A column for each parameter, on its natural scale or, with `link`, its predictor.
-
-        For a family of categories, `which="probabilities"` gives a column for each category.
-        """
-        rows = Prediction.of(self._record, new, exclude)
-        if _checks.choice("which", which, ("parameters", "probabilities")) == "parameters":
-            return rows.frame(rows.etas if link else rows.parameters)
-        if link:
-            raise InputError("Only the parameters have a link scale. Leave out link= or which=.")
-        return categories.probabilities(rows.distribution(), rows.index)
-
-    def distribution(self, new: TableLike | None = None, *, exclude: Any = None) -> Distribution:
-        """The response's distribution in each row: moments, quantiles, tails and random draws."""
-        return Prediction.of(self._record, new, exclude).distribution()
-
-    def confidence(
-        self,
-        new: TableLike | None = None,
-        of: str | float | None = None,
-        level: float = 0.95,
-        link: bool = False,
-        *,
-        exclude: Any = None,
         unconditional: bool = False,
     ) -> pd.DataFrame:
-        """`estimate`, `se`, `lower` and `upper` in each row.
+        """Each term's part of its predictor.
 
-        `of` is a parameter (by default the first), `"mean"`, or a probability for a quantile.
-        `unconditional` allows for the uncertainty of the selected smoothness.
-        """
-        record = self._record.for_bands(unconditional)
-        return confidence(Prediction.of(record, new, exclude), of, level, link)
+        Args:
+            new: As in `predict`. It needs only the columns that the chosen terms use.
+            terms: Which ones, by default all.
+            unconditional: As in `confidence`.
 
-    def contributions(
-        self, new: TableLike | None = None, terms: Any = None, *, unconditional: bool = False
-    ) -> pd.DataFrame:
-        """Each term's part of its predictor. Columns are ("estimate" or "se", parameter, term).
-
-        `new` needs only the columns that the chosen `terms` use. `unconditional` is as in
-        `confidence`.
+        Returns:
+            Columns ("estimate" or "se", parameter, term), on the link scale.
         """
         return prediction.contributions(self._record.for_bands(unconditional), new, terms)
 
-    def centiles(
-        self,
-        new: TableLike | None = None,
-        percents: Any = (3, 10, 25, 50, 75, 90, 97),
-        *,
-        exclude: Any = None,
-    ) -> pd.DataFrame:
-        """A column of the response's quantiles for each percentage."""
-        return prediction.centiles(Prediction.of(self._record, new, exclude), percents)
+    def check_dispersion(self) -> pd.Series:
+        """Whether the responses vary more than the family allows, as counts often do.
 
-    def zscores(self, new: TableLike | None = None, *, exclude: Any = None) -> pd.Series:
-        """Each response on the standard normal scale. A count takes the middle of its step."""
-        if isinstance(self.family, Categories):
-            self.family.require_order("z-scores")
-        predicted, y, upper, index = self._responses(new, exclude)
-        return pd.Series(scores.normal_scores(predicted, y, upper, 0.5), index, name="z")
-
-    def residuals(self, seed: Seed | None = None) -> pd.Series:
-        """Randomized quantile residuals, which are standard normal under the true model.
-
-        To be so, those of a mixed model are taken at one draw from its effects' posterior.
+        Returns:
+            `pearson_chi2`, its residual `df`, their `ratio`, which should be near 1, and the
+            chi-square `pvalue` of so high a ratio. That is rough where most means are below 1.
         """
-        sample, rng = self._record.rows("Use zscores(new) instead."), _checks.generator(seed)
-        share = aligned(sample, rng.random(len(sample.y)))
-        predicted, y, upper, index = Fit._of(self._record.for_residuals(rng))._responses(None, None)
-        return pd.Series(scores.normal_scores(predicted, y, upper, share), index, name="residual")
-
-    def loglikeobs(self, new: TableLike | None = None, *, exclude: Any = None) -> pd.Series:
-        """Each row's unweighted log-likelihood."""
-        predicted, y, upper, index = self._responses(new, exclude)
-        return pd.Series(scores.log_likelihoods(predicted, y, upper), index, name="loglike")
+        return residuals.dispersion(self._record).iloc[0].rename("dispersion")
 
     def simulate(
         self,
@@ -293,37 +246,75 @@ class Fit(Result):
         new: TableLike | None = None,
         *,
         effects: str | None = None,
-        params: Mapping[Any, float] | None = None,
+        params: CoefficientsLike | None = None,
         seed: Seed | None = None,
     ) -> pd.DataFrame:
-        """Responses drawn from the model: replicates × rows, as `fit_batch(responses=)` takes them.
+        """Draw responses from the model. None is censored, and each exceeds any start of its row.
 
-        `effects` is `"new"` to draw the random effects too, or `"fitted"` to keep them. By default
-        those of a term like `(1 | g)` are new, and those of `s(g, bs="re")` are kept. `params`
-        replaces some coefficients, like `{("mu", "x"): 0.2}`.
+        Args:
+            replicates: How many data sets.
+            new: As in `predict`.
+            effects: `"new"` to draw the random effects too, or `"fitted"` to keep them. By default
+                those of a term like `(1 | g)` are new, and those of `s(g, bs="re")` are kept.
+            params: Coefficients that replace the fitted ones, like `{("mu", "x"): 0.2}`.
+            seed: Makes the draws repeatable.
 
-        After `Surv(start, stop, event)`, rows that have a start draw above it. None is censored.
+        Returns:
+            Replicates × rows, as `fit_batch(responses=)` takes them.
         """
         return simulation.simulate(self._record, replicates, new, effects, params, seed)
 
     def get_robustcov_results(
-        self, cov_type: str | None = None, *, groups: str | VectorLike | None = None
+        self,
+        cov_type: str | None = None,
+        *,
+        groups: str | VectorLike | None = None,
+        maxlags: int | None = None,
     ) -> "Fit":
-        """The same fit with a sandwich covariance: "HC0", "HC1" or, by `groups`, "cluster"."""
-        cov_type, cov = sandwich(self._record, cov_type, groups)
+        """Errors that hold if the family is wrong or the rows are dependent.
+
+        Args:
+            cov_type: `"HC0"`, `"HC1"`, `"cluster"` or, for rows in order of time, `"HAC"`. The
+                default follows from the other arguments.
+            groups: The clusters or, for `"HAC"`, separate series: a column or a label for each row.
+            maxlags: The lags of Newey and West's sum. The default is 4 (rows / 100)^(2/9).
+
+        Returns:
+            The same fit with that sandwich covariance.
+        """
+        cov_type, cov = inference.sandwich(self._record, cov_type, groups, maxlags)
         return Fit._of(replace(self._record, cov_type=cov_type, sandwich=cov))
+
+    def wald_test(self, hypothesis: HypothesisLike) -> WaldTest:
+        """The joint Wald test of some linear restrictions.
+
+        Args:
+            hypothesis: As in `t_test`. A term like `"g"` is tested in every parameter that has
+                it, and `("mu", "g")` in one.
+
+        Returns:
+            The chi-square `statistic`, its `pvalue` and its `df`. They are NaN if a coefficient
+            that is involved has no standard error.
+        """
+        statistic, pvalue, df = inference.wald_test(self._record, hypothesis)
+        return WaldTest(float(statistic), float(pvalue), int(df))
 
     def compare_lr_test(
         self, restricted: "Fit", *, replicates: int | None = None, seed: Seed | None = None
     ) -> LikelihoodRatio:
-        """The likelihood-ratio test of a special case of this model: `statistic`, `pvalue`, `df`.
+        """The likelihood-ratio test of a special case, which may put parameters on an edge.
 
-        It allows for parameters that the special case puts on an edge. With `replicates`, the
-        p-value comes from refits to data simulated from `restricted`. Mixed models are compared by
-        their marginal likelihoods, which for REML needs the same fixed terms.
+        Args:
+            restricted: The fit of the special case. Mixed models are compared by their marginal
+                likelihoods, which for REML needs the same fixed terms.
+            replicates: If given, the p-value comes from so many refits to simulated data.
+            seed: For those.
+
+        Returns:
+            `statistic`, `pvalue` and `df`.
         """
-        other = getattr(restricted, "_record", None) if isinstance(restricted, Fit) else None
-        return likelihood_ratio(self._record, other, replicates, seed)
+        other = restricted._record if isinstance(restricted, Fit) else None
+        return inference.likelihood_ratio(self._record, other, replicates, seed)
 
     def bootstrap(
         self,
@@ -333,41 +324,78 @@ class Fit(Result):
         groups: str | VectorLike | None = None,
         effects: str | None = None,
         seed: Seed | None = None,
-        **where: Any,
+        **where: Unpack[Where],
     ) -> Bootstrap:
-        """Refit to resampled rows or `groups` ("case") or to simulated responses ("parametric").
+        """Refit the model many times, or draw its coefficients.
 
-        A mixed model resamples its outermost groups by default. `effects` is as in `simulate`, and
-        `device`, `client` and `progress` are as in `fit_batch`.
+        Args:
+            replicates: How many.
+            kind: `"case"` resamples rows, `"parametric"` simulates responses, and `"posterior"`
+                draws from the normal approximation of the posterior, with no refit.
+            groups: Resample these whole. A mixed model takes its outermost groups by default.
+            effects: As in `simulate`.
+            seed: Makes it repeatable.
+            **where: `device`, `client` and `progress`, as in `fit_batch`.
+
+        Returns:
+            The replicates, with their `params`, `conf_int()` and `confidence()`.
         """
-        return bootstrap(self._record, replicates, kind, groups, effects, seed, where)
+        return inference.bootstrap(self._record, replicates, kind, groups, effects, seed, where)
 
-    def profile(self, coefficients: Any = None, alpha: float = 0.05) -> pd.DataFrame:
-        """Profile-likelihood intervals, like `conf_int`. An end that the data leave open is inf.
+    def log_posterior(self) -> Callable[[Array], Array]:
+        """The log posterior, for a sampler. It needs JAX's 64-bit mode.
 
-        `coefficients` takes names, (parameter, name) pairs or parameters. The default is all
-        but those of smooth terms.
+        Returns:
+            A pure JAX function of a vector in the order of `params`: the log-likelihood less the
+            smooths' penalties, at the fitted smoothness. Other coefficients have flat priors.
         """
-        return profile(self._record, coefficients, alpha)
+        return inference.log_posterior(self._record)
+
+    def profile(self, coefficients: TermsLike | None = None, alpha: float = 0.05) -> pd.DataFrame:
+        """Profile-likelihood intervals of coefficients.
+
+        Args:
+            coefficients: Names, (parameter, name) pairs or parameters. The default is all but
+                those of smooth terms.
+            alpha: The intervals have the level `1 - alpha`.
+
+        Returns:
+            `lower` and `upper`. An end that the data leave open is infinite.
+        """
+        return inference.profile(self._record, coefficients, alpha)
 
     def cross_validate(
-        self, folds: Any = 10, *, seed: Seed | None = 0, **where: Any
+        self,
+        folds: int | str | VectorLike = 10,
+        *,
+        seed: Seed | None = 0,
+        forward: bool = False,
+        **where: Unpack[Where],
     ) -> pd.DataFrame:
-        """The mean `log_score` and `crps` of each held-out fold. Lower is better.
+        """Score the model on rows that it was not fitted to. Lower is better.
 
-        `folds` is their number, or a label for each row. The default seed gives every model of
-        the same rows the same folds. `device`, `client` and `progress` are as in `fit_batch`.
-        A quantile regression has the one score `check_loss`.
+        Args:
+            folds: Their number, a column, or a label for each row.
+            seed: The default gives every model of the same rows the same folds.
+            forward: For a time series: each fold is predicted from the earlier ones alone. The
+                rows are cut in order into `folds + 1` periods, or the sorted labels are those.
+            **where: `device`, `client` and `progress`, as in `fit_batch`.
+
+        Returns:
+            Each fold's mean `log_score` and `crps` or, for quantile regression, its `check_loss`.
         """
-        return cross_validate(self._record, folds, seed, where)
+        return inference.cross_validate(self._record, folds, seed, forward, where)
 
     def summary(self, alpha: float = 0.05) -> Report:
-        """The fit in words and tables, with `as_text()`, `as_html()` and `as_latex()`."""
-        return summarize(self._record, alpha)
+        """The fit in words and tables.
 
-    def save(self, path: FilePath) -> None:
-        """Write the model, without its rows, to one file that `load` reads."""
-        self._save(path, None)
+        Args:
+            alpha: The intervals have the level `1 - alpha`.
+
+        Returns:
+            Text that also has `as_text()`, `as_html()` and `as_latex()`.
+        """
+        return summarize(self._record, alpha)
 
     def __repr__(self) -> str:
         formula = f"{self.response} ~ {self.formulas.get(self.family.parameters[0].name, '1')}"
@@ -376,16 +404,3 @@ class Fit(Result):
 
     def _by_coefficient(self, values: np.ndarray) -> pd.Series:
         return pd.Series(values, self._listing.index, copy=True)
-
-    def _responses(
-        self, new: TableLike | None, exclude: Any
-    ) -> tuple[Distribution, np.ndarray, np.ndarray | None, pd.Index]:
-        table = None if new is None else as_table(new)
-        rows = Prediction.of(self._record, table, exclude)
-        if table is None:
-            sample = self._record.rows(_NEEDS_ROWS)
-            y, upper = sample.y, sample.upper
-        else:
-            y, upper = self._record.model.design.response_of(table)
-        upper = None if upper is None else rows.spread(upper)
-        return rows.entered(table).distribution(), rows.spread(y), upper, rows.index

@@ -26,8 +26,6 @@ def load(
         context: The functions of your own that its formulas call, as they were passed to `fit`.
     """
     saved = read_model(path, family, _checks.context(context))
-    if saved.keys is not None:
-        return BatchFit(saved.model, saved.estimates, saved.keys, None, saved.null_space)
     record = Record(
         saved.model,
         saved.estimates,
@@ -36,5 +34,6 @@ def load(
         saved.cov_type,
         saved.sandwich,
         saved.null_space,
+        keys=saved.keys,
     )
-    return Fit._of(record)
+    return Fit._of(record) if saved.keys is None else BatchFit._of(record)

@@ -17,6 +17,19 @@ def critical_value(alpha: float) -> float:
     return -NormalDist().inv_cdf(probability("alpha", alpha) / 2)
 
 
+def wald_table(
+    estimate: np.ndarray, se: np.ndarray, alpha: float, index: pd.Index, null: Any = 0.0
+) -> pd.DataFrame:
+    """With the test that each is `null`, and its interval of level `1 - alpha`."""
+    from scipy.special import ndtr
+
+    with np.errstate(all="ignore"):
+        margin, statistic = critical_value(alpha) * se, (estimate - null) / se
+    columns = {"estimate": estimate, "se": se, "statistic": statistic}
+    columns["pvalue"] = 2 * ndtr(-abs(statistic))
+    return pd.DataFrame(columns | {"lower": estimate - margin, "upper": estimate + margin}, index)
+
+
 def select(kind: str, wanted: Any, pairs: list[tuple[str, str]]) -> list[int]:
     """The positions of the (parameter, name) pairs that `wanted` asks for.
 
@@ -43,7 +56,7 @@ def select(kind: str, wanted: Any, pairs: list[tuple[str, str]]) -> list[int]:
     return list(dict.fromkeys(positions))
 
 
-def _named(option: str, name: str, sample: Sample) -> np.ndarray:
+def named_column(option: str, name: str, sample: Sample) -> np.ndarray:
     """That column's values in the fitted rows."""
     if name in sample.source.columns:
         return np.asarray(sample.table[name])
@@ -58,7 +71,7 @@ def _named(option: str, name: str, sample: Sample) -> np.ndarray:
 def group_codes(option: str, groups: Any, sample: Sample) -> tuple[np.ndarray, pd.Index]:
     """Each fitted row's group, and the groups' labels."""
     if isinstance(groups, str):
-        values = _named(option, groups, sample)
+        values = named_column(option, groups, sample)
     else:
         values = for_fitted_rows(sample, groups, option)
     codes, labels = pd.factorize(values, sort=True)

@@ -10,16 +10,16 @@ import pandas as pd
 
 from jaxgamlss import _checks
 from jaxgamlss._blocks import Matrix, dense_runs, is_large, quadratic_forms, widened
-from jaxgamlss._data import as_table, row_name
-from jaxgamlss._design import Arrays, Design
+from jaxgamlss._data import as_table, respelled, row_name
+from jaxgamlss._design import Arrays, Design, warn_if_far
 from jaxgamlss._errors import InputError, warn
-from jaxgamlss._null_space import sees_any
+from jaxgamlss._null_space import NullSpace, sees_any
 from jaxgamlss._results import edges, options
 from jaxgamlss._results.categories import labelled
 from jaxgamlss._results.mixed import Reach
 from jaxgamlss._results.record import Record, Term, aligned, all_terms, sorted_as_given
 from jaxgamlss.families import Distribution, Family
-from jaxgamlss.families._internal import Entered, Mixture
+from jaxgamlss.families._internal import Entered, Link, Mixture
 
 
 @dataclass(frozen=True)
@@ -31,18 +31,16 @@ class Prediction:
     index: pd.Index
     is_fitted: bool  # these are the sample's rows, which may be fewer than `index` has
     entry: dict[str, np.ndarray] = field(default_factory=dict)  # as `Model.entry` gives it
+    table: pd.DataFrame = field(default_factory=pd.DataFrame)  # of the evaluated rows
+    terms: list[Term] | None = None  # None for all
 
     @classmethod
     def of(cls, record: Record, new: Any, exclude: Any = None) -> "Prediction":
-        if exclude is None:
-            return cls._evaluate(record, new)._blanked(None)
-        left_out = choose_terms(record, exclude)
-        terms = [term for term in all_terms(record.model) if term not in left_out]
-        return cls._evaluate(record, new, terms)._blanked(terms)
+        return cls._evaluate(record, new, kept_terms(record, exclude)).blanked()
 
     @classmethod
     def _evaluate(
-        cls, record: Record, new: Any, terms: list[Term] | None = None, offsets: bool = True
+        cls, record: Record, new: Any, terms: list[Term] | None, offsets: bool = True
     ) -> "Prediction":
         if new is None:
             sample = record.rows("Pass the rows to predict as new=.")
@@ -50,29 +48,61 @@ class Prediction:
         else:
             table = as_table(new)
             index = table.index
-        design = record.model.design
-        arrays = design.arrays(table) if terms is None else _only(design, table, terms, offsets)
-        return cls(record, arrays, index.copy(), new is None)
+        arrays = arrays_of(record, table, terms, offsets, is_new=new is not None)
+        return cls(record, arrays, index.copy(), new is None, {}, table, terms)
 
-    def _blanked(self, terms: list[Term] | None) -> "Prediction":
+    def edited(self, column: str, values: Any) -> "Prediction":
+        """The same rows, with other values in one column."""
+        table = respelled(self.table, [column]).assign(**{column: values})
+        arrays = arrays_of(self.record, table, self.terms)
+        arrays = arrays._replace(complete=arrays.complete & self.arrays.complete)
+        return replace(self, table=table, arrays=arrays).blanked(always=True)
+
+    def blanked(self, always: bool = False) -> "Prediction":
         """With a NaN offset wherever a predictor cannot be estimated. It spreads to all results."""
         model, space = self.record.model, self.record.null_space
-        if space is None or (self.is_fitted and terms is None):
+        if space is None or (self.is_fitted and self.terms is None and not always):
             return self
-        used = np.full(len(model.index), terms is None)
-        for term in terms or ():
+        used = np.full(len(model.index), self.terms is None)
+        for term in self.terms or ():
             used[term.columns] = True
-        moves, offsets = space.moves(used), dict(self.arrays.offsets)
-        for name, own in model.slices.items():
-            blank = sees_any(self.design(name), moves[:, own]) & self.arrays.complete
+        offsets = dict(self.arrays.offsets)
+        for name in model.slices:
+            blank = self._unknown(name, space, used) & self.arrays.complete
             if blank.any():
                 offsets[name] = np.where(blank, np.nan, offsets.get(name, 0.0))
                 self._warn_about(name, name, blank)
         return replace(self, arrays=self.arrays._replace(offsets=offsets))
 
+    def _unknown(self, name: str, space: NullSpace, used: np.ndarray) -> np.ndarray:
+        return sees_any(self.design(name), space.moves(used)[:, self.record.model.slices[name]])
+
+    @property
+    def owners(self) -> np.ndarray:
+        """The position of each evaluated row's data set."""
+        return np.zeros(len(self.arrays.complete), int)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of a distribution which a user asks for."""
+        return (-1,)
+
+    def by_row(self, values: np.ndarray) -> np.ndarray:
+        """What each data set has one of, so that it broadcasts against the evaluated rows."""
+        return values
+
+    def _times(self, x: Matrix, vectors: np.ndarray) -> np.ndarray:
+        """Each row of `x` times its data set's vector."""
+        return x @ vectors
+
+    def _forms(self, x: Matrix, matrices: np.ndarray, z: Matrix) -> np.ndarray:
+        """xᵀMz in each row, with its data set's matrix."""
+        return quadratic_forms(x, matrices, z)
+
     def _warn_about(self, what: str, parameter: str, blank: np.ndarray) -> None:
         record, own = self.record, self.record.model.slices[parameter]
-        aliased = record.model.index[own][record.estimates.aliased[own]].get_level_values("term")
+        is_aliased = np.atleast_2d(record.estimates.aliased)[:, own].any(0)
+        aliased = record.model.index[own][is_aliased].get_level_values("term")
         first = row_name(self.index, int((self.spread(blank) == 1).argmax()))
         warn(
             f"{what} cannot be estimated in {blank.sum():,} row(s), first in {first}, and is NaN "
@@ -94,12 +124,18 @@ class Prediction:
         effects = self.record.effects
         return {} if effects is None else effects.reach(self.arrays.random)
 
-    def entered(self, new: Any = None) -> "Prediction":
-        """Given that each response exceeds its start, as it must to be seen. `new` is the table."""
+    def entered(self) -> "Prediction":
+        """Given that each response exceeds its start, as it must to be seen."""
         if not self.record.model.spec.has_entry:
             return self
-        table = self.record.rows("").table if new is None else as_table(new)
-        return replace(self, entry=self.record.model.entry(table))
+        return replace(self, entry=self.record.model.entry(self.table))
+
+    def responses(self) -> tuple[np.ndarray, np.ndarray | None]:
+        """One for each row of the input, and their upper limits if some are censored."""
+        if not self.is_fitted:
+            return self.record.model.design.response_of(self.table)
+        sample = self.record.rows("")
+        return self.spread(sample.y), None if sample.upper is None else self.spread(sample.upper)
 
     @property
     def family(self) -> Family:
@@ -107,20 +143,24 @@ class Prediction:
         family = self.record.model.spec.family
         return Entered(family) if self.entry else family
 
-    def distribution(self) -> Distribution:
+    def distribution(self, shape: tuple[int, ...] = (-1,)) -> Distribution:
         """With an element for every row of the input. A new group's is mixed over its effects."""
         self.require_known()
-        parameters = {name: self.spread(values) for name, values in self.parameters.items()}
-        spec = self.record.model.spec
-        links = dict(zip(parameters, spec.links, strict=True))
-        spreads = {
-            name: (links[name], self.spread(np.sqrt(reach.unseen)))
-            for name, reach in self.reaches.items()
-            if reach.unseen.any()
-        }
+
+        def arranged(values: np.ndarray) -> np.ndarray:
+            return self.spread(values).reshape(shape)
+
+        parameters = {name: arranged(x) for name, x in (self.parameters | self.entry).items()}
+        spreads = {name: (link, arranged(sd)) for name, (link, sd) in self.new_effects.items()}
         family = self.family
-        parameters |= {name: self.spread(values) for name, values in self.entry.items()}
         return Mixture(family, parameters, spreads) if spreads else Distribution(family, parameters)
+
+    @property
+    def new_effects(self) -> dict[str, tuple[Link, np.ndarray]]:
+        """For each parameter in which some row's group is new: its link, and the effects' sd."""
+        links = self.record.model.links
+        reaches = {name: reach for name, reach in self.reaches.items() if reach.unseen.any()}
+        return {name: (links[name], np.sqrt(reach.unseen)) for name, reach in reaches.items()}
 
     def require_known(self) -> None:
         """The parameters can be predicted without the number of trials. The response cannot."""
@@ -138,8 +178,8 @@ class Prediction:
     def covariance(self, first: str, second: str) -> np.ndarray:
         """Of two predictors, given that whatever is on an edge stays there."""
         slices = self.record.model.slices
-        block = self.record.cov[slices[first], slices[second]]
-        fixed = quadratic_forms(self.design(first), block, self.design(second))
+        block = self.record.cov[..., slices[first], slices[second]]
+        fixed = self._forms(self.design(first), block, self.design(second))
         return fixed + self._through_effects(first, second)
 
     def _through_effects(self, first: str, second: str) -> np.ndarray | float:
@@ -173,15 +213,15 @@ class Prediction:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Some columns' part of a predictor, and its standard error: NaN where it is unbounded."""
         record, x = self.record, self.design(parameter)[:, local]
-        own = np.arange(len(record.cov))[record.model.slices[parameter]][local]
-        variance = quadratic_forms(x, record.cov[np.ix_(own, own)], x) + added
-        if (unbounded := record.estimates.unbounded[own]).any():
-            ran_off = (abs(x @ edges.drift(record)[own]) > 0.5) | (variance <= 0)
-            affected = x[:, unbounded]
-            is_affected = quadratic_forms(affected, np.eye(affected.shape[1]), affected) > 0
+        own = np.arange(len(record.model.index))[record.model.slices[parameter]][local]
+        variance = self._forms(x, record.cov[..., own[:, None], own], x) + added
+        if (unbounded := record.estimates.unbounded[..., own]).any():
+            ran_off = (abs(self._times(x, edges.drift(record)[..., own])) > 0.5) | (variance <= 0)
+            is_affected = self._forms(x, unbounded[..., None] * np.eye(len(own)), x) > 0
             variance[ran_off & is_affected] = np.nan
         blank = np.where(self.arrays.complete, 0.0, np.nan)
-        return x @ record.estimates.coef[own] + blank, np.sqrt(np.maximum(variance, 0.0)) + blank
+        estimate = self._times(x, record.estimates.coef[..., own])
+        return estimate + blank, np.sqrt(np.maximum(variance, 0.0)) + blank
 
     def contribution(self, term: Term) -> tuple[np.ndarray, np.ndarray]:
         """The `effect` of one term, with NaN where it cannot be estimated."""
@@ -210,8 +250,36 @@ class Prediction:
         return pd.DataFrame({k: self.spread(v) for k, v in columns.items()}, index=self.index)
 
 
-def _only(design: Design, table: pd.DataFrame, terms: list[Term], offsets: bool) -> Arrays:
-    """With zeros for all other terms, whose columns the table need not have."""
+def kept_terms(record: Record, exclude: Any) -> list[Term] | None:
+    """None for all."""
+    if exclude is None:
+        return None
+    left_out = choose_terms(record, exclude)
+    return [term for term in all_terms(record.model) if term not in left_out]
+
+
+def arrays_of(
+    record: Record,
+    table: pd.DataFrame,
+    terms: list[Term] | None,
+    offsets: bool = True,
+    is_new: bool = False,
+) -> Arrays:
+    """New rows draw a warning if they lie far from the fitted ones."""
+    design = record.model.design
+    if terms is None:
+        arrays = design.arrays(table)
+    else:
+        design, arrays = _only(design, table, terms, offsets)
+    if is_new:
+        warn_if_far(design, table)
+    return arrays
+
+
+def _only(
+    design: Design, table: pd.DataFrame, terms: list[Term], offsets: bool
+) -> tuple[Design, Arrays]:
+    """The design of those terms, and arrays with zeros for all others."""
     predictors, filled = {}, {}
     for name, whole in design.predictors.items():
         wanted = iter([(name, label) in [term[:2] for term in terms] for label in whole.terms])
@@ -227,12 +295,13 @@ def _only(design: Design, table: pd.DataFrame, terms: list[Term], offsets: bool)
     for term in terms:
         filled[term.parameter][term.local] = True
     in_blocks = is_large(len(table), design.width)
-    arrays = replace(design, predictors=predictors).arrays(table, in_blocks)
+    design = replace(design, predictors=predictors)
+    arrays = design.arrays(table, in_blocks)
     constant = np.broadcast_to(1.0, (len(table), 1))
     designs = {
         name: widened(arrays.designs.get(name, constant), own) for name, own in filled.items()
     }
-    return arrays._replace(designs=designs)
+    return design, arrays._replace(designs=designs)
 
 
 def choose_terms(record: Record, wanted: Any) -> list[Term]:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from jaxgamlss import _checks
 from jaxgamlss._data import Sample
+from jaxgamlss._data_sets import DataSets
 from jaxgamlss._design import Arrays, GroupTerm, SmoothTerm
 from jaxgamlss._engine import Estimates, Status
 from jaxgamlss._errors import InputError
@@ -62,11 +63,49 @@ class Record:
     sandwich: np.ndarray | None = None
     null_space: NullSpace | None = None  # None if nothing is aliased
     widened: np.ndarray | None = None  # the covariance that allows for selected smoothness
+    keys: pd.Index | None = None  # of a batch's data sets
+    data_sets: DataSets | None = None
 
     def rows(self, purpose: str) -> Sample:
         if self.sample is None:
             raise InputError(f"A model loaded from a file holds no rows. {purpose}")
         return self.sample
+
+    def pooled(self, purpose: str) -> tuple["Record", np.ndarray]:
+        """A batch whose `sample` is its data sets in turn, and each one's number of input rows."""
+        if self.data_sets is None:
+            raise InputError(f"A batch loaded from a file holds no rows. {purpose}")
+        sample, sizes = self.data_sets.joined(np.arange(len(self.data_sets.keys)))
+        return replace(self, sample=sample), sizes
+
+    def one(self, position: int) -> "Record":
+        """One data set of a batch, with its rows."""
+        sample = None if self.data_sets is None else self.data_sets(position)
+        return Record(
+            self.model,
+            one_data_set(self.estimates, position),
+            sample,
+            0 if sample is None else sample.missing,
+            self.cov_type,
+            None if self.sandwich is None else self.sandwich[position],
+            None if self.null_space is None else self.null_space.of(position),
+        )
+
+    def subset(self, sets: np.ndarray) -> "Record":
+        """Those data sets of a batch."""
+        assert self.keys is not None
+        return replace(
+            self,
+            estimates=Estimates(*(field[sets] for field in self.estimates)),
+            sandwich=None if self.sandwich is None else self.sandwich[sets],
+            null_space=None if self.null_space is None else self.null_space.subset(sets),
+            keys=self.keys[sets],
+            data_sets=None if self.data_sets is None else self.data_sets.subset(sets),
+        )
+
+    @property
+    def converged(self) -> np.ndarray:
+        return np.asarray(self.estimates.status == Status.CONVERGED)
 
     @property
     def cov(self) -> np.ndarray:
@@ -121,9 +160,14 @@ class Record:
 
     def for_residuals(self, rng: np.random.Generator) -> "Record":
         """Fitted effects absorb noise. At a posterior draw they do not (Waagepetersen 2006)."""
-        if not (self.model.is_mixed and self.effects and self.estimates.status == Status.CONVERGED):
+        if not self.model.is_mixed:
             return self
-        return replace(self, estimates=self.estimates._replace(effects=self.effects.drawn(rng)))
+        drawn = [
+            own.effects.drawn(rng) if own.effects and own.converged else own.estimates.effects
+            for own in self.each
+        ]
+        effects = drawn[0] if self.keys is None else np.fromiter(drawn, object)
+        return replace(self, estimates=self.estimates._replace(effects=effects))
 
     def etas(self, arrays: Arrays) -> dict[str, np.ndarray]:
         """One fit's predictors, with the random effects of the levels that it knows."""
@@ -143,9 +187,7 @@ class Record:
             cause = "has a robust covariance. Use the fit that it came from"
         elif not self.model.spec.is_marginal:
             cause = f'has criterion="{self.model.spec.criterion}". Fit it with criterion="reml"'
-        elif not np.isfinite(self.estimates.llf):
-            return self  # it has no estimates either
-        elif np.isnan(self.estimates.criterion):
+        elif np.isnan(self.estimates.criterion[np.isfinite(self.estimates.llf)]).any():
             cause = "was saved in format 1, which does not hold that. Fit it again"
         else:
             return replace(self, widened=self._unconditional_cov)
@@ -156,7 +198,11 @@ class Record:
 
     @cached_property
     def _unconditional_cov(self) -> np.ndarray:
-        return self._model_cov + selection.added_cov(self.model, self.estimates)
+        added = [
+            selection.added_cov(self.model, own) if np.isfinite(own.llf) else own.cov
+            for own in (record.estimates for record in self.each)
+        ]
+        return self._model_cov + np.reshape(added, self._model_cov.shape)
 
     @property
     def penalty(self) -> np.ndarray:
@@ -195,7 +241,7 @@ class Record:
 
     @cached_property
     def edf(self) -> np.ndarray:
-        return self.estimates.edf.sum(-1) + self._summed(
+        return self.estimates.edf.sum(-1) + self.summed(
             lambda own: map(np.sum, own.effect_edf.values())
         )
 
@@ -207,7 +253,7 @@ class Record:
         """
         if self.model.is_mixed:
             return self.marginal_df
-        extra = self._summed(
+        extra = self.summed(
             lambda own: (
                 selection.extra_of_levels(own.effects, own.integrated_cov) if own.effects else ()
             )
@@ -239,7 +285,7 @@ class Record:
     def _charged_llf(self) -> np.ndarray:
         return self.likelihood(marginal=self.model.is_mixed)
 
-    def _summed(self, parts: Callable[["Record"], Iterable[float]]) -> np.ndarray | float:
+    def summed(self, parts: Callable[["Record"], Iterable[float]]) -> np.ndarray | float:
         """For each data set, a sum over its random terms."""
         if not self.model.spec.random:
             return 0.0
@@ -260,6 +306,23 @@ def sorted_as_given(keys: Sequence[tuple[str, ...]], names: list[Any]) -> pd.Mul
     """An index whose leading levels count as sorted, so that partial keys draw no warning."""
     parts = [pd.factorize(pd.Index([key[i] for key in keys])) for i in range(len(names))]
     return pd.MultiIndex([level for _, level in parts], [codes for codes, _ in parts], names=names)
+
+
+def keyed(keys: pd.Index | None, sizes: np.ndarray | int, labels: pd.Index) -> pd.Index:
+    """The `labels` of all data sets in turn, each under its key. A number says that they repeat."""
+    if keys is None:
+        return labels
+    if isinstance(sizes, int):
+        labels = labels[np.tile(np.arange(sizes), len(keys))]
+    parts = [own if isinstance(own, pd.MultiIndex) else _as_levels(own) for own in (keys, labels)]
+    codes = [*(own.repeat(sizes) for own in parts[0].codes), *parts[1].codes]
+    levels, names = ([x for own in parts for x in getattr(own, y)] for y in ("levels", "names"))
+    return pd.MultiIndex(levels, codes, names=names, verify_integrity=False)
+
+
+def _as_levels(index: pd.Index) -> pd.MultiIndex:
+    codes, level = index.factorize()
+    return pd.MultiIndex([level], [codes], names=[index.name], verify_integrity=False)
 
 
 def stacked(

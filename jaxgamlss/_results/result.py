@@ -1,14 +1,17 @@
 """What a fit and a batch of fits have in common."""
 
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 import pandas as pd
 
+from jaxgamlss import _checks
+from jaxgamlss._results import inference
+from jaxgamlss._results.habits import OUR_WAY
 from jaxgamlss._results.listing import Listing
 from jaxgamlss._results.record import Record
 from jaxgamlss._saving import Saved, write_model
-from jaxgamlss._typing import FilePath
+from jaxgamlss._typing import FilePath, HypothesisLike
 from jaxgamlss.families import Family
 from jaxgamlss.families._internal import as_given
 
@@ -20,6 +23,7 @@ class Result:
 
     @property
     def family(self) -> Family:
+        """The response's family."""
         return as_given(self._record.model.spec.family)
 
     @property
@@ -49,16 +53,88 @@ class Result:
         """The columns that a table needs for prediction."""
         return tuple(self._record.model.design.columns)
 
+    def tidy(
+        self, alpha: float = 0.05, *, exponentiate: bool = False, adjust: str | None = None
+    ) -> pd.DataFrame:
+        """A long table of the coefficients, without those of smooth terms.
+
+        Args:
+            alpha: The intervals have the level `1 - alpha`.
+            exponentiate: Whether to give ratios where the link is the log, and odds ratios where
+                it is the logit. A column `scale` then says which each row is.
+            adjust: `"fdr_bh"`, `"fdr_by"`, `"holm"` or `"bonferroni"`, for a column of `adjusted`
+                p-values. A batch adjusts each coefficient over its converged data sets.
+
+        Returns:
+            `estimate`, `se`, `statistic`, `pvalue`, `lower` and `upper` by (parameter, term). A
+            batch has its keys in front, and a column `converged`.
+
+        Example:
+            >>> fit = jg.fit("y ~ g", {"g": list("aabb"), "y": [1, 3, 4, 8]}, "poisson")
+            >>> fit.tidy(exponentiate=True)["estimate"].round(3).tolist()
+            [2.0, 3.0]
+        """
+        return inference.tidy(
+            self._record, alpha, _checks.flag("exponentiate", exponentiate), adjust
+        )
+
+    def t_test(
+        self, hypothesis: HypothesisLike, alpha: float = 0.05, *, adjust: str | None = None
+    ) -> pd.DataFrame:
+        """Estimate and test linear contrasts of the coefficients, each by itself.
+
+        Args:
+            hypothesis: Equations like `"g[T.b] = g[T.c], 2 * x = 1"`; terms; a matrix R, for Rβ = 0;
+                or a pair (R, q), for Rβ = q. In an equation a bare name means the first
+                parameter that has it, and `sigma.x` another.
+            alpha, adjust: As in `tidy`.
+
+        Returns:
+            The columns of `tidy`, with a row for each contrast.
+        """
+        return inference.t_test(self._record, hypothesis, alpha, adjust)
+
+    def wald_test_terms(self, *, adjust: str | None = None) -> pd.DataFrame:
+        """For each parametric term, the joint Wald test that its coefficients are all 0.
+
+        Args:
+            adjust: As in `tidy`.
+
+        Returns:
+            The chi-square `statistic`, its `pvalue` and its `df`, by (parameter, term).
+        """
+        return inference.wald_test_terms(self._record, adjust)
+
+    @classmethod
+    def _of(cls, record: Record) -> Self:
+        result = cls.__new__(cls)
+        vars(result)["_record"] = record
+        return result
+
     @cached_property
     def _listing(self) -> Listing:
         return Listing(self._record)
 
-    def _save(self, path: FilePath, keys: pd.Index | None) -> None:
+    def save(self, path: FilePath) -> None:
+        """Write the model, without its rows, to one file that `load` reads.
+
+        Args:
+            path: The file, which is replaced if it exists.
+        """
         own = self._record
-        rest = own.missing, own.cov_type, own.sandwich, keys, own.null_space
+        rest = own.missing, own.cov_type, own.sandwich, own.keys, own.null_space
         write_model(path, Saved(own.model, own.estimates, *rest))
 
     def __setattr__(self, name: str, value: Any = None) -> NoReturn:
         raise AttributeError(f"A {type(self).__name__} is immutable: {name!r} cannot be changed.")
 
     __delattr__ = __setattr__
+
+    if not TYPE_CHECKING:  # which would take it to allow any name
+
+        def __getattr__(self, name: str) -> NoReturn:
+            remedy = f" Use {OUR_WAY[name]}." if name in OUR_WAY else self._remedy(name)
+            raise AttributeError(f"A {type(self).__name__} has no {name!r}.{remedy}")
+
+    def _remedy(self, name: str) -> str:
+        return ""

@@ -10,6 +10,7 @@ import pandas as pd
 
 from jaxgamlss import _checks
 from jaxgamlss._errors import InputError
+from jaxgamlss._model import Model
 from jaxgamlss._results import options
 from jaxgamlss._results.categories import labelled
 from jaxgamlss._results.mixed import random_smooths
@@ -93,7 +94,7 @@ def simulate(
     record: Record, replicates: int, new: Any, effects: str | None, params: Any, seed: Any
 ) -> pd.DataFrame:
     replicates = _checks.whole_number("replicates", replicates, 1)
-    rows = Prediction.of(_with_params(record, params), new).entered(new)
+    rows = Prediction.of(_with_params(record, params), new).entered()
     draw = simulator(rows, seed, read_effects(effects))
     responses = np.array([rows.spread(draw(replicate)) for replicate in range(replicates)])
     responses = labelled(record.model.spec.family, responses)
@@ -103,17 +104,37 @@ def simulate(
 def _with_params(record: Record, params: Any) -> Record:
     if params is None:
         return record
-    if not isinstance(params, Mapping | pd.Series):
-        raise InputError("params= takes coefficients by name, like {('mu', 'x'): 0.2}.")
-    coef = record.estimates.coef.copy()
-    for name, value in params.items():
-        chosen = options.select("coefficient", name, list(record.model.index))
+    stated = read_coefficients(record.model, params, "params")
+    coef = np.where(np.isnan(stated), record.estimates.coef, stated)
+    return replace(record, estimates=record.estimates._replace(coef=coef))
+
+
+def read_coefficients(model: Model, given: Any, option: str) -> np.ndarray:
+    """Coefficients by name, by (parameter, name) or by parameter. NaN where none is stated."""
+    if not isinstance(given, Mapping | pd.Series):
+        raise InputError(f"{option}= takes coefficients by name, like {{('mu', 'x'): 0.2}}.")
+    pairs: list[tuple[Any, Any]] = []
+    for name, value in given.items():
+        if name not in model.slices or isinstance(value, Real | str | None):
+            is_blank = isinstance(given, pd.Series) and (
+                value != value or name in model.listed_levels
+            )
+            pairs += [] if is_blank else [(name, value)]
+        elif isinstance(value, Mapping | pd.Series):
+            pairs += (((name, term), own) for term, own in value.items())
+        elif np.shape(value) == (len(columns := model.design.predictors[name].columns),):
+            pairs += (((name, term), own) for term, own in zip(columns, value, strict=True))
+        else:
+            raise InputError(f"In {option}=, {name!r} needs a value for each of {list(columns)}.")
+    coef = np.full(len(model.index), np.nan)
+    for name, value in pairs:
+        chosen = options.select("coefficient", name, list(model.index))
         if len(chosen) > 1:
             raise InputError(
-                f"In params=, {name!r} names {len(chosen)} coefficients. Give one as a pair, "
-                f"like {record.model.index[chosen[0]]!r}."
+                f"In {option}=, {name!r} names {len(chosen)} coefficients. Give one as a pair, "
+                f"like {model.index[chosen[0]]!r}."
             )
         if not isinstance(value, Real) or not np.isfinite(float(value)):
-            raise InputError(f"In params=, {name!r} must be a finite number, not {value!r:.60}.")
+            raise InputError(f"In {option}=, {name!r} must be a finite number, not {value!r:.60}.")
         coef[chosen] = value
-    return replace(record, estimates=record.estimates._replace(coef=coef))
+    return coef

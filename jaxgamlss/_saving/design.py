@@ -56,6 +56,7 @@ def pack_design(design: Design) -> tuple[State, NamedArrays]:
         "learnt": list(memory.learnt),
         "constants": dict(memory.constants),
         "functions": list(memory.functions),
+        "ranges": dict(memory.ranges),
     }
     if memory.widths:
         state["widths"] = dict(memory.widths)
@@ -96,12 +97,16 @@ def _unpack_memory(state: State, arrays: NamedArrays, context: Mapping[str, Any]
         raise ValueError("a column is of no known kind")
     keys = typed(state["learnt"], tuple[str, ...])
     learnt = {key: np.array(arrays[f"learnt.{number}"], float) for number, key in enumerate(keys)}
+    ranges = typed(state["ranges"], dict[str, tuple[float, float]])
+    if any(kinds.get(name) != "number" for name in ranges):
+        raise ValueError("a range belongs to no numeric column")
     return Memory(
         kinds=kinds,
         learnt=learnt,
         constants={name: as_constant(value) for name, value in state["constants"].items()},
         functions={name: context[name] for name in names},
         widths=typed(state.get("widths", {}), dict[str, int]),
+        ranges=ranges,
     )
 
 

@@ -16,12 +16,19 @@ from jaxgamlss._version import __version__
 
 Migration = Callable[[State, NamedArrays], tuple[State, NamedArrays]]
 
-FORMAT = 5
+
+def _from_format_5(state: State, arrays: NamedArrays) -> tuple[State, NamedArrays]:
+    """It holds no ranges of covariates, so such a model does not warn of extrapolation."""
+    return state | {"design": state["design"] | {"ranges": {}}}, arrays
+
+
+FORMAT = 6
 MIGRATIONS: dict[int, Migration] = {
     1: from_format_1,
     2: from_format_2,
     3: from_format_3,
     4: lambda *content: content,  # 5 only adds categories, quantiles and delayed entry
+    5: _from_format_5,
 }
 """The step from each format to the next. It works on plain data, and imports no model's types."""
 

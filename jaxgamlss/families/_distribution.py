@@ -174,6 +174,15 @@ class Distribution:
     def _log_density(self, y: Floats, p: NumpyParams) -> Floats:
         return log_pdf(self._family, y, p)
 
+    def _log_odds_above(self, y: ArrayLike) -> Floats:
+        """`logsf - logcdf`, for the price of one."""
+
+        def log_odds(y: Floats, p: NumpyParams) -> Floats:
+            below, above = self._law.log_tails(y, p)
+            return above - below
+
+        return self._map(log_odds, y)
+
     def _take(self, rows: np.ndarray | slice) -> Self:
         """Some of the elements. A distribution rebuilt from `params` would lose any mixing."""
         part = copy.copy(self)

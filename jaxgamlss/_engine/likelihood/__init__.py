@@ -17,7 +17,7 @@ from jaxgamlss._engine.likelihood.kriging import CentredAlgebra, sums_over
 from jaxgamlss._engine.likelihood.laplace import weights_of
 from jaxgamlss._engine.likelihood.mixed import MixedLikelihood
 from jaxgamlss._engine.likelihood.ridges import straightened
-from jaxgamlss._engine.likelihood.rows import censoring
+from jaxgamlss._engine.likelihood.rows import censoring, log_likelihood
 from jaxgamlss._engine.likelihood.sparse import SparseAlgebra
 from jaxgamlss._engine.likelihood.taylor import Expansion
 
@@ -44,6 +44,7 @@ __all__ = [
     "censoring",
     "covariances_of",
     "jaxprs",
+    "log_likelihood",
     "owned_by",
     "pairs_of",
     "straightened",

@@ -1,9 +1,10 @@
 """Running the solver: on the host or traced, on which workers, and from which programs."""
 
 from jaxgamlss._engine.runtime.batch import fit_many
-from jaxgamlss._engine.runtime.host_kernels import row_scores
+from jaxgamlss._engine.runtime.host_kernels import row_expansion, row_scores
 from jaxgamlss._engine.runtime.progress import progress_bar, watching
 from jaxgamlss._engine.runtime.slabs import one_set
+from jaxgamlss._engine.runtime.tasks import unfitted
 from jaxgamlss._engine.runtime.vmapped import solve_mappable
 from jaxgamlss._engine.runtime.workers import completed, resolve_devices, worker_count
 
@@ -13,8 +14,10 @@ __all__ = [
     "one_set",
     "progress_bar",
     "resolve_devices",
+    "row_expansion",
     "row_scores",
     "solve_mappable",
+    "unfitted",
     "watching",
     "worker_count",
 ]

@@ -4,7 +4,7 @@ import threading
 from collections import OrderedDict
 from collections.abc import Hashable, Mapping, Sequence
 from concurrent.futures import Executor, Future
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -112,12 +112,27 @@ class HostKernels(Kernels):
 
 def row_scores(spec: Spec, data: Data, etas: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """The unweighted derivative of each row's log-likelihood in each estimated predictor."""
+    return row_expansion(spec, data._replace(weights=None), etas).first
+
+
+class RowExpansion(NamedTuple):
+    """Each row's log-likelihood, and its derivatives in the predictors, by parameter."""
+
+    value: np.ndarray
+    first: dict[str, np.ndarray]
+    second: dict[tuple[str, str], np.ndarray]  # the later parameter comes first
+
+
+def row_expansion(spec: Spec, data: Data, etas: Mapping[str, np.ndarray]) -> RowExpansion:
+    """With the rows' weights. `data` gives the offsets of whatever `etas` lacks."""
     spec, etas = spec.with_entry(), {**data.offsets, **etas}
     names = [parameter.name for parameter in spec.family.parameters]
-    observed = Observed(data.y, data.upper, np.ones(len(data.y)))
+    weights = np.ones(len(data.y)) if data.weights is None else data.weights
     kernels = HostKernels(spec.row_model, data.upper is not None)
-    found = kernels.derivatives(observed, [etas[name] for name in names], None)
-    return {names[k]: score for k, score in found.first.items()}
+    observed = Observed(data.y, data.upper, weights)
+    value, first, second = kernels.derivatives(observed, [etas[name] for name in names], None)
+    by_pair = {(names[i], names[j]): x for (i, j), x in second.items()}
+    return RowExpansion(value, {names[k]: x for k, x in first.items()}, by_pair)
 
 
 def _deliver(future: Future[Any], model: RowModel, name: KernelName, censored: bool) -> None:

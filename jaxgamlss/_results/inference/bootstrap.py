@@ -17,12 +17,15 @@ from jaxgamlss._errors import InputError, warn
 from jaxgamlss._null_space import sees
 from jaxgamlss._results import options, selection, simulation
 from jaxgamlss._results.inference import refitting
-from jaxgamlss._results.inference.confidence import quantity
+from jaxgamlss._results.inference.confidence import interval_table
 from jaxgamlss._results.inference.failures import warn_about_failures
+from jaxgamlss._results.inference.posterior import normal_draws
+from jaxgamlss._results.inference.quantities import Quantity
 from jaxgamlss._results.inference.regrouping import regrouped
 from jaxgamlss._results.listing import Listing
 from jaxgamlss._results.prediction import Prediction
 from jaxgamlss._results.record import Record, sorted_as_given, weights_of
+from jaxgamlss._typing import QuantityLike, TableLike, TermsLike
 
 _NUMBERS_AT_A_TIME = 2**20
 
@@ -37,6 +40,7 @@ class Bootstrap:
     _original: Record
     _refits: Record
     _has_new_groups: bool = False  # if so, a refit's levels are not the original's
+    _is_posterior: bool = False
 
     @property
     def converged(self) -> pd.Series:
@@ -53,6 +57,11 @@ class Bootstrap:
     @property
     def variance_components(self) -> pd.DataFrame:
         """`Fit.variance_components`, with 95% percentile intervals."""
+        if self._is_posterior:
+            raise InputError(
+                "Posterior draws hold the variances at their estimates. Use the fit's "
+                'variance_components, or kind="parametric".'
+            )
         original = self._original.components
         keys = [(own.parameter, own.group, name) for own in original for name in own.columns]
         sd, *drawn = (
@@ -87,7 +96,58 @@ class Bootstrap:
         exclude: Any = None,
     ) -> pd.DataFrame:
         """`Fit.confidence`, with percentile intervals."""
-        model, rows = self._original.model, Prediction.of(self._original, new, exclude)
+        rows = self._rows(new, exclude)
+        value = Quantity.of(rows, of, link)
+        tail = (1 - _checks.probability("level", level)) / 2
+        estimate, converged = value(rows.etas, warns=True), self.converged.to_numpy()
+        coef = self._refits.estimates.coef[converged]
+        results, fewest = np.empty((3, len(rows.arrays.complete))), len(coef)
+        step = max(_NUMBERS_AT_A_TIME // len(coef), 1)
+        for start in range(0, results.shape[1], step):
+            part = slice(start, start + step)
+            values = self._values(value, rows.arrays.take(part))
+            results[:, part] = [_deviation(values), *_percentiles(values, tail)]
+            fewest = (~np.isnan(values)).sum(0)[~np.isnan(estimate[part])].min(initial=fewest)
+        if fewest < len(coef):
+            warn(
+                f"Up to {len(coef) - fewest:,} of {len(coef):,} bootstrap refits are left out of a "
+                "row's interval. They cannot estimate it, as when a resample lacks its level."
+            )
+        return interval_table(rows, value.label, estimate, *results)
+
+    def draws(
+        self,
+        new: TableLike | None = None,
+        of: QuantityLike | None = None,
+        link: bool = False,
+        *,
+        exclude: TermsLike | None = None,
+    ) -> pd.DataFrame:
+        """What `confidence` sums up: the quantity in each replicate, for summaries of your own.
+
+        Args:
+            new, of, link, exclude: As in `Fit.confidence`.
+
+        Returns:
+            A table of replicates × rows. A replicate that did not converge is NaN.
+        """
+        rows = self._rows(new, exclude)
+        value, converged = Quantity.of(rows, of, link), self.converged
+        values = np.full((len(rows.arrays.complete), len(converged)), np.nan)
+        values[:, converged] = self._values(value, rows.arrays).T
+        return pd.DataFrame(rows.spread(values).T, converged.index, rows.index)
+
+    def __repr__(self) -> str:
+        if self._is_posterior:
+            return f"<Bootstrap: {len(self.converged):,} draws from the posterior>"
+        return f"<Bootstrap: {len(self.converged):,} refits, {self.converged.sum():,} converged>"
+
+    @cached_property
+    def _listing(self) -> Listing:
+        return Listing(self._refits)
+
+    def _rows(self, new: Any, exclude: Any) -> Prediction:
+        rows = Prediction.of(self._original, new, exclude)
         if self._has_new_groups and rows.arrays.random:
             raise InputError(
                 "These refits have groups of their own, and say nothing of a known one. Ask for a "
@@ -98,40 +158,18 @@ class Bootstrap:
                 "Refits say nothing of a new group's own effects. Use the fit's confidence(), or "
                 'ask for a typical group with exclude="random".'
             )
-        value = quantity(rows, of, link)
-        tail = (1 - _checks.probability("level", level)) / 2
-        estimate, converged = value(rows.etas), self.converged.to_numpy()
-        coef = self._refits.estimates.coef[converged]
-        results, fewest = np.empty((3, len(rows.arrays.complete))), len(coef)
-        step = max(_NUMBERS_AT_A_TIME // len(coef), 1)
-        for start in range(0, results.shape[1], step):
-            part = slice(start, start + step)
-            arrays = _some(rows.arrays, part)
-            etas = model.predictors(arrays, coef)
-            for at, refit in enumerate(
-                compress(self._refits.each, converged) if arrays.random else ()
-            ):
-                for name, eta in refit.etas(arrays).items():
-                    etas[name][at] = eta
-            for name, blank in self._unknown(arrays).items():
-                etas[name][blank[converged]] = np.nan
-            values = value(etas)
-            results[:, part] = [_deviation(values), *_percentiles(values, tail)]
-            fewest = (~np.isnan(values)).sum(0)[~np.isnan(estimate[part])].min(initial=fewest)
-        if fewest < len(coef):
-            warn(
-                f"Up to {len(coef) - fewest:,} of {len(coef):,} bootstrap refits are left out of a "
-                "row's interval. They cannot estimate it, as when a resample lacks its level."
-            )
-        columns = dict(zip(("se", "lower", "upper"), results, strict=True))
-        return rows.frame({"estimate": estimate, **columns})
+        return rows
 
-    def __repr__(self) -> str:
-        return f"<Bootstrap: {len(self.converged):,} refits, {self.converged.sum():,} converged>"
-
-    @cached_property
-    def _listing(self) -> Listing:
-        return Listing(self._refits)
+    def _values(self, quantity: Quantity, arrays: Arrays) -> np.ndarray:
+        """(converged replicates, rows)."""
+        refits, converged = self._refits, self._refits.converged
+        etas = refits.model.predictors(arrays, refits.estimates.coef[converged])
+        for at, refit in enumerate(compress(refits.each, converged) if arrays.random else ()):
+            for name, eta in refit.etas(arrays).items():
+                etas[name][at] = eta
+        for name, blank in self._unknown(arrays).items():
+            etas[name][blank[converged]] = np.nan
+        return quantity(etas)
 
     def _unknown(self, arrays: Arrays) -> dict[str, np.ndarray]:
         """By parameter, (replicates, rows): whether that replicate cannot estimate that row."""
@@ -157,15 +195,17 @@ def bootstrap(
     seed: Any,
     where: Mapping[str, Any],
 ) -> Bootstrap:
-    sample, replicates = (
-        refitting.rows_to_refit(record),
-        _checks.whole_number("replicates", replicates, 2),
-    )
-    is_case = _checks.choice("kind of bootstrap", kind, ("case", "parametric")) == "case"
-    if simulation.read_effects(effects) and is_case:
+    replicates = _checks.whole_number("replicates", replicates, 2)
+    kind = _checks.choice("kind of bootstrap", kind, ("case", "parametric", "posterior"))
+    is_case = kind == "case"
+    if simulation.read_effects(effects) and kind != "parametric":
         raise InputError('effects= says what is simulated, so it needs kind="parametric".')
     if groups is not None and not is_case:
         raise InputError('groups= resamples whole groups of rows, so it needs kind="case".')
+    if kind == "posterior":
+        refitting.check_where(where)
+        return Bootstrap(record, normal_draws(record, replicates, seed), _is_posterior=True)
+    sample = refitting.rows_to_refit(record)
     has_new_groups = effects == "new" or (record.model.is_mixed and effects is None)
     if is_case and record.model.is_mixed:
         source = regrouped(record, sample, replicates, groups, seed)
@@ -247,10 +287,3 @@ def _deviation(values: np.ndarray) -> np.ndarray:
     """The standard deviation of each column, without NaN."""
     with np.errstate(invalid="ignore"):  # a mean may be infinite
         return pd.DataFrame(values).std().to_numpy()
-
-
-def _some(arrays: Arrays, rows: slice) -> Arrays:
-    designs = {name: x[rows] for name, x in arrays.designs.items()}
-    offsets = {name: x[rows] for name, x in arrays.offsets.items()}
-    random = {key: own.mapped(lambda x: x[rows]) for key, own in arrays.random.items()}
-    return Arrays(designs, offsets, arrays.complete[rows], random)

@@ -6,12 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from jaxgamlss._data import Sample
+from jaxgamlss._errors import InputError
 from jaxgamlss._formula import Evaluator
 from jaxgamlss._results.record import Record, weights_of
 
 
 def difference(first: Record, second: Record) -> str | None:
     """A sentence without its subject. Rows may come in another order, or be merged into weights."""
+    if first.keys is not None:
+        return _of_batches(first, second)
     if not math.isclose(first.estimates.nobs, second.estimates.nobs):
         return _other_sizes(first, second)
     if first.sample is None or second.sample is None:
@@ -38,6 +41,38 @@ def difference(first: Record, second: Record) -> str | None:
         if not _alike(a, b, [m, m * a.y], [n, n * b.y]):
             return _OTHER_TRIALS
     return None
+
+
+def in_key_order(first: Record, second: Record) -> Record:
+    """The second batch, with its data sets in the order of the first."""
+    a, b = first.keys, second.keys
+    assert a is not None and b is not None
+    if a.equals(b):
+        return second
+    if len(a) != len(b) or a.nlevels != b.nlevels or not a.isin(b).all():
+        raise InputError("The batches have different keys. Fit both to the same data sets.")
+    return second.subset(b.get_indexer(a))
+
+
+def _of_batches(first: Record, second: Record) -> str | None:
+    """All the rows are compared at once, and then each data set's own totals."""
+    pooled, totals = [], []
+    for record in (first, second):
+        if first.data_sets and second.data_sets:
+            record, sizes = record.pooled("")
+            sample = record.rows("")
+            owners = np.arange(len(sizes)).repeat(sizes)[sample.kept]
+            is_amount = not record.model.design.left.levels
+            values = np.nan_to_num(sample.y * is_amount, posinf=0, neginf=0), 1.0
+            totals.append([np.bincount(owners, weights_of(sample) * x, len(sizes)) for x in values])
+            nobs, missing = weights_of(sample).sum(), sample.missing
+        else:
+            nobs, missing = record.estimates.nobs[first.converged & second.converged].sum(), 0
+        estimates = record.estimates._replace(nobs=nobs)
+        pooled.append(replace(record, estimates=estimates, missing=missing, keys=None))
+    if (cause := difference(*pooled)) or not totals or np.allclose(totals[0], totals[1], 1e-9):
+        return cause
+    return "were fitted to different data sets under the same keys."
 
 
 _OTHER_TRIALS = "have different numbers of trials. Give both the same trials."

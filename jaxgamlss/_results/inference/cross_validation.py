@@ -23,13 +23,16 @@ from jaxgamlss.families import Family
 from jaxgamlss.families._internal import Categories, Quantile
 
 
-def cross_validate(record: Record, folds: Any, seed: Any, where: Mapping[str, Any]) -> pd.DataFrame:
+def cross_validate(
+    record: Record, folds: Any, seed: Any, forward: bool, where: Mapping[str, Any]
+) -> pd.DataFrame:
     sample, model = refitting.rows_to_refit(record), record.model
-    labels, held_out = _split(sample, folds, seed)
-    weights = weights_of(sample)
-    source = refitting.varied(
-        record, sample, len(labels), "weights", lambda k: weights - held_out(k)
-    )
+    if _checks.flag("forward", forward):
+        labels, held_out, fitted = _forward(sample, folds)
+    else:
+        labels, held_out = _split(sample, folds, seed)
+        fitted = lambda fold: weights_of(sample) - held_out(fold)  # noqa: E731
+    source = refitting.varied(record, sample, len(labels), "weights", fitted)
     refits = refitting.resample(record, source, where)
     status = refits.estimates.status
     warn_about_failures(status, "folds", "See the column `converged`.")
@@ -50,6 +53,19 @@ def cross_validate(record: Record, folds: Any, seed: Any, where: Mapping[str, An
 
 def _has_crps(family: Family) -> bool:
     return family.is_ordered if isinstance(family, Categories) else family.has_cdf
+
+
+def _forward(sample: Sample, folds: Any) -> tuple[pd.Index, Draw, Draw]:
+    """The labels of all periods but the first, the weights in each, and those before it."""
+    weights = weights_of(sample)
+    if isinstance(folds, Number):
+        count = _checks.whole_number("folds", folds, 1, len(weights) - 1)
+        codes = np.arange(len(weights)) * (count + 1) // len(weights)
+        labels = pd.RangeIndex(count)
+    else:
+        codes, labels = options.group_codes("folds", folds, sample)
+        labels = labels[1:]
+    return labels, lambda k: weights * (codes == k + 1), lambda k: weights * (codes <= k)
 
 
 def _split(sample: Sample, folds: Any, seed: Any) -> tuple[pd.Index, Draw]:

@@ -2,19 +2,23 @@
 
 import math
 from collections.abc import Callable
+from copy import copy
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from jaxgamlss import _checks
 from jaxgamlss._engine import Estimates, Status
 from jaxgamlss._errors import InputError, warn
 from jaxgamlss._model import Model
 from jaxgamlss._results.inference import refitting
-from jaxgamlss._results.inference.comparability import difference
+from jaxgamlss._results.inference.comparability import difference, in_key_order
 from jaxgamlss._results.inference.failures import warn_about_failures
 from jaxgamlss._results.inference.marginal import marginal_of, on_one_scale
+from jaxgamlss._results.inference.multiplicity import with_adjusted
 from jaxgamlss._results.record import Record, weights_of
 from jaxgamlss._results.selection import count_selected
 from jaxgamlss.families import Family
@@ -31,10 +35,13 @@ from jaxgamlss.families._internal import (
 )
 
 _NO_GAIN = 1e-5  # a smaller statistic is the limit model, found twice
+_NAMES = ("This model", "the restricted one")
 _NOT_NESTED = "The restricted model fits better, so it is not a special case of the other."
 
 
 class LikelihoodRatio(NamedTuple):
+    """A likelihood-ratio test, whose `statistic` is twice the gain in log-likelihood."""
+
     statistic: float
     pvalue: float
     df: float
@@ -51,49 +58,68 @@ def likelihood_ratio(
 ) -> LikelihoodRatio:
     if restricted is None:
         raise InputError("compare_lr_test takes the Fit of the restricted model.")
+    _check_comparable(full, restricted)
+    if not (full.converged and restricted.converged):
+        raise InputError("A likelihood-ratio test needs two fits that converged.")
+    is_mixed = full.model.is_mixed or restricted.model.is_mixed
+    result = MarginalLikelihoodRatio if is_mixed else LikelihoodRatio
+    if replicates is None:
+        return result(*map(float, _asymptotic(full, restricted)))
+    value: Callable[[Model, Estimates], np.ndarray] = lambda _, own: own.llf  # noqa: E731
+    df = full.edf - restricted.edf
+    if is_mixed:
+        mixed = full.model if full.model.is_mixed else restricted.model
+        full, restricted = on_one_scale([full, restricted], _NAMES)
+        value = partial(marginal_of, restricted=mixed.spec.criterion == "reml")
+        df = full.marginal_df - restricted.marginal_df
+    statistic = 2 * float(full.likelihood(is_mixed) - restricted.likelihood(is_mixed))
+    pvalue = _simulated(full, restricted, statistic, replicates, seed, value)
+    return result(statistic, pvalue, float(df))
+
+
+def likelihood_ratios(full: Record, restricted: Record | None, adjust: str | None) -> pd.DataFrame:
+    """Of two batches."""
+    if restricted is None:
+        raise InputError("compare_lr_test takes the BatchFit of the restricted model.")
+    restricted = in_key_order(full, restricted)
+    _check_comparable(full, restricted)
+    status = np.maximum(full.estimates.status, restricted.estimates.status)
+    both = replace(full, estimates=full.estimates._replace(status=status))
+    columns = np.where(both.converged, _asymptotic(full, restricted), np.nan)
+    table = pd.DataFrame(columns.T, copy(full.keys), LikelihoodRatio._fields)
+    return with_adjusted(table, both, adjust)
+
+
+def _check_comparable(full: Record, restricted: Record) -> None:
     for record in (full, restricted):
         require_density(record.model.spec.family, "A likelihood-ratio test")
     if cause := difference(full, restricted):
         raise InputError(f"The two likelihoods cannot be compared, because the models {cause}")
-    if not full.estimates.status == restricted.estimates.status == Status.CONVERGED:
-        raise InputError("A likelihood-ratio test needs two fits that converged.")
-    if full.model.is_mixed or restricted.model.is_mixed:
-        return _marginal_ratio(full, restricted, replicates, seed)
-    statistic = 2 * float(full.estimates.llf - restricted.estimates.llf)
-    if replicates is not None:
-        pvalue = _simulated(full, restricted, statistic, replicates, seed, lambda _, own: own.llf)
-        return LikelihoodRatio(statistic, pvalue, float(full.edf - restricted.edf))
-
-    on_edge = _edges(full, restricted)
-    added, *estimates_of_df = _sizes(full) - _sizes(restricted)
-    if added <= 0:
-        raise _not_smaller("coefficients")
-    df = float(max(*estimates_of_df, 1))  # also if an added term has shrunk to nothing
-    if statistic < -0.02 and not len(full.estimates.smoothing):
-        warn(_NOT_NESTED)
-    statistic = max(statistic, 0.0)
-    return LikelihoodRatio(statistic, _mixture_sf(statistic, df, on_edge), df)
 
 
-def _marginal_ratio(
-    full: Record, restricted: Record, replicates: int | None, seed: Any
-) -> MarginalLikelihoodRatio:
-    """Each variance that the restricted model lacks lies on an edge (Stram and Lee 1994)."""
-    mixed = full.model if full.model.is_mixed else restricted.model
-    full, restricted = on_one_scale([full, restricted], ["This model", "the restricted one"])
-    statistic = 2 * float(full.estimates.marginal - restricted.estimates.marginal)
-    df = float(full.marginal_df - restricted.marginal_df)
-    if replicates is not None:
-        value = partial(marginal_of, restricted=mixed.spec.criterion == "reml")
-        pvalue = _simulated(full, restricted, statistic, replicates, seed, value)
-        return MarginalLikelihoodRatio(statistic, pvalue, df)
-    on_edge = _edges(full, restricted) + max(_variances(full) - _variances(restricted), 0)
-    if df <= 0:
-        raise _not_smaller("parameters")
-    if statistic < -0.02:
-        warn(_NOT_NESTED)
-    statistic = max(statistic, 0.0)
-    return MarginalLikelihoodRatio(statistic, _mixture_sf(statistic, df, on_edge), df)
+def _asymptotic(full: Record, restricted: Record) -> np.ndarray:
+    """The statistic, its p-value and its df, for a fit or for each of a batch.
+
+    Each variance that the restricted model lacks lies on an edge (Stram and Lee 1994).
+    """
+    if is_mixed := full.model.is_mixed or restricted.model.is_mixed:
+        full, restricted = on_one_scale([full, restricted], _NAMES)
+        on_edge = _edges(full, restricted) + max(_variances(full) - _variances(restricted), 0)
+        added = df = full.marginal_df - restricted.marginal_df
+    else:
+        on_edge = _edges(full, restricted)
+        added, *estimates_of_df = _sizes(full) - _sizes(restricted)
+        df = np.maximum(np.max(estimates_of_df, 0), 1)  # also if an added term has shrunk away
+    converged = full.converged & restricted.converged
+    if converged.any() and (added[converged] <= 0).all():
+        raise _not_smaller("parameters" if is_mixed else "coefficients")
+    statistic = 2 * (full.likelihood(is_mixed) - restricted.likelihood(is_mixed))
+    is_worse = converged & (statistic < -0.02)
+    if is_worse.any() and (is_mixed or not len(full.model.design.penalties.smoothing)):
+        count = f"In {is_worse.sum():,} of {is_worse.size:,} data sets: "
+        warn(count * (full.keys is not None) + _NOT_NESTED)
+    statistic = np.where(added > 0, np.maximum(statistic, 0.0), np.nan)
+    return np.array([statistic, _mixture_sf(statistic, df, on_edge), df])
 
 
 def _variances(record: Record) -> int:
@@ -113,24 +139,22 @@ def _sizes(record: Record) -> np.ndarray:
     estimates = record.estimates
     shrinkage = record.times_penalty(estimates.cov)
     present = ~estimates.aliased
-    reference = present.sum() - np.einsum("ij,ji->", shrinkage, shrinkage)
-    levels = np.concatenate([[], *record.effect_edf.values()])
-    reference += levels @ (2 - levels)
-    return np.array(
-        [present.sum() + len(levels), (present & (record.penalty == 0)).sum(), reference]
-    )
+    reference = present.sum(-1) - np.einsum("...ij,...ji->...", shrinkage, shrinkage)
+    levels = record.summed(lambda own: map(len, own.effect_edf.values()))
+    reference += record.summed(lambda own: (x @ (2 - x) for x in own.effect_edf.values()))
+    is_free = ~record.model.design.penalties.diagonals.any(0)
+    return np.array([present.sum(-1) + levels, (present & is_free).sum(-1), reference])
 
 
-def _mixture_sf(statistic: float, df: float, on_edge: int) -> float:
+def _mixture_sf(statistic: np.ndarray, df: np.ndarray, on_edge: int) -> np.ndarray:
     """Each parameter on an edge stays there half the time, and then adds no degree of freedom."""
     from scipy.special import chdtrc
 
-    if statistic < _NO_GAIN:
-        return 1.0
-    stayed = [count for count in range(on_edge + 1) if df > count]
-    return float(
-        sum(math.comb(on_edge, k) * chdtrc(df - k, statistic) for k in stayed) / 2**on_edge
+    total = sum(
+        math.comb(on_edge, k) * np.where(df > k, chdtrc(df - k, statistic), 0 * statistic)
+        for k in range(on_edge + 1)
     )
+    return np.where(statistic < _NO_GAIN, 1.0, total / 2**on_edge)
 
 
 def _edges(full: Record, restricted: Record) -> int:

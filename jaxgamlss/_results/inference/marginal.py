@@ -27,7 +27,7 @@ def on_one_scale(records: Sequence[Record], names: Sequence[str]) -> list[Record
                 f'{first} has criterion="{criterion}" and {name} has "{own}", '
                 f"so their marginal likelihoods cannot be compared. {_USE_ML}"
             )
-        if np.isnan(record.estimates.marginal) and not np.isnan(record.estimates.llf):
+        if (np.isnan(record.estimates.marginal) & ~np.isnan(record.estimates.llf)).any():
             raise InputError(f"{name} was saved without its marginal likelihood. Fit it again.")
     if criterion == "ml":
         return list(records)
@@ -53,10 +53,13 @@ def marginal_of(model: Model, estimates: Estimates, restricted: bool) -> np.ndar
 
 def refitted(record: Record, criterion: str) -> Record:
     """The same model by another marginal likelihood."""
-    sample = record.rows('Fit it again, or compare fits with criterion="ml".')
     old = record.model
     spec = with_dispersion(replace(old.spec, criterion=criterion), [0], has_random_effect=True)
     model = Model.joining(spec, old.design, old.fixed)
+    if record.data_sets is not None:
+        found = fit_many(model.spec, record.data_sets.source(model), old.design.penalties)
+        return replace(record, model=model, estimates=found)
+    sample = record.rows('Fit it again, or compare fits with criterion="ml".')
     found = fit_many(model.spec, model.data(sample), old.design.penalties, start=record.warm_start)
     if found.status[0] != Status.CONVERGED == record.estimates.status:
         cause = Status(found.status[0]).message
@@ -80,7 +83,8 @@ def _fixed_terms(record: Record) -> set[str]:
     model, spec = record.model, record.model.spec
     names = [parameter.name for parameter in spec.family.parameters]
     outside = range(spec.family._locations, len(names)) if _is_plain(model) else spec.dispersion
-    is_flat = ~model.design.penalties.diagonals.any(0) & ~record.estimates.aliased
+    aliased = np.atleast_2d(record.estimates.aliased).all(0)
+    is_flat = ~model.design.penalties.diagonals.any(0) & ~aliased
     return {
         f"the {spec.links[0].name} link",
         *(label for (_, label), term in model.design.random.items() if term.is_centred),

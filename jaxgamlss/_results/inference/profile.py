@@ -12,7 +12,6 @@ With random effects it is the profile of the marginal likelihood by ML, as in lm
 estimates the variances again.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -25,13 +24,12 @@ from jaxgamlss._errors import ConvergenceWarning, InputError, warn
 from jaxgamlss._results import edges, options, selection
 from jaxgamlss._results.inference import refitting
 from jaxgamlss._results.inference.marginal import refitted
+from jaxgamlss._results.inference.roots import crossings
 from jaxgamlss._results.prediction import Prediction
 from jaxgamlss._results.record import Record, parametric
 from jaxgamlss.families._internal import require_density
 
-_TOLERANCE = 2e-3  # in the root of the deviance; one more secant step follows
-_ROUNDS = 60
-_FARTHEST = 40.0  # a predictor on a log or logit scale that has moved so far is at its limit
+FARTHEST = 40.0  # a predictor on a log or logit scale that has moved so far is at its limit
 
 
 def profile(record: Record, wanted: Any, alpha: float) -> pd.DataFrame:
@@ -57,7 +55,7 @@ def profile(record: Record, wanted: Any, alpha: float) -> pd.DataFrame:
         def root_deviance(ends: np.ndarray, distances: np.ndarray) -> np.ndarray:
             return problem.root_deviance(columns[ends], sides[ends] * distances)
 
-        distances = _search(
+        distances = crossings(
             root_deviance,
             z,
             first=np.where(running == sides, np.inf, first),
@@ -67,41 +65,6 @@ def profile(record: Record, wanted: Any, alpha: float) -> pd.DataFrame:
         ends[usable] = (centre[columns] + sides * distances).reshape(-1, 2)
         problem.warn()
     return pd.DataFrame(ends, record.index[chosen], ["lower", "upper"])
-
-
-def _search(
-    function: Callable[[np.ndarray, np.ndarray], np.ndarray],
-    target: float,
-    first: np.ndarray,
-    limit: np.ndarray,
-    starts_flat: np.ndarray,
-) -> np.ndarray:
-    """Where each of some functions, 0 at 0, rises to `target`.
-
-    The answer is inf if `first` is, if the function levels off, or if it is still low at `limit`.
-    Secant steps give way to bisection when they leave the bracket or make little progress.
-    """
-    x, result = first.copy(), np.where(first == np.inf, np.inf, np.nan)
-    low, high = np.zeros(len(x)), np.full(len(x), np.inf)
-    last_x, last_miss = np.zeros(len(x)), np.full(len(x), -target)
-    for _ in range(_ROUNDS):
-        if not len(ends := np.flatnonzero(np.isnan(result))):
-            break
-        miss = np.full(len(x), np.nan)
-        miss[ends] = function(ends, x[ends]) - target
-        low, high = np.where(miss < 0, x, low), np.where(miss >= 0, x, high)
-        with np.errstate(all="ignore"):
-            secant = x - miss * (x - last_x) / (miss - last_miss)
-            inside = (low <= secant) & (secant <= np.minimum(high, 2 * x))
-            trusted = inside & (abs(miss) < 0.7 * abs(last_miss))
-            fallback = np.where(high < np.inf, (low + high) / 2, np.minimum(2 * x, limit))
-            found = (abs(miss) < _TOLERANCE) | (high - low < 1e-6 * x)
-            is_level = (high == np.inf) & ~starts_flat & (abs(miss - last_miss) < _TOLERANCE)
-        unfound = np.where(is_level | (low >= limit), np.inf, np.nan)
-        answer = np.where(found, np.where(trusted, secant, x), unfound)
-        result[ends] = answer[ends]
-        last_x, last_miss, x = x, miss, np.where(trusted, secant, fallback)
-    return result
 
 
 def _largest(design: Matrix) -> np.ndarray:
@@ -154,10 +117,10 @@ class _Profiles:
         unit = 1 / np.where(sizes > 0, sizes, 1.0)
         wald = z * np.sqrt(abs(estimates.cov.diagonal()))
         first = np.where(estimates.unbounded | (wald == 0), abs(estimates.coef) / 2 + unit, wald)
-        limit = np.where(unitless, abs(estimates.coef) + _FARTHEST * unit, 1e4 * first)
+        limit = np.where(unitless, abs(estimates.coef) + FARTHEST * unit, 1e4 * first)
         limit = np.maximum(limit, np.where(estimates.unbounded, first, 4 * first))
         drift = edges.drift(self.record)
-        return first, limit, np.sign(drift) * (abs(drift) > _FARTHEST / 8 * unit)
+        return first, limit, np.sign(drift) * (abs(drift) > FARTHEST / 8 * unit)
 
     def root_deviance(self, columns: np.ndarray, changes: np.ndarray) -> np.ndarray:
         """The offsets hold the whole Wald prediction of each refit, so that all start from 0."""

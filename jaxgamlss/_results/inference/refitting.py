@@ -34,10 +34,14 @@ def resample(record: Record, source: Source, where: Mapping[str, Any]) -> Record
     return Record(model, refits, null_space=space)
 
 
-def refit(record: Record, source: Source, where: Mapping[str, Any]) -> Estimates:
+def check_where(where: Mapping[str, Any]) -> None:
     for option in where:
         if option not in _WHERE:
             raise unknown("option", option, _WHERE)
+
+
+def refit(record: Record, source: Source, where: Mapping[str, Any]) -> Estimates:
+    check_where(where)
     return estimate(record.model, source, start=record.warm_start, **where)
 
 
@@ -75,5 +79,4 @@ def one_row_each(sample: Sample) -> Sample:
 
 
 def simulator(record: Record, sample: Sample, seed: Any, effects: str | None = None) -> Draw:
-    rows = Prediction(record, record.model.design.arrays(sample.table), sample.index, False)
-    return simulation.simulator(rows.entered(sample.table), seed, effects)
+    return simulation.simulator(Prediction.of(record, sample.table).entered(), seed, effects)

@@ -15,7 +15,9 @@ from jaxgamlss._results.record import Record, weights_of
 from jaxgamlss.families._internal import Quantile
 
 
-def sandwich(record: Record, cov_type: str | None, groups: Any) -> tuple[str, np.ndarray]:
+def sandwich(
+    record: Record, cov_type: str | None, groups: Any, maxlags: int | None = None
+) -> tuple[str, np.ndarray]:
     """The covariance's name and its matrix, with the small-sample factors of statsmodels."""
     if isinstance(record.model.spec.family, Quantile):
         raise InputError(
@@ -23,10 +25,12 @@ def sandwich(record: Record, cov_type: str | None, groups: Any) -> tuple[str, np
             "use bootstrap(groups=)."
         )
     sample = record.rows("Ask for the robust covariance before saving.")
-    default = "HC0" if groups is None else "cluster"
-    cov_type = _checks.choice("cov_type", cov_type or default, ("HC0", "HC1", "cluster"))
-    if (cov_type == "cluster") != (groups is not None):
+    default = "HAC" if maxlags is not None else "HC0" if groups is None else "cluster"
+    cov_type = _checks.choice("cov_type", cov_type or default, ("HC0", "HC1", "cluster", "HAC"))
+    if cov_type != "HAC" and (cov_type == "cluster") != (groups is not None):
         raise InputError('cov_type="cluster" needs groups=, and the other types take none.')
+    if cov_type != "HAC" and maxlags is not None:
+        raise InputError('maxlags= needs cov_type="HAC".')
     nobs, weights, bread = record.estimates.nobs, weights_of(sample), record.estimates.cov
     if cov_type != "HC0" and not nobs > record.edf:
         raise InputError(f"{cov_type} needs more observations than degrees of freedom.")
@@ -37,10 +41,16 @@ def sandwich(record: Record, cov_type: str | None, groups: Any) -> tuple[str, np
     scores = {name: _centred(rows, name, score, weights) for name, score in scores.items()}
     codes = None if groups is None else options.group_codes("groups", groups, sample)[0]
     groupings = list(groups_of(record, data)) if model.is_mixed else []
-    if groupings and codes is not None and all(is_nested(own, codes) for own in groupings):
+    if (
+        cov_type == "cluster"
+        and groupings
+        and codes is not None
+        and all(is_nested(own, codes) for own in groupings)
+    ):
         return cov_type, _between_clusters(rows, scores, codes)
     meat = np.zeros_like(bread)
     totals = np.zeros((0 if codes is None else codes.max() + 1, len(bread)))
+    series = np.empty((len(weights) * (cov_type == "HAC"), len(bread)))
     for own, designs in dense_runs(*map(rows.design, model.slices)):
         pairs = zip(designs, model.slices, strict=True)
         gradients = np.hstack([x * scores[name][own, None] for x, name in pairs])
@@ -50,11 +60,15 @@ def sandwich(record: Record, cov_type: str | None, groups: Any) -> tuple[str, np
         gradients[weights[own] == 0] = 0.0
         influences = gradients @ bread
         weighted = influences * weights[own, None]
-        if codes is None:
+        if cov_type == "HAC":
+            series[own] = weighted
+        elif codes is None:
             meat += weighted.T @ influences
         else:
             np.add.at(totals, codes[own], weighted)
-    if codes is None:
+    if cov_type == "HAC":
+        factor, meat = 1.0, _long_run(series, codes, maxlags)
+    elif codes is None:
         factor = 1.0 if cov_type == "HC0" else nobs / (nobs - record.edf)
         meat = (meat + meat.T) / 2
     else:
@@ -67,6 +81,21 @@ def sandwich(record: Record, cov_type: str | None, groups: Any) -> tuple[str, np
         follows = bread @ effects.found.follows
         prior += effects.times_prior(follows) @ follows.T
     return cov_type, factor * meat + prior
+
+
+def _long_run(series: np.ndarray, codes: np.ndarray | None, maxlags: int | None) -> np.ndarray:
+    """Newey and West's sum of autocovariances, with Bartlett's weights, within each group."""
+    codes = np.zeros(len(series), int) if codes is None else codes
+    order, longest = np.argsort(codes, kind="stable"), np.bincount(codes).max()
+    series, codes = series[order], codes[order]
+    if maxlags is None:
+        maxlags = int(4 * (longest / 100) ** (2 / 9))
+    maxlags = _checks.whole_number("maxlags", maxlags, 0)
+    total = series.T @ series / 2
+    for lag in range(1, min(maxlags + 1, longest)):
+        later = series[lag:] * (codes[lag:] == codes[:-lag])[:, None]
+        total += (1 - lag / (maxlags + 1)) * later.T @ series[:-lag]
+    return np.asarray(total + total.T)
 
 
 def _between_clusters(

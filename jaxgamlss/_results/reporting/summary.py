@@ -93,6 +93,8 @@ def summarize_batch(record: Record) -> Report:
         *_model_lines(model),
         f"Data sets: {len(estimates.llf):,} ({', '.join(f'{s!s}: {n:,}' for s, n in ends)})",
     ]
+    if record.sandwich is not None:
+        head.append(f"Covariance: robust ({record.cov_type})")
     for name, own in model.slices.items():
         if count := estimates.unbounded[:, own].any(1).sum():
             head.append(f"{name} is on an edge of its range in {count:,} of them.")
