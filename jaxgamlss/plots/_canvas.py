@@ -1,13 +1,16 @@
 """The axes, colours and lettering that all plots share."""
 
 import textwrap
+import zlib
 from collections.abc import Iterable, Sequence
-from typing import Any
+from colorsys import hsv_to_rgb
+from typing import Any, TypeAlias
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection
+from matplotlib.colors import to_hex
 
 from jaxgamlss._errors import InputError
 from jaxgamlss._results import Fit, Record
@@ -19,10 +22,33 @@ GREY, PALE = "0.35", "0.87"
 NAVY = "#003A5C"
 DIVERGING = "RdBu_r"
 
+# Blues for the negative binomial models, oranges for the Pareto ones.
+_OF_FAMILIES = dict(
+    zip(
+        ("zinb", "zidegpd", "poisson", "degpd", "zip", "nb", "normal", "gamma"),
+        COLOURS,
+        strict=True,
+    )
+) | {"normal": "#555555"}
+
 _MOST_PANELS = 60
+
+Panels: TypeAlias = Axes | Sequence[Axes] | np.ndarray
+"""Axes to draw on, one for each panel."""
 
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 """For text that holds users' names, in which `$` or `%` must not be read as markup."""
+
+
+def family_colour(name: str) -> str:
+    """The same in every figure. Beyond the commonest families, it follows from the name."""
+    hue, shade = divmod(zlib.crc32(name.encode()) % 1080, 3)
+    return _OF_FAMILIES.get(name) or to_hex(hsv_to_rgb(hue / 360, 0.65, 0.5 + 0.17 * shade))
+
+
+def shown(value: Any) -> str:
+    """A column's value, for a title or a legend."""
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -41,6 +67,22 @@ def panels(ax: Any, count: int) -> np.ndarray:
     if len(given) < count or not all(isinstance(one, Axes) for one in given):
         raise InputError(f"This plot has {count} panels, so ax= takes {count} matplotlib Axes.")
     return given[:count]
+
+
+def share_scales(axes: np.ndarray) -> np.ndarray:
+    """Panels of groups are for comparing."""
+    for ax in axes[1:]:
+        ax.sharex(axes[0])
+        ax.sharey(axes[0])
+    axes[0].autoscale_view()
+    return axes
+
+
+def group_panels(ax: Any, count: int) -> np.ndarray:
+    """`panels`, for a plot that takes `by`."""
+    if ax is None and count > _MOST_PANELS:
+        raise InputError(f"{count:,} panels are too many for a figure. Give by= fewer levels.")
+    return panels(ax, count)
 
 
 def term_panels(ax: Any, count: int) -> np.ndarray:
@@ -76,12 +118,12 @@ def on_link(record: Record, parameter: str, name: str) -> str:
 
 def note_held(ax: Axes, held: dict[str, Any], typical: Sequence[str] = ()) -> None:
     """Say in the title at which values the variables and the groups that are not shown stand."""
-    parts = (f"{k} = {v:.4g}" if isinstance(v, float) else f"{k} = {v}" for k, v in held.items())
+    parts = (f"{name}\xa0=\xa0{shown(value)}" for name, value in held.items())
     lines = ["At " + ", ".join(parts)] * bool(held)
     lines += ["For a typical " + " and ".join(typical)] * bool(typical)
     if lines:
         # matplotlib's own wrapping reads math text, even where it is told not to.
-        title = "\n".join(textwrap.fill(line, 48) for line in lines)
+        title = "\n".join(textwrap.fill(line, 48) for line in lines).replace("\xa0", " ")
         ax.set_title(title, fontsize="medium", **LITERAL)
 
 

@@ -9,12 +9,15 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from jaxgamlss._data import MatrixColumn
+from jaxgamlss._design import column_levels
 from jaxgamlss._errors import InputError, unknown
 from jaxgamlss._results import Fit, Record, Term
+from jaxgamlss._typing import VectorLike
 from jaxgamlss.families._internal import Categories
 from jaxgamlss.plots import _canvas as canvas
 from jaxgamlss.plots import _groups as groups
-from jaxgamlss.plots._observations import Observations, quantile, single
+from jaxgamlss.plots._held import few_values, rows_at, typical
+from jaxgamlss.plots._observations import Observations, single
 
 _POINTS = 200
 _FEW = 8  # a column with so few values may be a factor, so nothing between them is predicted
@@ -23,24 +26,52 @@ _FEW = 8  # a column with so few values may be a factor, so nothing between them
 def centiles(
     fit: Fit,
     x: str | None = None,
-    percents: Any = (3, 10, 25, 50, 75, 90, 97),
+    percents: float | VectorLike = (3, 10, 25, 50, 75, 90, 97),
     *,
     at: Mapping[str, Any] | None = None,
-    ax: Axes | None = None,
-) -> Axes:
-    """The response's centiles along the column `x`, which may be left out if there is no other.
+    by: str | None = None,
+    ax: canvas.Panels | None = None,
+) -> Axes | np.ndarray:
+    """The response's centiles along one column, over the observations.
 
-    Other columns stand at their value in `at`, or else at their median or commonest level, and
-    only the observations at those values are drawn. `at[x]` replaces the grid. A loaded model has
-    no rows, so it needs all its columns in `at`. A mixed model shows a typical group, whose
-    random effects are 0, unless `at` names the group.
+    Args:
+        fit: The fit. A loaded one has no rows, so it needs all its columns in `at`.
+        x: The column. It may be left out if there is no other.
+        percents: Which centiles.
+        at: Values of other columns, which otherwise stand at their median or commonest level.
+            Only the observations at those values are drawn. `at[x]` replaces the grid. A mixed
+            model shows a typical group, unless `at` names one.
+        by: A column with a panel for each level or, of a number, for three typical values.
+        ax: The axes to draw on, or with `by` one for each panel. The default is a new figure.
+
+    Returns:
+        The axes or, with `by`, a vector of them.
     """
+    if not isinstance(at, Mapping | None):
+        raise InputError("at= takes a dict of values by column, like {'sex': 'female'}.")
+    if by is None:
+        return _one_panel(fit, x, percents, at, ax)
+    table = single(fit).data
+    free = [name for name in fit.columns if name not in (x, *(at or ()))]
+    if not isinstance(by, str) or by not in free or isinstance(table[by].array, MatrixColumn):
+        raise unknown("column in by=", by, free)
+    is_number = table[by].dtype.kind in "iuf" and by not in column_levels(fit._record.model.design)
+    values = few_values(table[by]) if is_number else pd.factorize(table[by], sort=True)[1]
+    axes = canvas.group_panels(ax, len(values))
+    for own, value in zip(axes, values, strict=True):
+        _one_panel(fit, x, percents, {by: value, **(at or {})}, own)
+    for own in axes[:-1]:
+        own.get_legend().remove()
+    return canvas.share_scales(axes)
+
+
+def _one_panel(
+    fit: Fit, x: str | None, percents: Any, at: Mapping[str, Any] | None, ax: Any
+) -> Axes:
     record = single(fit)._record
     if isinstance(fit.family, Categories) and not fit.family.is_numeric:
         raise InputError('Categories have no centile curves. Draw predict(which="probabilities").')
     columns = groups.columns_without(record, [])
-    if not isinstance(at, Mapping | None):
-        raise InputError("at= takes a dict of values by column, like {'sex': 'female'}.")
     held = dict(at or {})
     matrices = record.model.design.memory.widths
     x = _choose_column(x, _free_columns(fit, held), columns, matrices)
@@ -60,15 +91,14 @@ def centiles(
     if observed is not None:
         table = fit.data
         others = (name for name in needed if name != x and name not in held)
-        held |= {name: _typical(table[name], observed.weights) for name in others}
+        held |= {name: typical(table[name], observed.weights) for name in others}
     if x in held:
         grid = _grid(pd.Series(held.pop(x), name=x), False)
     else:
         # Nothing lies between two groups, or between two steps of an AR(1).
         kept = (term for term in groups.random_terms(record) if term not in left_out)
         grid = _grid(table[x], not any(x in groups.group_columns(record, term) for term in kept))
-    rows = {name: np.tile(held[name], (len(grid), 1)) for name in held if name in matrices}
-    new = pd.DataFrame({x: grid} | held | {k: MatrixColumn.of(v) for k, v in rows.items()})
+    new, rows = rows_at(x, grid, held), [name for name in held if name in matrices]
     exclude = [term[:2] for term in left_out] or None
     curves = fit.centiles(new, percents, exclude=exclude).sort_index(axis=1)
     if curves.empty:
@@ -113,15 +143,6 @@ def _choose_column(x: Any, free: list[str], columns: list[str], matrices: Contai
     if x is not None and (not isinstance(x, str) or x not in columns):
         raise unknown("column", x, columns)
     return free[0] if x is None else x
-
-
-def _typical(column: pd.Series, weights: np.ndarray) -> Any:
-    if isinstance(column.array, MatrixColumn):
-        return np.array([_typical(pd.Series(own), weights) for own in column.array.entries.T])
-    if column.dtype.kind in "iuf":
-        return quantile(column.to_numpy(), weights, 0.5)
-    codes, levels = pd.factorize(column, sort=True)
-    return levels[np.bincount(codes, weights).argmax()]
 
 
 def _grid(column: pd.Series, fill: bool) -> np.ndarray:

@@ -1,6 +1,4 @@
-"""Smooth terms and random effects, on the scale of their parameter's link."""
-
-from typing import Any
+"""Terms, on the scale of their parameter's link."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,29 +6,37 @@ from matplotlib.axes import Axes
 from jaxgamlss import _checks
 from jaxgamlss._errors import InputError
 from jaxgamlss._results import Fit, critical_value
+from jaxgamlss._typing import TermsLike
 from jaxgamlss.plots import _canvas as canvas
 from jaxgamlss.plots._columns import Column, tables_of
 from jaxgamlss.plots._curves import draw_curves
 from jaxgamlss.plots._levels import Levels, arrange, draw_levels, scale_of
 from jaxgamlss.plots._maps import draw_map
+from jaxgamlss.plots._profiles import draw_term
 from jaxgamlss.plots._smooths import Effect
 from jaxgamlss.plots._surfaces import draw_surface
-from jaxgamlss.plots._terms import panels_of, without_level
+from jaxgamlss.plots._terms import Panel, Parametric, panels_of, without_level
 
 
 def effect(
     fit: Fit,
-    term: Any = None,
+    term: TermsLike | None = None,
     *,
     level: float = 0.95,
     unconditional: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """One smooth: a curve with its pointwise band, contours, a map, or sorted random effects.
+    """One term on its link scale: a curve with its band, contours, a map, or its levels.
 
-    `term` is a label like `"s(x)"`, a parameter, or a pair like `("sigma", "s(x)")`. It may be
-    left out if there is only one. A random term's columns are named as in `caterpillar`.
-    `unconditional` is as in `Fit.confidence`.
+    Args:
+        fit: The fit.
+        term: A label like `"s(x)"` or `"x:g"`, a parameter, or a pair like `("sigma", "s(x)")`. It
+            may be left out if there is only one. A random term is named as in `caterpillar`.
+        level, unconditional: As in `Fit.confidence`.
+        ax: The axes to draw on. The default is a new figure.
+
+    Returns:
+        The axes.
     """
     level = _checks.probability("level", level)
     panels = panels_of(fit, term, unconditional)
@@ -42,37 +48,58 @@ def effect(
 
 
 def effects(
-    fit: Fit, terms: Any = None, *, level: float = 0.95, unconditional: bool = False, ax: Any = None
+    fit: Fit,
+    terms: TermsLike | None = None,
+    *,
+    parametric: bool = False,
+    level: float = 0.95,
+    unconditional: bool = False,
+    ax: canvas.Panels | None = None,
 ) -> np.ndarray:
-    """A panel of `effect` for each smooth and random effect, or for those of `terms`.
+    """A panel of `effect` for each smooth and random effect.
 
-    It returns a vector of axes.
+    Args:
+        fit: The fit.
+        terms: Which terms, by default all.
+        parametric: Whether to draw the parametric terms too. They are drawn anyway if they are
+            named, or if there are no others.
+        level, unconditional: As in `Fit.confidence`.
+        ax: Axes for each panel. The default is a new figure.
+
+    Returns:
+        A vector of the axes.
     """
-    level = _checks.probability("level", level)
-    panels = _arranged(panels_of(fit, terms, unconditional), level)
+    level, parametric = _checks.probability("level", level), _checks.flag("parametric", parametric)
+    panels = _arranged(panels_of(fit, terms, unconditional, parametric), level)
     axes = canvas.term_panels(ax, len(panels))
     for own, panel in zip(axes, panels, strict=True):
         _draw(own, panel, level)
     return axes
 
 
-def _key(panel: list[Effect] | Column) -> tuple[str, ...]:
+def _key(panel: Panel) -> tuple[str, ...]:
     """What names this panel alone."""
     if isinstance(panel, list):
         return panel[0].term[:2]
-    if panel.term.random is None or len(panel.term.random.columns) == 1:
+    if (
+        isinstance(panel, Parametric)
+        or panel.term.random is None
+        or len(panel.term.random.columns) == 1
+    ):
         return panel.term[:2]
     return panel.term.parameter, panel.group, panel.name
 
 
-def _arranged(panels: list[list[Effect] | Column], level: float) -> list[list[Effect] | Levels]:
+def _arranged(panels: list[Panel], level: float) -> list[list[Effect] | Levels | Parametric]:
     """Each random term is sorted on its own."""
     columns = [own for own in panels if isinstance(own, Column)]
     levels = iter(arrange(columns, level, lambda own: own.term[:2]))
     return [next(levels) if isinstance(own, Column) else own for own in panels]
 
 
-def _draw(ax: Axes, panel: list[Effect] | Levels, level: float) -> Axes:
+def _draw(ax: Axes, panel: list[Effect] | Levels | Parametric, level: float) -> Axes:
+    if isinstance(panel, Parametric):
+        return draw_term(ax, *panel, level)
     if isinstance(panel, Levels):
         return _draw_map_or_levels(ax, panel, level)
     first = panel[0]

@@ -124,7 +124,8 @@ def tail(fits: Fit | Iterable[Fit] | Mapping[Any, Fit], *, ax: Axes | None = Non
     cells = [np.round(400 * np.log(v) / (np.ptp(np.log(v)) or 1)) for v in (values, shares)]
     shown = np.unique(cells, axis=1, return_index=True)[1]
     handles = ax.plot(values[shown], shares[shown], "o", color=canvas.GREY, ms=3.6, mew=0)
-    styles = zip(models.values(), cycle(canvas.COLOURS), cycle(["-", "--", "-.", ":"]))
+    colours = [canvas.family_colour(own.fit.family.name) for own in models.values()]
+    styles = zip(models.values(), colours, cycle(["-", "--", "-.", ":"]))
     for observed, colour, dashes in styles:
         discrete = observed.fit.family.support.discrete
         grid = np.geomspace(values[0], values[-1], _TAIL_POINTS)

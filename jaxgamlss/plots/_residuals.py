@@ -12,6 +12,7 @@ from jaxgamlss._data import for_fitted_rows
 from jaxgamlss._design import name_of
 from jaxgamlss._errors import InputError, unknown
 from jaxgamlss._results import Fit
+from jaxgamlss._typing import Seed, VectorLike
 from jaxgamlss.families._internal import moment
 from jaxgamlss.plots import _canvas as canvas
 from jaxgamlss.plots._groups import columns_without, random_terms
@@ -29,10 +30,55 @@ def qq(fit: Fit, *, level: float = 0.95, seed: Any = 0, ax: Axes | None = None) 
     return draw_quantiles(Observations.of(fit).residuals(seed), level, ax, detrend=False)
 
 
-def worm(fit: Fit, *, level: float = 0.95, seed: Any = 0, ax: Axes | None = None) -> Axes:
-    """The Q-Q plot less its diagonal. A slope shows a wrong spread, a U skewness, an S kurtosis."""
-    level = _checks.probability("level", level)
-    return draw_quantiles(Observations.of(fit).residuals(seed), level, ax, detrend=True)
+def worm(
+    fit: Fit,
+    *,
+    by: str | VectorLike | None = None,
+    bins: int = 4,
+    level: float = 0.95,
+    seed: Seed | None = 0,
+    ax: canvas.Panels | None = None,
+) -> Axes | np.ndarray:
+    """The Q-Q plot less its diagonal. A slope shows a wrong spread, a U skewness, an S kurtosis.
+
+    Args:
+        fit: A fit that has its rows.
+        by: What `residuals` takes as `x`, for a panel in each of its ranges or levels.
+        bins: How many ranges of a number, each with about as many rows.
+        level, seed: As in `qq`.
+        ax: The axes to draw on, or with `by` one for each panel. The default is a new figure.
+
+    Returns:
+        The axes or, with `by`, a vector of them.
+    """
+    level, observed = _checks.probability("level", level), Observations.of(fit)
+    found = observed.residuals(seed)
+    if by is None:
+        return draw_quantiles(found, level, ax, detrend=True)
+    codes, titles = _ranges(abscissa(observed, by), _checks.whole_number("bins", bins, 1))
+    axes = canvas.group_panels(ax, len(titles))
+    for at, (own, title) in enumerate(zip(axes, titles, strict=True)):
+        part = Residuals(*(values[codes[found.rows] == at] for values in found))
+        draw_quantiles(part, level, own, detrend=True)
+        own.set_title(title, fontsize="medium", **canvas.LITERAL)
+    for own in axes[1:]:
+        own.get_legend().remove()
+    return canvas.share_scales(axes)
+
+
+def _ranges(across: pd.Series, bins: int) -> tuple[np.ndarray, list[str]]:
+    """Each row's panel, or -1 where it has no value, and the panels' titles."""
+    keys = across
+    if across.dtype.kind in "iufM" and across.nunique() > bins:
+        keys = across.rank(method="min").sub(1).mul(bins).floordiv(across.count())
+    codes, levels = pd.factorize(keys, sort=True)
+    if not len(levels):
+        raise InputError(f"{across.name!r} has no value in the fitted rows.")
+    titles = []
+    for own in (across[codes == at] for at in range(len(levels))):
+        ends = [own.iloc[0]] if keys is across else dict.fromkeys([own.min(), own.max()])
+        titles.append(f"{across.name} = {' to '.join(map(canvas.shown, ends))}")
+    return codes, titles
 
 
 def residuals(fit: Fit, x: Any = None, *, seed: Any = 0, ax: Axes | None = None) -> Axes:
@@ -46,7 +92,7 @@ def residuals(fit: Fit, x: Any = None, *, seed: Any = 0, ax: Axes | None = None)
     return draw_scatter(observed.residuals(seed), across, ax)
 
 
-def draw_quantiles(found: Residuals, level: float, ax: Axes | None, detrend: bool) -> Axes:
+def draw_quantiles(found: Residuals, level: float, ax: Any, detrend: bool) -> Axes:
     order = np.argsort(found.values)
     weights = found.weights[order]
     shares = (weights.cumsum() - weights / 2) / weights.sum()
@@ -93,6 +139,8 @@ def abscissa(observed: Observations, x: Any) -> pd.Series:
         return pd.Series(observed.parameters[x], name=f"Fitted {x}")
     if x in (table := observed.fit.data):
         return table[x].astype("category") if _is_group(observed.fit, x) else table[x]
+    if (given := observed.fit._record.rows("").input) is not None and x in given and x != "mean":
+        return _given(observed, given[x])
     if x != "mean":
         error = unknown("x", x, [*observed.parameters, "mean", *table])
         raise InputError(f"{error} For a column outside the model, pass its values.")

@@ -32,7 +32,7 @@ def violins(
     criterion = _checks.choice("criterion", criterion, _CRITERIA)
     results = named(batches, BatchFit)
     columns = {k: getattr(own, criterion).where(own.converged) for k, own in results.items()}
-    colours = {name: canvas.COLOURS[at % len(canvas.COLOURS)] for at, name in enumerate(columns)}
+    colours = {name: canvas.family_colour(own.family.name) for name, own in results.items()}
     scale = _CRITERIA[criterion]
     if relative:
         reference = next(iter(columns))

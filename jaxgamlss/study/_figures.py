@@ -16,15 +16,13 @@ from jaxgamlss._api import fit
 from jaxgamlss._errors import InputError
 from jaxgamlss._files import atomic_write
 from jaxgamlss.plots import qq
-from jaxgamlss.plots._internal import COLOURS, LITERAL, draw_violins
+from jaxgamlss.plots._internal import LITERAL, draw_violins, family_colour
 from jaxgamlss.study._folder import FORMATS
 from jaxgamlss.study._plan import StudyPlan
 from jaxgamlss.study._scenarios import Scenario, contamination, outlier_label
 from jaxgamlss.study._simulate import simulate
 from jaxgamlss.study._tables import criterion_cube
 
-# Blues for the negative binomial models, oranges for the Pareto ones.
-_COLOURS = tuple(COLOURS[at] for at in (5, 0, 3, 1, 2, 4, 7))
 _TEXT, _TICKS = 10, 8
 
 
@@ -34,6 +32,7 @@ def write_figures(
     figures = {
         "aic": violins(criterion_cube(fits, plan, "aic"), plan, "AIC"),
         "bic": violins(criterion_cube(fits, plan, "bic"), plan, "BIC"),
+        "differences": differences(criterion_cube(fits, plan, "aic"), plan),
         "wins": wins(summary, plan),
         "qq": quantile_plots(plan, device),
     }
@@ -75,6 +74,44 @@ def violins(cube: np.ndarray, plan: StudyPlan, criterion: str) -> Figure:
     return figure
 
 
+def differences(cube: np.ndarray, plan: StudyPlan) -> Figure:
+    """Each family's AIC less that of the scenario's winner, in the same data set.
+
+    The winner has the lowest mean, and is a star. A dot is a median, and its line holds 90%.
+    """
+    rows, columns = _grid(plan)
+    size = (min(max(0.6 * len(columns), 3.0), 5.8), min(7.0 / len(rows), 2.2))
+    figure, axes = _panels(len(rows), 1, size, (0.0, 0.2), (0.8, 0.4, 0.4, 1.4))
+    colours, count = _colours(plan), len(plan.families)
+    for scenario, values in zip(plan.scenarios, cube, strict=True):
+        ax, x = axes[rows.index(scenario.zeros), 0], columns.index(outlier_label(scenario))
+        excess = pd.DataFrame(values - np.fmin.reduce(values, axis=1, keepdims=True)).mean()
+        winner = excess.fillna(np.inf).argmin()
+        ends = pd.DataFrame(values - values[:, [winner]]).quantile([0.05, 0.5, 0.95]).to_numpy()
+        places = x + 0.8 * (np.arange(count) - (count - 1) / 2) / count
+        ax.vlines(places, ends[0], ends[2], colours, lw=1.3)
+        ax.scatter(places, ends[1], 12, colours, zorder=3)
+        ax.scatter(places[winner], ends[1, winner], 75, colours[winner], marker="*", zorder=4)
+    spans = [ax.dataLim for ax in axes.flat]
+    limits = min(-2, *(own.y0 - 1 for own in spans)), max(10, *(1.5 * own.y1 for own in spans))
+    for ax, zeros in zip(axes[:, 0], rows, strict=True):
+        ax.axhline(0, color="0.6", lw=0.8, zorder=1)
+        for edge in range(1, len(columns)):
+            ax.axvline(edge - 0.5, color="0.9", lw=0.6, zorder=0)
+        ax.set_yscale("symlog", linthresh=10)
+        ax.set_ylim(limits)
+        ax.yaxis.set_major_formatter(lambda value, _: f"{value:g}".replace("-", "−"))
+        ax.set(xlim=(-0.5, len(columns) - 0.5), xticks=[])
+        ax.set_ylabel("AIC − winner's", fontsize=_TEXT)
+        _label_row(ax, zeros)
+    title = "★ lowest mean AIC    ● median of the paired differences, with 90% of them"
+    axes[0, 0].set_title(title, fontsize=_TICKS, y=1.04)
+    figure.align_ylabels(axes[:, 0])
+    _label_outliers(axes[-1, 0], columns)
+    _legend(figure, plan)
+    return figure
+
+
 def wins(summary: pd.DataFrame, plan: StudyPlan) -> Figure:
     """How often each family has the lowest AIC and BIC."""
     rows, columns = _grid(plan)
@@ -93,10 +130,7 @@ def wins(summary: pd.DataFrame, plan: StudyPlan) -> Figure:
             ax.yaxis.set_major_formatter(PercentFormatter(1))
             ax.tick_params(labelleft=criterion == "aic")
         own[0].set_title(f"Lowest {criterion.upper()}", fontsize=_TEXT + 1, y=1.02)
-        own[-1].set_xticks(
-            range(len(columns)), columns, rotation=45, ha="right", rotation_mode="anchor"
-        )
-        own[-1].set_xlabel("Outliers", fontsize=_TEXT)
+        _label_outliers(own[-1], columns)
     for (left, right), row in zip(axes, rows, strict=True):
         left.set_ylabel("Data sets", fontsize=_TEXT)
         _label_row(right, row)
@@ -173,6 +207,11 @@ def _panels(
     return figure, axes
 
 
+def _label_outliers(ax: Axes, columns: list[str]) -> None:
+    ax.set_xticks(range(len(columns)), columns, rotation=45, ha="right", rotation_mode="anchor")
+    ax.set_xlabel("Outliers", fontsize=_TEXT)
+
+
 def _label_row(ax: Axes, zeros: float) -> None:
     place: dict[str, Any] = {
         "xycoords": "axes fraction",
@@ -183,7 +222,7 @@ def _label_row(ax: Axes, zeros: float) -> None:
 
 
 def _colours(plan: StudyPlan) -> list[str]:
-    return [_COLOURS[at % len(_COLOURS)] for at in range(len(plan.families))]
+    return [family_colour(family.name) for family in plan.families]
 
 
 def _legend(figure: Figure, plan: StudyPlan) -> None:

@@ -14,7 +14,7 @@ from jaxgamlss._files import atomic_write
 from jaxgamlss.study._plan import StudyPlan
 from jaxgamlss.study._scenarios import Scenario
 
-FIGURES = ("aic", "bic", "wins", "qq")
+FIGURES = ("aic", "bic", "differences", "wins", "qq")
 FORMATS = ("png", "pdf")
 _RESULTS = ("fits.csv", "summary.csv", *(f"{name}.{end}" for name in FIGURES for end in FORMATS))
 _REMEDY = "Choose another folder, or start afresh with --overwrite (overwrite=True)."

@@ -1,5 +1,7 @@
 """What is drawn for each kind of smooth, against `contributions`."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -235,7 +237,8 @@ def test_a_curve_and_its_band_are_the_contribution(rows, term):
     fit = jg.fit(f"y ~ {term}", rows)
     ax = plots.effect(fit)
     x, y = ax.lines[0].get_xydata().T
-    estimate, se = contribution(fit, fit.smooths.index[0], x=x, z=rows.z.mean() + 1)
+    with warnings.catch_warnings(action="ignore", category=jg.ModelWarning):  # z is far out
+        estimate, se = contribution(fit, fit.smooths.index[0], x=x, z=rows.z.mean() + 1)
     assert_allclose([y, upper_edge(ax.collections[0])], [estimate, estimate + Z * se], atol=1e-6)
 
 

@@ -73,7 +73,7 @@ def test_a_failed_fit_is_counted_and_cannot_win(small):
 
 
 def test_figures(result):
-    for name in ("aic", "bic", "wins", "qq"):
+    for name in ("aic", "bic", "differences", "wins", "qq"):
         assert (result.folder / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         assert (result.folder / f"{name}.pdf").read_bytes().startswith(b"%PDF")
     figure = _figures.violins(criterion_cube(result.fits, result._plan, "aic"), result._plan, "AIC")
