@@ -14,6 +14,7 @@ import pandas as pd
 
 from jaxgamlss._cli.reading import ColumnRequest, FileTable, Options, as_western, read_table, tidy
 from jaxgamlss._errors import InputError
+from jaxgamlss._files import atomic_write
 
 _FORMULA = re.compile(r"\s*[-=+@＝＋－＠]|[\t\r\n]")
 _SIGNED_NUMBER = re.compile(r"[-+][0-9]*[.,]?[0-9]+(?:[eE][-+]?[0-9]+)?")
@@ -63,6 +64,15 @@ def _identity(path: Path) -> object:
     except (OSError, ValueError):
         return object()
     return status.st_dev, status.st_ino
+
+
+def write_table(path: Path, texts: pd.DataFrame, numbers: pd.DataFrame) -> None:
+    """The columns of both, side by side. The path - is standard output."""
+    if str(path) == "-":
+        write_csv(sys.stdout.buffer, texts, numbers)
+        return
+    with atomic_write(path) as file:
+        write_csv(file, texts, numbers)
 
 
 def write_csv(file: BinaryIO, texts: pd.DataFrame, numbers: pd.DataFrame) -> None:

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -55,6 +56,9 @@ def _numbers_by_parameter(
 )
 @options.row_options
 @click.option(
+    "--by", multiple=True, metavar="COLUMN", help="Fit the model apart for each of its values."
+)
+@click.option(
     "--criterion",
     type=options.CRITERIA,
     default="reml",
@@ -66,6 +70,12 @@ def _numbers_by_parameter(
     metavar="MODEL",
     type=click.Path(dir_okay=False, path_type=Path),
     help="Save the model for `predict`: of several, the one with the lowest AIC.",
+)
+@click.option(
+    "--coefficients",
+    metavar="FILE",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Write the coefficients, with their errors, tests and intervals, as a table.",
 )
 @click.option(
     "--plots",
@@ -85,7 +95,9 @@ def fit(
     fixed: dict[str, float],
     weights: str | None,
     trials: str | int | None,
+    by: tuple[str, ...],
     save: Path | None,
+    coefficients: Path | None,
     plots: Path | None,
     no_cache: bool,
     **others: Any,
@@ -98,39 +110,45 @@ def fit(
     jaxgamlss fit visits.csv 'visits ~ s(age) + gender' --family nb,zinb --param 'omega ~ age'
     """
     from jaxgamlss import _api
-    from jaxgamlss._cli import figures, files, needs
+    from jaxgamlss._cli import batches, figures, files, needs
 
     families = _families(names, [*formulas, *links, *fixed], trials)
     if save and len(families) > 1 and _has_quantile(families):
         raise click.UsageError("--save chooses by AIC, which a quantile lacks. Give one family.")
-    outputs = [save] if save else []
+    if by and (plots or (save and len(families) > 1)):
+        raise click.UsageError("With --by there are no --plots, and --save takes one family.")
+    outputs = [path for path in (save, coefficients) if path]
+    for path in (path for path in outputs if path.parent != plots):
+        files.check_folder_of(path)
     if plots:
         outputs += [path for family in families for path in figures.paths(plots, family.name)]
     files.check_outputs([*outputs, *([plots] if plots else [])], [file])
-    if save and save.parent != plots:
-        files.check_folder_of(save)
 
     shared = {key: others.pop(key) for key in ("criterion", *options.SEARCH)}
     amounts = [own for own in (weights, trials) if own and isinstance(own, str)]
-    data = files.read(file, needs.for_fit(formula, formulas.values(), amounts), others).data
+    data = files.read(file, needs.for_fit(formula, formulas.values(), amounts, by), others).data
     if plots:
         plots.mkdir(parents=True, exist_ok=True)
     options.use_cache(no_cache)
-    fits = {}
+    fits: dict[str, Any] = {}
+    fit_one: Any = partial(_api.fit_batch, by=list(by)) if by else _api.fit
     for family in families:
         known = trials if _has_trials(family) else None
         own = _own(family, {name: f"~ {terms}" for name, terms in formulas.items()})
         own |= {"links": _own(family, links), "fixed": _own(family, fixed), "trials": known}
-        fits[family.name] = _api.fit(formula, data, family, weights=weights, **shared, **own)
+        fits[family.name] = fit_one(formula, data, family, weights=weights, **shared, **own)
 
-    click.echo(printable(_report(fits)))
+    ranked = len(fits) > 1 and not _has_quantile(families)
+    click.echo(printable(batches.report(fits, ranked) if by else _report(fits, ranked)))
+    if coefficients:
+        _write_coefficients(fits, coefficients, adjust="fdr_bh" if by else None)
     if save:
         _save_best(fits, save)
     if plots:
         for name, result in fits.items():
             figures.draw(result, plots, name)
         say(f"The plots are in {plots}")
-    if not all(result.converged for result in fits.values()):
+    if not all(result._record.converged.all() for result in fits.values()):
         sys.exit(NOT_CONVERGED)
 
 
@@ -178,10 +196,21 @@ def _takes(family: "Family", name: str) -> bool:
     return any(p.name == name and not p.known for p in family.parameters)
 
 
-def _report(fits: Mapping[str, "Fit"]) -> str:
+def _write_coefficients(fits: Mapping[str, "Fit"], path: Path, adjust: str | None) -> None:
+    import pandas as pd
+
+    from jaxgamlss._cli import files
+
+    table = pd.concat({name: own.tidy(adjust=adjust) for name, own in fits.items()})
+    labels = table.index.set_names("family", level=0).to_frame(index=False, allow_duplicates=True)
+    files.write_table(path, labels.astype(str), table)
+    say(f"Wrote the coefficients to {path}")
+
+
+def _report(fits: Mapping[str, "Fit"], ranked: bool) -> str:
     from jaxgamlss._results import compare
 
-    if len(fits) == 1 or _has_quantile(fit.family for fit in fits.values()):
+    if not ranked:
         return "\n\n".join(fit.summary() for fit in fits.values())
     ranking = compare(fits).drop(columns="family").rename_axis(index=None, columns="family")
     ranking["boundary"] = [", ".join(names) or "-" for names in ranking["boundary"]]

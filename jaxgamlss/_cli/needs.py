@@ -3,13 +3,18 @@
 import ast
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 from jaxgamlss._cli.reading import ColumnRequest
-from jaxgamlss._design import Design, expressions, make_plan, variables_of
+from jaxgamlss._design import (
+    KEEPING_LEVELS,
+    Design,
+    column_levels,
+    expressions,
+    make_plan,
+    variables_of,
+)
 from jaxgamlss._formula import (
     CONSTANTS,
-    FACTOR_FUNCTIONS,
     called,
     names_in,
     parse,
@@ -18,12 +23,13 @@ from jaxgamlss._formula import (
 )
 
 _ALL_OTHERS = "all other columns"
-_KEEPING_LEVELS = FACTOR_FUNCTIONS.keys() - {"cut", "interaction"}
 _KINDS = {"text": "text", "category": "number", "number": "number", "boolean": "number"}
 
 
-def for_fit(formula: str, others: Iterable[str], amounts: Iterable[str]) -> ColumnRequest:
-    """`others` are further right sides, and `amounts` the columns of weights and trials."""
+def for_fit(
+    formula: str, others: Iterable[str], amounts: Iterable[str], by: Iterable[str] = ()
+) -> ColumnRequest:
+    """`others` are further right sides, `amounts` weights and trials, and `by` names data sets."""
     left, right = sides(formula)
     plans = [make_plan(text, (_ALL_OTHERS,)) for text in (right, *others)]
     texts = [text for plan in plans for text in (*plan.expressions, *plan.removed)]
@@ -37,14 +43,14 @@ def for_fit(formula: str, others: Iterable[str], amounts: Iterable[str]) -> Colu
     used = [text for plan in plans for text in plan.expressions]
     kinds |= dict.fromkeys(_only_groups(used, groups), "group")
     responses = dict.fromkeys(value_names(parse(left).tree), "response") if left else {}
-    kinds = {**responses, **kinds} | dict.fromkeys(amounts, "number")
+    kinds = dict.fromkeys(by, "group") | {**responses, **kinds} | dict.fromkeys(amounts, "number")
     constants = tuple(name for name in kinds if name in CONSTANTS)
     return ColumnRequest(kinds, everything=everything, optional=constants)
 
 
 def _wrapped_in_factor(tree: ast.AST) -> Iterator[str]:
     for node in ast.walk(tree):
-        if isinstance(node, ast.Call) and called(node) in (*_KEEPING_LEVELS, "interaction"):
+        if isinstance(node, ast.Call) and called(node) in (*KEEPING_LEVELS, "interaction"):
             columns = node.args if called(node) == "interaction" else node.args[:1]
             yield from (column.id for column in columns if isinstance(column, ast.Name))
 
@@ -67,32 +73,13 @@ def _random_groups(smooth: str) -> Iterator[str]:
     yield from (tree.id for tree in trees if isinstance(tree, ast.Name))
 
 
-def for_prediction(design: Design, copied: tuple[str, ...]) -> ColumnRequest:
+def for_prediction(design: Design, copied: tuple[str, ...], with_response: bool) -> ColumnRequest:
     """Each column is read as it was in the fit, whatever these few rows look like."""
-    levels: dict[str, tuple[Any, ...]] = {}
-    for text, known in _factors(design):
-        tree = parse(text).tree
-        if isinstance(tree, ast.Call) and called(tree) in _KEEPING_LEVELS and tree.args:
-            tree = tree.args[0]
-        if known and isinstance(tree, ast.Name):
-            levels[tree.id] = known
     trials = design.memory.columns(design.known.values())
     kinds = {name: _KINDS[design.memory.kinds[name]] for name in (*design.columns, *trials)}
+    levels, left = column_levels(design), design.left
+    for name in design.memory.columns(left.parts) if with_response else ():
+        kinds.setdefault(name, _KINDS[design.memory.kinds[name]])
+        levels.setdefault(name, left.levels if kinds[name] == "text" else ())
     optional = tuple(name for name in trials if name not in design.columns)
     return ColumnRequest(kinds, levels, copied=copied, optional=optional)
-
-
-def _factors(design: Design) -> Iterator[tuple[str, Any]]:
-    for predictor in design.predictors.values():
-        yield from ((v.text, v.levels) for term in predictor.parametric for v in term.variables)
-        for smooth in predictor.smooths:
-            yield from zip(smooth.variables, smooth.levels, strict=True)
-            if smooth.by is not None:
-                yield smooth.by, smooth.by_levels
-        for random in predictor.random:
-            yield from ((v.text, v.levels) for term in random.parametric for v in term.variables)
-            yield from zip(random.factors, random.levels, strict=True)
-            if random.curve is not None and random.curve.by is not None:
-                yield random.curve.by, random.curve.by_levels
-            if random.time is not None:
-                yield random.time, random.times

@@ -1,6 +1,5 @@
 """`jaxgamlss predict`."""
 
-import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -37,6 +36,7 @@ def _probabilities(_: Any, __: Any, values: Iterable[str]) -> tuple[float, ...]:
     callback=_probabilities,
     help="Quantiles to add, like 0.05,0.5,0.95.",
 )
+@click.option("-z", "--zscores", is_flag=True, help="Add the z-score of each row's response.")
 @click.option("--id", "ids", multiple=True, metavar="COLUMN", help="A column of FILE to copy.")
 @click.option(
     "-o",
@@ -52,6 +52,7 @@ def predict(
     model: Path,
     file: Path,
     quantiles: tuple[float, ...],
+    zscores: bool,
     ids: tuple[str, ...],
     out: Path,
     no_cache: bool,
@@ -59,38 +60,42 @@ def predict(
 ) -> None:
     """Write the parameters, mean and quantiles for each row of a file, as CSV.
 
-    A model of categories gives each one's probability in place of the mean.
+    A model of categories gives each one's probability in place of the mean. One that was fitted
+    with --by predicts each row from its own data set.
 
     MODEL comes from `fit --save` or Fit.save. FILE may be - for standard input.
 
     \b
     jaxgamlss predict visits.model new.xlsx --quantiles 0.5,0.95 --id patient -o forecast.csv
     """
-    from jaxgamlss._cli import files, groups, needs
-    from jaxgamlss._files import atomic_write
+    from jaxgamlss._cli import batches, files, groups, needs
+    from jaxgamlss._design import column_levels
     from jaxgamlss._results import Fit, load
 
-    to_file = str(out) != "-"
-    if to_file:
+    if str(out) != "-":
         files.check_outputs([out], [model, file])
         files.check_folder_of(out)
     fit = load(model)
-    if not isinstance(fit, Fit):
-        raise InputError(f"{model} holds a batch. Save one of its fits: batch[key].save(path).")
-    request = needs.for_prediction(fit._record.model.design, tuple(dict.fromkeys(ids)))
-    table = files.read(file, request, answers)
+    request = needs.for_prediction(fit._record.model.design, tuple(dict.fromkeys(ids)), zscores)
+    table = files.read(
+        file, request if isinstance(fit, Fit) else batches.with_keys(request, fit), answers
+    )
     options.use_cache(no_cache)
-    predictions = _predictions(fit, table.data, quantiles)
+
+    def of_rows(own: Fit, rows: "pd.DataFrame") -> "pd.DataFrame":
+        found = _predictions(own, rows, quantiles)
+        groups.warn_about_new(own, rows, column_levels(own._record.model.design))
+        return found.assign(z=own.zscores(rows)) if zscores else found
+
+    if isinstance(fit, Fit):
+        predictions = of_rows(fit, table.data)
+    else:
+        predictions = batches.by_own_fit(fit, table.data, of_rows)
     for name in set(request.optional) - set(table.data.columns):
         warn(f"The mean and quantiles need the trials, and {file} has no column {name!r}.")
-    groups.warn_about_new(fit, table.data, request.levels)
     if clash := set(ids) & set(predictions.columns):
         raise click.UsageError(f"--id {clash.pop()} has the name of a predicted column.")
-    if to_file:
-        with atomic_write(out) as target:
-            files.write_csv(target, table.copied, predictions)
-    else:
-        files.write_csv(sys.stdout.buffer, table.copied, predictions)
+    files.write_table(out, table.copied, predictions)
 
 
 def _predictions(fit: "Fit", data: "pd.DataFrame", quantiles: Iterable[float]) -> "pd.DataFrame":
