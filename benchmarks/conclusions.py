@@ -30,7 +30,7 @@ mean = np.exp(rng.normal(3, 2, (20_000, 1)) + sizes)
 counts = {"responses": sparse.csr_array(rng.negative_binomial(5, 5 / (5 + mean))), "offsets": sizes}
 full, null = (jg.fit_batch(x, samples, "nb", progress=False, **counts) for x in ("~ group", "~ 1"))
 tests = full.compare_lr_test(null, adjust="fdr_bh")
-print(f"{(time.perf_counter() - start) / imported:.1f}× the import, {tests.converged.sum():,} tests")
+print(f"{(time.perf_counter() - start) / imported:.1f}× the import, {tests.converged.sum()} fits")
 """
 COUNTS = {
     "nb": {"mu": [1.0, 0.4, 0.3], "alpha": [-0.7]},

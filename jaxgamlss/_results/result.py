@@ -84,7 +84,7 @@ class Result:
         """Estimate and test linear contrasts of the coefficients, each by itself.
 
         Args:
-            hypothesis: Equations like `"g[T.b] = g[T.c], 2 * x = 1"`; terms; a matrix R, for Rβ = 0;
+            hypothesis: Equations like `"g[T.b] = g[T.c], x = 1"`; terms; a matrix R, for Rβ = 0;
                 or a pair (R, q), for Rβ = q. In an equation a bare name means the first
                 parameter that has it, and `sigma.x` another.
             alpha, adjust: As in `tidy`.
