@@ -28,7 +28,7 @@ from jaxgamlss._design.group_curves import candidates
 from jaxgamlss._design.predictor import Plan, Predictor, make_plan
 from jaxgamlss._design.references import warn_about_lost_references
 from jaxgamlss._design.row_options import read_known, read_weights
-from jaxgamlss._design.smooth_calls import variables_of
+from jaxgamlss._design.smooth_calls import fewest_columns, variables_of
 from jaxgamlss._errors import InputError, unknown, warn
 from jaxgamlss._formula import (
     CONSTANTS,
@@ -151,6 +151,7 @@ def _learn_predictors(
     # ML integrates nothing that has a flat prior, and a mixed model's tables count all that has.
     takes_flat = restricted and not select and not any(plan.bars for plan in plans.values())
     smooths = [text for plan in plans.values() for text in plan.smooths]
+    check_size("The model, by its values of k,", 0, sum(fewest_columns(x, rows) for x in smooths))
     curves = candidates(smooths, rows, takes_flat) if most_levels < np.inf else set()
     found = {
         k: Predictor.learn(plan, rows, knots, select, most_levels, curves)

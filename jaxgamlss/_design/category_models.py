@@ -12,6 +12,7 @@ from jaxgamlss._design.building import build
 from jaxgamlss._design.categories import in_own_order, with_levels
 from jaxgamlss._errors import InputError
 from jaxgamlss._formula import factorize, sides
+from jaxgamlss._wording import by_name
 from jaxgamlss.families import Family
 from jaxgamlss.families._internal import LATENTS, Categories, Multinomial, Ordinal, listed
 
@@ -61,8 +62,8 @@ class Arguments(NamedTuple):
             family = replace(family, link=links.pop("mu"))
         if any((p.name in links and links[p.name] != p.link) for p in family.parameters):
             raise InputError(
-                f"An ordinal model has one link to choose, as in links={{'mu': 'probit'}}. It is "
-                f"one of {listed(LATENTS)}."
+                f"An ordinal model has one link to choose, as in {by_name('links', 'mu', 'probit')}"
+                f". It is one of {listed(LATENTS)}."
             )
         scale = self.formulas.get("sigma")
         if scale is None or (isinstance(scale, str) and sides(scale)[1] == "1"):

@@ -10,10 +10,19 @@ import pandas as pd
 from jaxgamlss._data import respelled, row_name
 from jaxgamlss._design.design import Design
 from jaxgamlss._errors import warn
-from jaxgamlss._formula import FACTOR_FUNCTIONS, Evaluator, Level, called, parse
+from jaxgamlss._formula import (
+    FACTOR_FUNCTIONS,
+    PARTS_OF_DATES,
+    Evaluator,
+    Level,
+    Times,
+    called,
+    is_time,
+    parse,
+)
 
 KEEPING_LEVELS = FACTOR_FUNCTIONS.keys() - {"cut", "interaction"}
-_STEPS = {*FACTOR_FUNCTIONS, "floor", "ceiling", "ceil", "round", "sign", "trunc"}
+_STEPS = {*FACTOR_FUNCTIONS, *PARTS_OF_DATES, "floor", "ceiling", "ceil", "round", "sign", "trunc"}
 _FAR = 0.5  # of the width of the fitted range
 
 
@@ -56,7 +65,7 @@ def step_in(design: Design, column: str) -> str | None:
 def learn_ranges(design: Design, rows: Evaluator) -> None:
     """Note the least and the greatest value of each numeric covariate."""
     for name in covariates(design, cyclic=False):
-        if design.memory.kinds[name] == "number":
+        if (kind := design.memory.kinds[name]) == "number" or is_time(kind):
             values = rows.value(ast.Name(name))
             low, high = float(values.min()), float(values.max())
             if low < high and np.isfinite(high - low):
@@ -72,9 +81,11 @@ def warn_if_far(design: Design, table: pd.DataFrame) -> None:
             continue
         values, margin = own.value(ast.Name(name)), _FAR * (high - low)
         if (is_far := own.spread((values < low - margin) | (values > high + margin), False)).any():
-            first = int(is_far.argmax())
+            first, ends = int(is_far.argmax()), [f"{low:g}", f"{high:g}"]
+            if isinstance(values, Times):
+                ends = Times.of([low, high], values.kind).labels()
             warn(
-                f"{name} is far outside its fitted range of {low:g} to {high:g} in "
+                f"{name} is far outside its fitted range of {ends[0]} to {ends[1]} in "
                 f"{is_far.sum():,} row(s), first in {row_name(table.index, first)}, where it is "
                 f"{table[name].iloc[first]}. The data say nothing of the model's shape there."
             )

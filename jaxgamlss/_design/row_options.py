@@ -9,6 +9,7 @@ import pandas as pd
 from jaxgamlss._data import as_column, column
 from jaxgamlss._errors import InputError
 from jaxgamlss._formula import Evaluator, Memory, Response, quote
+from jaxgamlss._wording import option
 
 if TYPE_CHECKING:
     from jaxgamlss.families import Family
@@ -35,7 +36,7 @@ def read_known(
     names = [parameter.name for parameter in family.parameters if parameter.known]
     if not names:
         if trials is not None or response.kind == "cbind":
-            given = response.label if trials is None else "trials="
+            given = response.label if trials is None else option("trials")
             raise InputError(
                 f"{given} is for 'binomial' and 'betabinomial'; {family.name!r} has no trials."
             )
@@ -45,7 +46,9 @@ def read_known(
         raise InputError(f"The family {family.name!r} has more than one known parameter.")
     if response.kind == "cbind":
         if trials is not None:
-            raise InputError(f"{response.label} gives the trials already. Leave out trials=.")
+            raise InputError(
+                f"{response.label} gives the trials already. Leave out {option('trials')}."
+            )
         return table, {name: "({}) + ({})".format(*response.parts)}
     if trials is None:
         if name != "trials":

@@ -1,7 +1,9 @@
 """Reading a call of `s`, `te`, `pb` or their kin in a formula."""
 
 import ast
+import math
 from collections.abc import Mapping
+from contextlib import suppress
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -157,3 +159,13 @@ def _option(name: str, node: ast.expr, rows: Evaluator) -> Any:
     if isinstance(value, np.ndarray | Factor | ColumnSet):
         raise TypeError(f"{spelling(node)} is a column, and a constant is needed")
     return value
+
+
+def fewest_columns(text: str, rows: Evaluator) -> int:
+    """What a smooth's `k` alone calls for, less its constraints, without building any basis."""
+    call = parse(text).tree
+    given = {word.arg: word.value for word in getattr(call, "keywords", ())}
+    with suppress(Exception):  # a fault is reported when the smooth is read
+        if "re" not in np.ravel(rows.value(given["bs"]) if "bs" in given else "tp"):
+            return math.prod(max(int(k) - 2, 1) for k in np.ravel(rows.value(given["k"]))[:10])
+    return 0

@@ -25,7 +25,9 @@ from jaxgamlss._formula import (
     check_is_factor,
     not_numbers,
     numbers,
+    spells_dates,
 )
+from jaxgamlss._wording import either
 from jaxgamlss.smooths import Smooth
 from jaxgamlss.smooths._internal import GAMLSS_OPTIONS, Covariate, Margin, Points, Regions, beyond
 
@@ -163,8 +165,9 @@ def _column(
         if margin.kind.regions is not None:
             regions = margin.kind.regions(label, margin.xt)
             return codes_among(as_factor(value, text), regions.names), regions.names, regions
-        if isinstance(value, Factor) and not margin.kind.takes_factors:
-            advice = f" If it is a grouping, write s({text}, bs='re') or by={text}."
+        if isinstance(value, Factor) and not (margin.kind.takes_factors or spells_dates(value)):
+            term = either(f"s({text}, bs='re')", f"(1 | {text})")  # no quotes for a shell to strip
+            advice = f" If it is a grouping, write {term} or by={text}."
             raise not_numbers(value, f" It is used in {label}.{advice}")
         is_factor = isinstance(value, Factor) or np.asarray(value).dtype.kind == "b"
         if not (is_factor and margin.kind.takes_factors):

@@ -33,7 +33,7 @@ def read_entries(rows: Evaluator, text: str, levels: Levels, *, strict: bool) ->
 
 
 def as_rows(values: np.ndarray) -> np.ndarray:
-    return np.atleast_2d(values).T
+    return np.atleast_2d(np.asarray(values)).T
 
 
 def as_factor(value: Any, text: str) -> Factor:

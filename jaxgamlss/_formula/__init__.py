@@ -5,7 +5,7 @@ from jaxgamlss._formula.bars import Bar, group_name, is_bar, read_bars
 from jaxgamlss._formula.evaluator import KNOWN_FUNCTIONS, Evaluator, Memory, skipping_bad_rows
 from jaxgamlss._formula.factors import CONTRASTS, FACTOR_FUNCTIONS
 from jaxgamlss._formula.formula import Terms, expand, sides
-from jaxgamlss._formula.functions import CONSTANTS, as_constant
+from jaxgamlss._formula.functions import CONSTANTS, PARTS_OF_DATES, as_constant
 from jaxgamlss._formula.grammar import INFIX, Parser, span, spelling
 from jaxgamlss._formula.matrices import shape_of
 from jaxgamlss._formula.response import Response
@@ -18,6 +18,7 @@ from jaxgamlss._formula.syntax import (
     quote,
     value_names,
 )
+from jaxgamlss._formula.times import ISO_DATE, Times, is_time, read_times, zone_of
 from jaxgamlss._formula.values import (
     ColumnSet,
     Factor,
@@ -28,6 +29,7 @@ from jaxgamlss._formula.values import (
     numbers,
     parse_numbers,
     read_vector,
+    spells_dates,
 )
 
 __all__ = [
@@ -35,7 +37,9 @@ __all__ = [
     "CONTRASTS",
     "FACTOR_FUNCTIONS",
     "INFIX",
+    "ISO_DATE",
     "KNOWN_FUNCTIONS",
+    "PARTS_OF_DATES",
     "Bar",
     "ColumnSet",
     "Evaluator",
@@ -45,6 +49,7 @@ __all__ = [
     "Parser",
     "Response",
     "Terms",
+    "Times",
     "as_constant",
     "called",
     "check_is_factor",
@@ -54,6 +59,7 @@ __all__ = [
     "factorize",
     "group_name",
     "is_bar",
+    "is_time",
     "names_in",
     "not_numbers",
     "numbers",
@@ -62,11 +68,14 @@ __all__ = [
     "possible_names",
     "quote",
     "read_bars",
+    "read_times",
     "read_vector",
     "shape_of",
     "sides",
     "skipping_bad_rows",
     "span",
     "spelling",
+    "spells_dates",
     "value_names",
+    "zone_of",
 ]

@@ -39,6 +39,7 @@ from jaxgamlss._formula.values import (
     read_vector,
 )
 from jaxgamlss._frozen import frozen
+from jaxgamlss._wording import either
 
 T = TypeVar("T")
 
@@ -189,7 +190,7 @@ class Evaluator:
                     f"shape {(len(self),)} is needed."
                 )
             if isinstance(value, np.ndarray):
-                return value
+                return np.asarray(value)
             return np.broadcast_to(numbers(value), len(self))
 
     def _checked(self, text: str) -> Any:
@@ -269,7 +270,7 @@ class Evaluator:
             if name in _COUNTERPARTS:
                 raise InputError(f"{text} is not available. Use a term like {_COUNTERPARTS[name]}.")
             hint = unknown("function", name, KNOWN_FUNCTIONS)
-            raise InputError(f"{hint} Pass a function of your own in context=.")
+            raise InputError(f"{hint}" + either(" Pass a function of your own in context=.", ""))
         args = [self.value(arg) for arg in node.args]
         options = {str(k.arg).replace(".", "_"): self.value(k.value) for k in node.keywords}
         if len(options) < len(node.keywords):

@@ -8,6 +8,7 @@ from jaxgamlss._errors import InputError
 from jaxgamlss._formula.algebra import Algebra, Term
 from jaxgamlss._formula.grammar import Parser, Token, tokenize
 from jaxgamlss._formula.syntax import parse, quote
+from jaxgamlss._wording import either
 
 _OPERATORS = {"+", "-", "*", "/", ":", "^", "**", "%in%", "(", ")"}
 MAX_ORDER = 10  # variables in one interaction
@@ -141,7 +142,7 @@ def _advice(token: Token) -> str:
     if token.text in ("|", "||"):
         return (
             "A random term goes in brackets, like (1 | g), and a parameter's formula in its own "
-            "argument, like omega='~ x'."
+            "argument, like " + either("omega='~ x'.", "--param 'omega ~ x'.")
         )
     return "An expression goes inside I(), and an odd column name in backticks, like `my column`."
 

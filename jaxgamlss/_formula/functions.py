@@ -1,6 +1,7 @@
 """The operators and functions that work on each row alone, and functions from `context=`."""
 
 import ast
+import datetime
 import math
 from collections.abc import Callable
 from functools import partial, reduce
@@ -9,17 +10,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxgamlss._formula import times
 from jaxgamlss._formula.factors import CONTRAST_NAMES
 from jaxgamlss._formula.matrices import common_shape
+from jaxgamlss._formula.times import Times
 from jaxgamlss._formula.values import (
     BadRows,
     ColumnSet,
     Factor,
+    as_times,
     factorize,
     not_numbers,
     numbers,
     parse_numbers,
     read_vector,
+    spells_dates,
 )
 
 MAX_LIST = 5000
@@ -101,7 +106,7 @@ def _ifelse(test: Any, yes: Any, no: Any) -> Any:
 
 
 def _as_numeric(value: Any) -> np.ndarray:
-    if not isinstance(value, Factor):
+    if not isinstance(value, Factor) or spells_dates(value):
         return numbers(value)
     if value.declared:
         raise TypeError("a factor's codes depend on the rows at hand; convert the column first")
@@ -109,6 +114,29 @@ def _as_numeric(value: Any) -> np.ndarray:
     if np.isnan(parsed).any():
         raise not_numbers(value)
     return parsed[value.codes]
+
+
+def _as_date(value: Any) -> Any:
+    """A constant stays text, to be read in the time zone of the column beside it."""
+    if isinstance(value, str):
+        times.constant(value, "date")
+        return value
+    return Times.of(np.floor(times.in_kind(as_times(value, "as.Date()"), "date")), "date")
+
+
+def _part_of_date(name: str, part: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    def apply(value: Any) -> Any:
+        if (dates := as_times(value, f"{name}()")).kind == "duration":
+            raise TypeError("it needs dates, not durations")
+        return read_vector(part(dates.instants().dt), f"{name}()")
+
+    return apply
+
+
+def _beside_times(operand: Any, kind: str) -> Any:
+    if isinstance(operand, tuple):
+        return tuple(_beside_times(item, kind) for item in operand)
+    return times.constant(operand, kind) if isinstance(operand, str) else operand
 
 
 def _clip(x: Any, lower: Any = None, upper: Any = None) -> Any:
@@ -148,6 +176,8 @@ def plain(value: Any) -> Any:
 def operate(operator: ast.AST, *operands: Any) -> Any:
     """An operator's result. On constants it goes through a list item by item, as in `0:4 * 10`."""
     function = OPERATORS[type(operator)]
+    if kind := next((x.kind for x in operands if isinstance(x, Times)), None):
+        operands = _beside_times(operands, kind)
     is_listed = [isinstance(operand, tuple) for operand in operands]
     if isinstance(operator, ast.In | ast.NotIn | ast.MatMult):
         is_listed[1] = False
@@ -199,8 +229,18 @@ _NUMPY: dict[str, Callable[..., Any]] = {
     "where": _ifelse,
     "isin": _is_in,
 }
+PARTS_OF_DATES = {
+    "year": lambda dates: dates.year,
+    "quarter": lambda dates: dates.quarter,
+    "month": lambda dates: dates.month,
+    "yday": lambda dates: dates.day_of_year,
+    "weekdays": lambda dates: dates.day_name(),
+    "hour": lambda dates: dates.hour,
+}
 FUNCTIONS: dict[str, Any] = {
     **_NUMPY,
+    **{name: _part_of_date(name, part) for name, part in PARTS_OF_DATES.items()},
+    "as.Date": _as_date,
     **{f"a{name[3:]}": _NUMPY[name] for name in _NUMPY if name.startswith("arc")},
     "log": lambda x, base=math.e: np.log(numbers(x)) / np.log(numbers(base)),
     "exp10": lambda x: 10 ** numbers(x),
@@ -263,6 +303,8 @@ def call_user_function(
 def _for_user(value: Any, rows: slice) -> Any:
     if isinstance(value, Factor):
         return pd.Series(_objects(value.take(rows)).tolist())
+    if isinstance(value, Times):
+        return Times.of(value[rows], value.kind).to_pandas()
     if isinstance(value, np.ndarray):
         wide = {"i": np.int64, "u": np.int64, "f": float}.get(value.dtype.kind, value.dtype)
         return pd.Series(value[rows].astype(wide))
@@ -285,6 +327,10 @@ def as_constant(value: Any) -> Any:
         if len(value) > MAX_LIST or np.ndim(value) > 1:
             raise TypeError("it is not a short list; put values for each row into the table")
         return tuple(as_constant(item) for item in value)
+    if isinstance(value, datetime.date | np.datetime64 | pd.Period):
+        return str(value if isinstance(value, pd.Period) else pd.Timestamp(value))
+    if isinstance(value, datetime.timedelta | np.timedelta64):
+        return pd.Timedelta(value) / pd.Timedelta(days=1)
     value = value.item() if hasattr(value, "item") else value
     if value is None or isinstance(value, str | int | float):
         return value

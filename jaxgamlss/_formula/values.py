@@ -1,7 +1,7 @@
 """What an expression can be worth, and how a column becomes such a value.
 
-A value is a constant (number, text or tuple), a vector of numbers or booleans, a `Factor` or a
-`ColumnSet`. Numbers and factors can also be matrices, as `matrices.py` describes.
+A value is a constant (number, text or tuple), a vector of numbers, booleans or `Times`, a `Factor`
+or a `ColumnSet`. Numbers and factors can also be matrices, as `matrices.py` describes.
 """
 
 import re
@@ -15,11 +15,13 @@ import pandas as pd
 
 from jaxgamlss._data import MatrixColumn, level_order
 from jaxgamlss._errors import InputError
+from jaxgamlss._formula import times
+from jaxgamlss._formula.times import Times
+from jaxgamlss._wording import either
 
 Level = str | int | float | bool
 
 _NUMERIC = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
-_TIMES = {"date", "datetime", "datetime64", "time", "timedelta", "timedelta64", "period"}
 _NUMBER_AS_TEXT = re.compile(r"\s*[-+−]?[$€£]?\s?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?[%€]?\s*")
 _DATE_AS_TEXT = re.compile(r"(\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{4})([ T]\d.*)?")
 _MAX_NUMBERED_LEVELS = 12  # grades and months are factors; beyond that, a misread is likelier
@@ -116,8 +118,10 @@ def read_vector(
     if dtype.kind == "O":
         values = values.astype(object)
     content = pd.api.types.infer_dtype(values, skipna=True)
-    if dtype.kind in "mM" or content in _TIMES:
-        raise _dates(name)
+    if dtype.kind in "mM" or content in times.CONTENTS:
+        return times.read_times(values, name)
+    if content == "time":
+        raise InputError(f"Column {name} holds times of day. Give them as durations or numbers.")
     if dtype.kind == "c" or content == "complex":
         raise InputError(f"Column {name} holds complex numbers.")
     if content == "boolean" and not values.hasnans:
@@ -144,18 +148,13 @@ def _read_matrix(entries: np.ndarray, name: str) -> np.ndarray | Factor:
     return flat.reshape(held.shape)
 
 
-def _dates(name: str, advice: str = "") -> InputError:
-    return InputError(
-        f"Column {name} holds dates or times. Convert them to numbers first, for example to "
-        f"days with (pd.to_datetime(data[{name}]) - pd.Timestamp('2000-01-01')).dt.days, or "
-        f"with .dt.year, .dt.month or .dt.total_seconds().{advice}"
-    )
-
-
 def factorize(values: Any, name: str, *, declared: bool = True) -> Factor:
     """A vector or a matrix as a factor with sorted levels."""
     if isinstance(values, ColumnSet):
         raise TypeError(f"a factor is made from one column, not {values.size}")
+    if isinstance(values, Times):
+        by_day = factorize(np.asarray(values), name)
+        return _factor(by_day.codes, Times.of(by_day.levels, values.kind).labels(), name)
     codes, levels = pd.factorize(values.ravel() if values.ndim > 1 else values)
     codes = codes.reshape(values.shape)
     _check_present(codes, name)
@@ -184,6 +183,8 @@ def _factor(codes: np.ndarray, found: Sequence[Any], name: str, **options: Any) 
 def kind_of(value: np.ndarray | Factor) -> str:
     if isinstance(value, Factor):
         return "text" if value.levels and isinstance(value.levels[0], str) else "category"
+    if isinstance(value, Times):
+        return value.kind
     return "boolean" if value.dtype == bool else "number"
 
 
@@ -192,6 +193,12 @@ def as_kind(value: np.ndarray | Factor, kind: str, name: str) -> np.ndarray | Fa
     found = kind_of(value)
     if found == kind:
         return value
+    if times.is_time(kind):
+        return as_times(value, f"As in the fit, column {name}", kind)
+    if isinstance(value, Times):
+        if kind == "text":
+            return factorize(value, name)
+        raise InputError(f"Column {name} held no dates or durations in the fit, but does now.")
     if found == "text":
         assert isinstance(value, Factor)
         raise not_numbers(value)
@@ -209,10 +216,38 @@ def as_kind(value: np.ndarray | Factor, kind: str, name: str) -> np.ndarray | Fa
     return plain.astype(bool)
 
 
+def spells_dates(value: Any) -> bool:
+    """Whether it is text that starts with an ISO date."""
+    first = value.levels[0] if isinstance(value, Factor) and value.levels else value
+    return isinstance(first, str) and bool(times.ISO_DATE.fullmatch(first))
+
+
+def as_times(value: Any, name: str, kind: str | None = None) -> Times:
+    """Numbers are refused, since nothing tells their unit or origin."""
+    if isinstance(value, Times):
+        return times.in_kind(value, kind) if kind else value
+    kind = kind or "date"
+    if not isinstance(value, Factor):
+        if isinstance(value, np.ndarray) and not value.size:
+            return Times.of(value, kind)
+        raise InputError(f"{name} needs dates or durations, not numbers.")
+    if (bad := np.isnan(days := times.from_text(value.levels, kind)[value.codes])).any():
+        raise BadRows(
+            f"Column {value.name} has {value.levels[value.codes[bad][0]]!r} in {{row}}, which is "
+            f"not a {'duration like 36h' if kind == 'duration' else 'date like 2021-06-30'}.",
+            bad,
+        )
+    return Times.of(days, kind)
+
+
 def numbers(value: Any) -> np.ndarray:
     """A number or a vector as float64."""
     if isinstance(value, Factor):
+        if spells_dates(value):
+            return np.asarray(as_times(value, value.name))
         raise not_numbers(value)
+    if spells_dates(value):
+        return np.asarray(times.constant(value, "date"))
     if isinstance(value, ColumnSet):
         raise TypeError("a transform with several columns must be a term of its own")
     if isinstance(value, tuple):
@@ -226,10 +261,13 @@ def not_numbers(factor: Factor, advice: str = "") -> BadRows:
     """The error for text where numbers are needed. It shows the value that is in the way."""
     bad = np.isnan(parse_numbers(factor.levels))[factor.codes]
     bad |= not bad.any()
+    remedy = either(
+        "Convert it with pd.to_numeric, or read the file with the right decimal= and na_values=.",
+        "Pass --number COLUMN to see what is amiss.",
+    )
     return BadRows(
         f"Column {factor.name} holds {'categories' if factor.declared else 'text'} where numbers "
-        f"are needed: {factor.levels[factor.codes[bad][0]]!r} in {{row}}. Convert it with "
-        f"pd.to_numeric, or read the file with the right decimal= and na_values=.{advice}",
+        f"are needed: {factor.levels[factor.codes[bad][0]]!r} in {{row}}. {remedy}{advice}",
         bad,
         fatal=True,
     )
@@ -247,7 +285,10 @@ def check_is_factor(factor: Factor) -> None:
     texts = [str(level) for level in factor.levels]
     advice = f" If its {len(texts):,} values are levels, wrap it in factor()."
     if len(texts) > _MAX_NUMBERED_LEVELS and _DATE_AS_TEXT.fullmatch(texts[len(texts) // 2]):
-        raise _dates(factor.name, advice)
+        remedy = "as.Date()" if spells_dates(factor) else either("pd.to_datetime", "a spreadsheet")
+        raise InputError(
+            f"Column {factor.name} holds dates as text. Convert them with {remedy}.{advice}"
+        )
     numeric = [text.strip() for text in texts if len(text) < 40 and _NUMBER_AS_TEXT.fullmatch(text)]
     few_whole = len(numeric) <= _MAX_NUMBERED_LEVELS and all(map(str.isdigit, numeric))
     if 2 * len(numeric) > len(texts) and not few_whole:

@@ -16,6 +16,7 @@ from jaxgamlss._formula import (
     Response,
     as_constant,
     called,
+    is_time,
     parse,
     value_names,
 )
@@ -93,12 +94,12 @@ def _unpack_memory(state: State, arrays: NamedArrays, context: Mapping[str, Any]
             f"Pass them to load, as context={{{wanted}}}."
         )
     kinds = typed(state["kinds"], dict[str, str])
-    if not _COLUMN_KINDS.issuperset(kinds.values()):
+    if not all(kind in _COLUMN_KINDS or is_time(kind) for kind in kinds.values()):
         raise ValueError("a column is of no known kind")
     keys = typed(state["learnt"], tuple[str, ...])
     learnt = {key: np.array(arrays[f"learnt.{number}"], float) for number, key in enumerate(keys)}
     ranges = typed(state["ranges"], dict[str, tuple[float, float]])
-    if any(kinds.get(name) != "number" for name in ranges):
+    if not all(kinds.get(name) == "number" or is_time(kinds.get(name)) for name in ranges):
         raise ValueError("a range belongs to no numeric column")
     return Memory(
         kinds=kinds,

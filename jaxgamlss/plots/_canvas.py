@@ -9,10 +9,13 @@ from typing import Any, TypeAlias
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.collections import Collection
 from matplotlib.colors import to_hex
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from jaxgamlss._errors import InputError
+from jaxgamlss._formula import is_time, zone_of
 from jaxgamlss._results import Fit, Record
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -108,6 +111,17 @@ def label(ax: Axes, x: object, y: object) -> Axes:
     ax.set_xlabel(str(x), **LITERAL)
     ax.set_ylabel(str(y), **LITERAL)
     return ax
+
+
+def show_times(axis: Axis, record: Record, name: str) -> None:
+    """Ticks of dates, or of days, if the model's column of that name holds such."""
+    kind = record.model.design.memory.kinds.get(name, "")
+    if kind == "duration":
+        axis.set_major_formatter("{x:g} d")
+    elif is_time(kind):
+        locator = AutoDateLocator(zone_of(kind), minticks=3, maxticks=7)
+        axis.set_major_locator(locator)
+        axis.set_major_formatter(ConciseDateFormatter(locator, zone_of(kind)))
 
 
 def on_link(record: Record, parameter: str, name: str) -> str:

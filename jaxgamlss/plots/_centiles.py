@@ -16,7 +16,7 @@ from jaxgamlss._typing import VectorLike
 from jaxgamlss.families._internal import Categories
 from jaxgamlss.plots import _canvas as canvas
 from jaxgamlss.plots import _groups as groups
-from jaxgamlss.plots._held import few_values, rows_at, typical
+from jaxgamlss.plots._held import along_axis, few_values, grid_of, holds_times, rows_at, typical
 from jaxgamlss.plots._observations import Observations, single
 
 _POINTS = 200
@@ -107,7 +107,8 @@ def _one_panel(
     ax = canvas.axes(ax)
     if observed is not None:
         _draw_observations(ax, observed, table, x, held)
-    _draw_curves(ax, grid, curves)
+    _draw_curves(ax, along_axis(grid), curves)
+    canvas.show_times(ax.xaxis, record, x)
     held |= {name: "the given row" if name in (at or ()) else "its medians" for name in rows}
     canvas.note_held(ax, held, [*dict.fromkeys(map(groups.level_word, left_out))])
     return canvas.label(ax, x, fit.response)
@@ -145,11 +146,10 @@ def _choose_column(x: Any, free: list[str], columns: list[str], matrices: Contai
     return free[0] if x is None else x
 
 
-def _grid(column: pd.Series, fill: bool) -> np.ndarray:
-    if column.dtype.kind not in "iuf":
+def _grid(column: pd.Series, fill: bool) -> pd.Series:
+    if column.dtype.kind not in "iuf" and not holds_times(column):
         raise InputError(f"Centile curves need numbers, and {column.name!r} is {column.dtype}.")
-    values = np.unique(column.to_numpy())
-    return np.linspace(values[0], values[-1], _POINTS) if fill and len(values) > _FEW else values
+    return grid_of(column, _POINTS, _FEW if fill else np.inf)
 
 
 def _draw_observations(
@@ -161,7 +161,7 @@ def _draw_observations(
             matches &= table[name].array == value
         else:
             matches &= (table[name] == value).to_numpy(bool)
-    across, exact = table[x].to_numpy(float), matches & ~observed.censored
+    across, exact = along_axis(table[x]), matches & ~observed.censored
     canvas.cloud(ax, across[exact], observed.y[exact], canvas.GREY)
     # A censored response is a triangle at its limit, pointing to where the value lies.
     for limit, marker in ((observed.y, "^"), (observed.upper, "v")):

@@ -56,6 +56,7 @@ def draw_curves(ax: Axes, panel: list[Effect], critical: float) -> str:
             lower, upper = estimate - critical * se, estimate + critical * se
             ax.fill_between(x, lower, upper, color=style["color"], alpha=0.2, lw=0)
     canvas.zero_line(ax)
+    canvas.show_times(ax.xaxis, first.record, first.names[along])
     for own, style in zip(panel, styles, strict=False):
         if own.points is not None:
             _draw_rug(ax, own.points[along], style["color"] if len(panel) > 1 else canvas.GREY)

@@ -14,7 +14,7 @@ from jaxgamlss._results import Fit, Record, Term, critical_value
 from jaxgamlss._typing import QuantityLike
 from jaxgamlss.plots import _canvas as canvas
 from jaxgamlss.plots import _groups as groups
-from jaxgamlss.plots._held import few_values, rows_at, typical
+from jaxgamlss.plots._held import along_axis, few_values, grid_of, rows_at, typical
 from jaxgamlss.plots._observations import Observations, single
 
 _POINTS = 150
@@ -134,18 +134,15 @@ def _draw(
     curves = [None] if by is None else _levels(record, by) or few_values(table[by])
     if len(curves) > len(canvas.COLOURS):
         raise InputError(f"{by!r} has {len(curves):,} levels, and only 8 can be told apart.")
-    grid: Any = levels
-    if levels is None:
-        grid = table[x].drop_duplicates().sort_values().to_numpy()
-        if len(grid) > len(canvas.COLOURS):  # between fewer values, the model may mean nothing
-            grid = grid[0] + (grid[-1] - grid[0]) * np.linspace(0, 1, _POINTS)
+    grid: Any = levels or grid_of(table[x], _POINTS, len(canvas.COLOURS))
     handles = []
     for at, (value, colour) in enumerate(zip(curves, canvas.COLOURS, strict=False)):
         found = band({x: grid} | ({} if by is None else {by: value}))
         if levels is None:
             marker = "o" * (len(grid) <= len(canvas.COLOURS))
-            handles += ax.plot(grid, found["estimate"], color=colour, lw=1.6, marker=marker, ms=4)
-            ax.fill_between(grid, found["lower"], found["upper"], color=colour, alpha=0.2, lw=0)
+            places = along_axis(grid)
+            handles += ax.plot(places, found["estimate"], color=colour, lw=1.6, marker=marker, ms=4)
+            ax.fill_between(places, found["lower"], found["upper"], color=colour, alpha=0.2, lw=0)
         else:
             places = np.arange(len(levels)) + 0.6 * (at - (len(curves) - 1) / 2) / len(curves)
             handles += ax.plot(places, found["estimate"], "o", color=colour, ms=5)
@@ -153,6 +150,8 @@ def _draw(
     if levels is not None:
         canvas.name_ticks(ax, levels if len(levels) <= _MOST_NAMED else [])
         ax.set_xlim(-0.6, len(levels) - 0.4)
+    else:
+        canvas.show_times(ax.xaxis, record, x)
     if by is not None:
         canvas.legend(ax, handles, map(canvas.shown, curves), title=by)
     return ax

@@ -49,6 +49,8 @@ def draw_surface(ax: Axes, own: Effect, scale: str) -> Axes:
         for part in contours:
             part.set_clip_path(outline)
     canvas.note_held(ax, held)
+    for axis, at in zip((ax.xaxis, ax.yaxis), shown, strict=True):
+        canvas.show_times(axis, own.record, own.names[at])
     return canvas.label(ax, *(own.names[at] for at in shown))
 
 

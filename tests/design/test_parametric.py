@@ -100,7 +100,7 @@ def test_too_many_columns_are_refused(right):
 
 
 def test_dense_columns_beyond_the_memory_are_refused(monkeypatch):
-    monkeypatch.setattr(limits, "memory", lambda: 3000)
+    monkeypatch.setattr(limits, "memory", lambda: 4000)
     design = learn("x + g", TABLE)[0]
     with pytest.raises(InputError, match="60 rows and 4 columns"):
         design.arrays(TABLE)

@@ -41,7 +41,9 @@ def test_penalties_lie_on_the_columns_of_their_smooths():
 
 def test_the_state_does_not_grow_with_the_rows():
     small, large = (learn("poly(x, 2) + bs(z, df=5) + g", make_table(n))[0] for n in (60, 6000))
-    assert saved(small)[0] == saved(large)[0]
+    states = [saved(own)[0] for own in (small, large)]
+    assert [list(own.pop("ranges")) for own in states] == [["x", "z"]] * 2
+    assert states[0] == states[1]
     assert_array_equal(*([a.size for a in saved(d)[1].values()] for d in (small, large)))
 
 

@@ -75,9 +75,7 @@ DAYS = pd.date_range("2020-01-01", periods=60)
 @pytest.mark.parametrize(
     ("values", "message"),
     [
-        (DAYS, "'v' holds dates"),
-        (DAYS.date, "'v' holds dates"),
-        (DAYS - DAYS[0], "'v' holds dates"),
+        (DAYS.time, "'v' holds times of day"),
         (DAYS.strftime("%Y-%m-%d"), "'v' holds dates.*factor"),
         (["1", "2"] + [f"{i},5" for i in range(58)], "'v' holds text.*'0,5' in row 2"),
         ([*np.arange(59.0), "n/a"], "'v' holds text.*'n/a' in row 59"),

@@ -27,13 +27,15 @@ from jaxgamlss._saving.format_2 import from_format_2
 from tests.results.format_3.write import recorded
 from tests.results.format_4 import write as format_4
 from tests.results.format_5 import write as format_5
+from tests.results.format_6 import write as format_6
 from tests.results.tables import additive, articles, chemists, curves, line, lines, sleep
 
 SAVED = Path(__file__).parent / "format_1"
 SECOND = Path(__file__).parent / "format_2"
 THIRD = Path(__file__).parent / "format_3"
 FOURTH = Path(__file__).parent / "format_4"
-PRESENT = Path(__file__).parent / "format_5"
+FIFTH = Path(__file__).parent / "format_5"
+PRESENT = Path(__file__).parent / "format_6"
 MANIFEST = "jaxgamlss.json"
 
 
@@ -406,9 +408,10 @@ def test_a_file_of_format_3_keeps_its_numbers_in_the_present_format(path):
 @pytest.mark.parametrize(
     ("folder", "writer", "name"),
     [(FOURTH, format_4, name) for name in format_4.MODELS]
-    + [(PRESENT, format_5, name) for name in format_5.MODELS],
+    + [(FIFTH, format_5, name) for name in format_5.MODELS]
+    + [(PRESENT, format_6, name) for name in format_6.MODELS],
 )
-def test_files_of_formats_4_and_5_predict_as_when_they_were_saved(folder, writer, name):
+def test_files_of_formats_4_to_6_predict_as_when_they_were_saved(folder, writer, name):
     """They come from the folder's write.py, and must never be written again."""
     expected = json.loads((folder / "expected.json").read_text())[name]
     for what, found in writer.recorded(jg.load(folder / f"{name}.jgm"), name).items():
@@ -439,12 +442,12 @@ def test_a_stored_file_is_saved_again_as_it_was(stored, path):
 
 
 def test_the_engines_own_tuple_does_not_shape_the_file(path):
-    record = jg.load(PRESENT / "ordinal.jgm")._record
+    record = jg.load(PRESENT / "hac.jgm")._record
     fields = {"added": np.ones(3), **record.estimates._asdict()}
     fields["iterations"] = np.int64(fields["iterations"])
     changed = namedtuple("Changed", sorted(fields))(**fields)
     jg.Fit(record.model, changed, None).save(path)
-    assert contents(path) == contents(PRESENT / "ordinal.jgm")
+    assert contents(path) == contents(PRESENT / "hac.jgm")
 
 
 def test_statuses_keep_the_numbers_that_files_hold():

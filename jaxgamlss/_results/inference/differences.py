@@ -11,6 +11,7 @@ import pandas as pd
 from jaxgamlss._data import column, respelled
 from jaxgamlss._design import column_levels, covariates, step_in
 from jaxgamlss._errors import InputError, unknown, warn
+from jaxgamlss._formula import Evaluator, Times, is_time, quote
 from jaxgamlss._results import options
 from jaxgamlss._results.inference.gradients import Gradients
 from jaxgamlss._results.inference.quantities import Quantity, slopes
@@ -60,16 +61,21 @@ def slope_in(rows: Prediction, name: Any, quantity: Quantity) -> Change:
             f"The slope in {name} leaves out the jumps of {text}. To include them, compare two "
             f"values, as in marginal_effects({{{name!r}: (0, 1)}})."
         )
-    x = pd.to_numeric(_values(rows, name)).to_numpy(float, na_value=np.nan)
+    kind = design.memory.kinds[name]
+    x = _numbers(rows, name)
     known = x[~np.isnan(x)]
     low, high = design.memory.ranges.get(name, (known.min(initial=0), known.max(initial=0)))
     # Skewed variables and their logarithms change on the scale of the value itself.
     scale = np.full(len(x), (high - low) / 4 or 1.0)
-    if low * high >= 0:
+    if low * high >= 0 and not kind.startswith(("date", "period")):
         scale = np.where(x != 0, np.fmin(scale, abs(x)), np.fmin(scale, 1.0))
     reach = scale * (_REACH_OVER_STEPS if quantity.has_steps else _REACH)
+    ends: list[Any] = [x + reach, x - reach]
+    if is_time(kind):
+        ends = [Times.of(own, kind).instants().array for own in ends]
+        reach = np.asarray((ends[0] - ends[1]) / pd.Timedelta(days=2))  # they were rounded
     try:
-        return Change(rows.edited(name, x + reach), rows.edited(name, x - reach), 2 * reach)
+        return Change(rows.edited(name, ends[0]), rows.edited(name, ends[1]), 2 * reach)
     except InputError as error:
         raise InputError(
             f"Some row has no slope in {name}, as the model is undefined next to it. {error} "
@@ -141,6 +147,13 @@ def _values(rows: Prediction, name: str) -> pd.Series:
     return column(respelled(rows.table, [name]), name)
 
 
+def _numbers(rows: Prediction, name: str) -> np.ndarray:
+    """NaN where a value is missing."""
+    whole = Evaluator(respelled(rows.table, [name]), rows.record.model.design.memory)
+    given = whole.only(whole.complete([name]))
+    return given.spread(given.numbers(quote(name), finite=False).astype(float), np.nan)
+
+
 def _levels(rows: Prediction, name: str) -> list[Any]:
     """Empty for a number. A column that is only compared with something has those of the rows."""
     design = rows.record.model.design
@@ -148,7 +161,7 @@ def _levels(rows: Prediction, name: str) -> list[Any]:
         return list(levels)
     if design.memory.kinds[name] == "boolean":
         return [False, True]
-    if design.memory.kinds[name] == "number":
+    if design.memory.kinds[name] == "number" or is_time(design.memory.kinds[name]):
         return []
     return list(pd.factorize(_values(rows, name), sort=True)[1])
 

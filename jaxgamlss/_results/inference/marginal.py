@@ -9,8 +9,7 @@ from jaxgamlss._engine import Estimates, Status, fit_many, with_dispersion
 from jaxgamlss._errors import InputError
 from jaxgamlss._model import Model, one_data_set
 from jaxgamlss._results.record import Record
-
-_USE_ML = 'Fit them all with criterion="ml".'
+from jaxgamlss._wording import option
 
 
 def on_one_scale(records: Sequence[Record], names: Sequence[str]) -> list[Record]:
@@ -18,6 +17,7 @@ def on_one_scale(records: Sequence[Record], names: Sequence[str]) -> list[Record
 
     A model without penalties was fitted by maximum likelihood. Beside REML it is fitted again.
     """
+    use_ml = f"Fit them all with {option('criterion', 'ml')}."
     named = list(zip(names, records, strict=True))
     first, reference = next(pair for pair in named if pair[1].model.is_mixed)
     criterion = reference.model.spec.criterion
@@ -25,7 +25,7 @@ def on_one_scale(records: Sequence[Record], names: Sequence[str]) -> list[Record
         if not _is_plain(record.model) and (own := record.model.spec.criterion) != criterion:
             raise InputError(
                 f'{first} has criterion="{criterion}" and {name} has "{own}", '
-                f"so their marginal likelihoods cannot be compared. {_USE_ML}"
+                f"so their marginal likelihoods cannot be compared. {use_ml}"
             )
         if (np.isnan(record.estimates.marginal) & ~np.isnan(record.estimates.llf)).any():
             raise InputError(f"{name} was saved without its marginal likelihood. Fit it again.")
@@ -35,7 +35,7 @@ def on_one_scale(records: Sequence[Record], names: Sequence[str]) -> list[Record
         if different := sorted(_fixed_terms(reference) ^ _fixed_terms(record))[:10]:
             raise InputError(
                 f"{first} and {name} have different fixed terms ({', '.join(different)}), "
-                f"so their REML likelihoods cannot be compared. {_USE_ML}"
+                f"so their REML likelihoods cannot be compared. {use_ml}"
             )
     return [_restricted(own) if _is_plain(own.model) else own for own in records]
 
@@ -63,7 +63,9 @@ def refitted(record: Record, criterion: str) -> Record:
     found = fit_many(model.spec, model.data(sample), old.design.penalties, start=record.warm_start)
     if found.status[0] != Status.CONVERGED == record.estimates.status:
         cause = Status(found.status[0]).message
-        raise InputError(f'The refit with criterion="{criterion}" did not converge. {cause}')
+        raise InputError(
+            f"The refit with {option('criterion', criterion)} did not converge. {cause}"
+        )
     return replace(record, model=model, estimates=one_data_set(found, 0))
 
 

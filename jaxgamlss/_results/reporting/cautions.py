@@ -12,6 +12,7 @@ from jaxgamlss._results import categories, edges
 from jaxgamlss._results.inference import basis_size_notes, warn_about_failures
 from jaxgamlss._results.mixed import Component
 from jaxgamlss._results.record import Record
+from jaxgamlss._wording import option
 
 _MOST_ROWS = 4000
 _FLOOR_NOTE = (
@@ -77,7 +78,7 @@ def reml_notes(record: Record) -> list[str]:
         return []
     return [
         "REML takes the coefficients from their joint mode with the effects, which is biased if a "
-        'group holds few events. glmer and glmmTMB use criterion="ml" by default.'
+        f"group holds few events. glmer and glmmTMB use {option('criterion', 'ml')} by default."
     ]
 
 
