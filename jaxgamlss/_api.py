@@ -1,5 +1,6 @@
 """Fitting from a formula and a table."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -284,10 +285,8 @@ def _read_formulas(
     for name, text in others.items():
         if name == first:
             raise InputError(f"{name!r} is modelled by the main formula. Put its terms there.")
-        if name in ("offset", "exposure") and name not in rest:
-            raise InputError(f"There is no {name}=. Add a term like offset(log(t)) to the formula.")
-        if name == "REML":
-            raise InputError('There is no REML=. Use criterion="reml" or "ml".')
+        if name not in rest and (advice := _other_packages(name, [first, *rest])):
+            raise InputError(f"There is no {name}=. {advice}")
         if name not in rest:
             raise unknown_parameter(spec.family, f"parameter of {spec.family.name}:", name, rights)
         if text is None:
@@ -304,6 +303,23 @@ def _read_formulas(
         if rights.pop(name, "1") != "1":
             raise InputError(f"{name!r} is fixed, so its formula must be '~ 1'.")
     return left, rights
+
+
+def _other_packages(argument: str, parameters: list[str]) -> str | None:
+    """Our way to say what an argument says in R or statsmodels."""
+    later = " or ".join(f"{name}='~ x'" for name in parameters[1:])
+    zeros = "Pass omega='~ x'" + ("" if "omega" in parameters else ", with a family like 'zinb'")
+    if re.fullmatch(r"(sigma|nu|tau)[._]fo(rmula)?|dispformula", argument):
+        return f"A formula goes by its parameter's name: {later or 'this family has only one'}."
+    return {
+        **dict.fromkeys(("offset", "exposure"), "Add a term like offset(log(t)) to the formula."),
+        **dict.fromkeys(("ziformula", "exog_infl"), f"{zeros}."),
+        **dict.fromkeys(("random", "groups"), "Add a term like (1 | g) to the formula."),
+        "REML": 'Use criterion="reml" or "ml".',
+        "link": f"Pass links={{{parameters[0]!r}: 'log'}}.",
+        "subset": "Select the rows of the table first.",
+        "freq_weights": "Pass weights=.",
+    }.get(argument)
 
 
 def _most_levels(spec: Spec, rows: float) -> float:

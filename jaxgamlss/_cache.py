@@ -2,6 +2,8 @@
 
 import os
 import stat
+import zlib
+from contextlib import suppress
 from pathlib import Path
 
 import jax
@@ -26,6 +28,7 @@ def enable_compilation_cache(path: FilePath | None = None) -> Path:
     """
     global _chosen_folder
     folder = _chosen_folder = _private_folder(path)
+    _remove_damaged(folder)
     jax.config.update("jax_compilation_cache_dir", str(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     compilation_cache.reset_cache()  # JAX decides at its first compilation whether it has a cache
@@ -37,6 +40,29 @@ def kernel_folder() -> Path | None:
     if os.environ.get(OFF_SWITCH, "").lower() not in ("", "0", "false", "no", "off"):
         return None
     return _private_folder(_private_folder(_chosen_folder) / "kernels")
+
+
+def _remove_damaged(folder: Path) -> None:
+    """JAX never replaces an entry, even one that it cannot read. Each is checked once."""
+    with suppress(OSError):
+        mark = folder / ".checked"
+        since = mark.stat().st_mtime if mark.exists() else 0.0
+        mark.touch()
+        for entry in folder.glob("*-cache"):
+            if entry.is_file() and entry.stat().st_mtime >= since and not _unpacks(entry):
+                entry.unlink()
+
+
+def _unpacks(entry: Path) -> bool:
+    """JAX compresses with zstd if it has that, and otherwise with zlib."""
+    import pyarrow as pa
+
+    content = entry.read_bytes()
+    with suppress(zlib.error, OSError):
+        if content.startswith(b"\x28\xb5\x2f\xfd"):
+            return bool(pa.input_stream(pa.py_buffer(content), "zstd").read())
+        return bool(zlib.decompress(content))
+    return False
 
 
 def is_private(status: os.stat_result) -> bool:

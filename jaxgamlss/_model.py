@@ -22,6 +22,9 @@ from jaxgamlss._engine import (
     with_dispersion,
 )
 from jaxgamlss._errors import InputError
+from jaxgamlss._forks import watched
+from jaxgamlss._jax_settings import own_settings
+from jaxgamlss._wording import either, option
 from jaxgamlss.families import Family
 from jaxgamlss.families._internal import ENTRY, NO_ENTRY, Link
 
@@ -78,7 +81,10 @@ class Model:
         if design.random and not spec.is_marginal:
             raise InputError(
                 f"The variance of {next(iter(design.random))[1]} comes from a marginal likelihood. "
-                f'Use criterion="reml" or "ml", not "{spec.criterion}".'
+                + either(
+                    f'Use criterion="reml" or "ml", not "{spec.criterion}".',
+                    f"Use --criterion reml or ml, not {spec.criterion}.",
+                )
             )
         _check_gcv(spec, design)
         names = [parameter.name for parameter in spec.family.parameters]
@@ -214,8 +220,9 @@ def _check_gcv(spec: Spec, design: Design) -> None:
     is_plain = scale and scale.is_constant and not scale.offsets and spec.links[1].name == "log"
     if not (is_plain and spec.family.name in _HAVE_A_DEVIANCE):
         raise InputError(
-            f'criterion="gcv" needs a family with one parameter, or {", ".join(_HAVE_A_DEVIANCE)} '
-            "with a constant sigma on its log link. For others mgcv uses REML, as is our default."
+            f"{option('criterion', 'gcv')} needs a family with one parameter, or "
+            f"{', '.join(_HAVE_A_DEVIANCE)} with a constant sigma on its log link. For others mgcv "
+            "uses REML, as is our default."
         )
 
 
@@ -230,6 +237,7 @@ def one_data_set(estimates: Estimates, position: int) -> Estimates:
     return Estimates(*(field[position] for field in estimates))
 
 
+@watched
 def inverse_link(link: Link, eta: np.ndarray) -> np.ndarray:
     """The link's inverse for NumPy arrays, in pieces of one shape, so that it compiles once."""
     if link.name == "identity":
@@ -237,7 +245,7 @@ def inverse_link(link: Link, eta: np.ndarray) -> np.ndarray:
     piece = 2**14
     flat = np.zeros(-(-eta.size // piece) * piece)
     flat[: eta.size] = eta.ravel()
-    with jax.enable_x64(True):
+    with own_settings():
         for part in flat.reshape(-1, piece):
             part[:] = _inverse(link, part)
     return flat[: eta.size].reshape(eta.shape)

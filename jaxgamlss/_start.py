@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from jaxgamlss._errors import InputError, unknown
+from jaxgamlss._forks import watched
+from jaxgamlss._jax_settings import own_settings
 from jaxgamlss._model import Model
 from jaxgamlss._typing import StartLike
 
@@ -56,6 +58,7 @@ def _listed_count(model: Model, name: str) -> int:
     return len(model.design.predictors[name].columns) + levels
 
 
+@watched
 def _on_link_scale(model: Model, name: str, value: float) -> float:
     pairs = zip(model.spec.family.parameters, model.spec.links, strict=True)
     parameter, link = next(pair for pair in pairs if pair[0].name == name)
@@ -64,7 +67,7 @@ def _on_link_scale(model: Model, name: str, value: float) -> float:
         raise InputError(
             f"The start of {name!r} must lie between {lower:g} and {upper:g}, not {value:g}."
         )
-    with jax.enable_x64(True):
+    with own_settings():
         return float(link.forward(jax.numpy.asarray(value)))
 
 

@@ -5,9 +5,10 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import issparse
 
 from jaxgamlss import _api, _checks, families
-from jaxgamlss._data import as_table, column, in_row_order, is_numbered
+from jaxgamlss._data import as_table, check_size, column, in_row_order, is_numbered
 from jaxgamlss._errors import InputError, warn
 from jaxgamlss._formula import quote, sides
 from jaxgamlss.families import Distribution, Family
@@ -145,13 +146,20 @@ class GAMLSSRegressor(RegressorMixin, BaseEstimator):
             validation.validate_data(self, X, reset=reset, skip_check_array=True)
             table = as_table(X).reset_index(drop=True)
         else:
-            table = pd.DataFrame(validation.validate_data(self, X, reset=reset, dtype=float))
+            values = validation.validate_data(
+                self, X, reset=reset, dtype=float, accept_sparse="csr"
+            )
+            if issparse(values):
+                check_size("X", *values.shape)
+                values = values.toarray()
+            table = pd.DataFrame(values)
         names = getattr(self, "feature_names_in_", [f"x{at}" for at in range(table.shape[1])])
         return table.set_axis(list(names), axis=1)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.positive_only = families.get(self.family).support.lower >= 0
+        tags.input_tags.sparse = True
         return tags
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from jaxgamlss._data import Sample, check_response
 from jaxgamlss._design import Design
 from jaxgamlss._errors import InputError
+from jaxgamlss._wording import either
 from jaxgamlss.families import Family, get
 from jaxgamlss.families._internal import FAMILIES, listed_name
 
@@ -53,8 +54,9 @@ def suitable(design: Design, sample: Sample, discrete: bool | None) -> Candidate
     ends = sample.y if sample.upper is None else np.append(sample.y, sample.upper)
     ends = ends[np.isfinite(ends)]
     is_whole, is_binary = (ends == ends.round()).all(), np.isin(ends, (0, 1)).all()
+    rounded = either("discrete=False", "--continuous")
     if design.known and discrete is False:
-        raise InputError(f"{design.response!r} counts successes, so discrete=False cannot apply.")
+        raise InputError(f"{design.response!r} counts successes, so {rounded} cannot apply.")
     if discrete is None:
         is_time = design.left.is_censored and (sample.y > 0).all()
         discrete = bool(design.known or (is_whole and (ends >= 0).all() and not is_time))
@@ -75,7 +77,7 @@ def suitable(design: Design, sample: Sample, discrete: bool | None) -> Candidate
     if design.known:
         return those("counts out of trials", has_trials)
     families, scope = those("counts", _is_for_counts)
-    return Candidates(families, f"{scope} For rounded measurements, pass discrete=False.")
+    return Candidates(families, f"{scope} For rounded measurements, pass {rounded}.")
 
 
 def require_comparable(families: Mapping[str, Family], sample: Sample) -> None:

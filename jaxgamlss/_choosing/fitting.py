@@ -16,6 +16,7 @@ from jaxgamlss._design import Design, build
 from jaxgamlss._errors import ConvergenceWarning, InputError, ModelWarning, unknown, warn
 from jaxgamlss._formula import Response, sides
 from jaxgamlss._typing import Device, TableLike, VectorLike
+from jaxgamlss._wording import either, option
 from jaxgamlss.families import Family, get
 
 _SECOND = "second"
@@ -64,7 +65,13 @@ def choose_family(
     by, table = _checks.choice("criterion", by, ("aic", "bic")), as_table(data)
     discrete = None if discrete is None else _checks.flag("discrete", discrete)
     if families is not None and discrete is not None:
-        raise InputError(f"With families= the choice is made, so leave out discrete={discrete}.")
+        raise InputError(
+            "With "
+            + either(
+                f"families= the choice is made, so leave out discrete={discrete}.",
+                "--family the choice is made, so leave out --discrete and --continuous.",
+            )
+        )
     given = None if families is None else candidates.named(families)
     left, right = _read_formula(formula)
     rights = _read_others({_SECOND: second, **formulas}, left)
@@ -159,8 +166,8 @@ def _criterion(given: str | None, design: Design) -> str:
         return "reml" if given is None else given
     if given is not None and str(given).lower() != "ml":
         raise InputError(
-            'With a term like (1 | g), only criterion="ml" ranks families whose links and '
-            f"parameters differ, not {given!r:.60}."
+            f"With a term like (1 | g), only {option('criterion', 'ml')} ranks families whose "
+            f"links and parameters differ, not {given!r:.60}."
         )
     return "ml"
 

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from jaxgamlss._cli import options
-from jaxgamlss._cli.terminal import NOT_CONVERGED, printable, reworded, say
+from jaxgamlss._cli.terminal import NOT_CONVERGED, printable, say
 from jaxgamlss._errors import InputError, unknown
 
 
@@ -89,7 +89,7 @@ def choose(
     shared.update(formulas)
     choice = choose_family(formula, data, names or None, **shared)
 
-    click.echo(printable(reworded(str(choice))))
+    click.echo(printable(str(choice)))
     name, first = next(iter(choice.fits.items()))
     if not first.converged:
         sys.exit(NOT_CONVERGED)

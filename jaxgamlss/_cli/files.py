@@ -1,24 +1,16 @@
-"""The commands' inputs and outputs."""
+"""The commands' inputs, and the checks on their outputs."""
 
-import csv
-import io
 import os
-import re
 import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import click
-import pandas as pd
 
 from jaxgamlss._cli.reading import ColumnRequest, FileTable, Options, as_western, read_table, tidy
 from jaxgamlss._errors import InputError
-from jaxgamlss._files import atomic_write
-
-_FORMULA = re.compile(r"\s*[-=+@＝＋－＠]|[\t\r\n]")
-_SIGNED_NUMBER = re.compile(r"[-+][0-9]*[.,]?[0-9]+(?:[eE][-+]?[0-9]+)?")
-_HIDDEN_FORMULA = re.compile(r"(?<=[;\t\r\n])(?=[ \"]*[=+@-])")
+from jaxgamlss._files import check_writable
 
 
 def read(path: Path, request: ColumnRequest, answers: Mapping[str, Any]) -> FileTable:
@@ -55,6 +47,7 @@ def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
 def check_folder_of(path: Path) -> None:
     if not path.parent.is_dir():
         raise click.UsageError(f"Cannot write {path}: there is no folder {path.parent}.")
+    check_writable(path)
 
 
 def _identity(path: Path) -> object:
@@ -64,37 +57,3 @@ def _identity(path: Path) -> object:
     except (OSError, ValueError):
         return object()
     return status.st_dev, status.st_ino
-
-
-def write_table(path: Path, texts: pd.DataFrame, numbers: pd.DataFrame) -> None:
-    """The columns of both, side by side. The path - is standard output."""
-    if str(path) == "-":
-        write_csv(sys.stdout.buffer, texts, numbers)
-        return
-    with atomic_write(path) as file:
-        write_csv(file, texts, numbers)
-
-
-def write_csv(file: BinaryIO, texts: pd.DataFrame, numbers: pd.DataFrame) -> None:
-    """UTF-8, with every digit of the numbers, and an empty field for a missing one."""
-    stream = io.TextIOWrapper(file, "utf-8", "replace", newline="")
-    writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(map(_inert, [*texts.columns, *numbers.columns]))
-    for start in range(0, len(numbers), 2**14):
-        part = slice(start, start + 2**14)
-        rows = zip(texts.iloc[part].to_numpy(), numbers.iloc[part].to_numpy().tolist(), strict=True)
-        writer.writerows([*map(_inert, own), *map(_field, values)] for own, values in rows)
-    stream.detach()  # flushes, and leaves the file open
-
-
-def _field(value: float | str) -> float | str:
-    """The quantile of an ordinal response may be a label."""
-    return _inert(value) if isinstance(value, str) else value if value == value else ""
-
-
-def _inert(text: str) -> str:
-    """An apostrophe keeps a spreadsheet from running text, also where it splits at ; or tabs."""
-    if _SIGNED_NUMBER.fullmatch(text):
-        return text
-    text = _HIDDEN_FORMULA.sub("'", text.replace("\r\n", "\n").replace("\r", "\n"))
-    return "'" + text if _FORMULA.match(text) else text

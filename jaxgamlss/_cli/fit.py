@@ -102,7 +102,7 @@ def fit(
     no_cache: bool,
     **others: Any,
 ) -> None:
-    """Fit a model to a CSV, TSV, Parquet or xlsx file.
+    """Fit a model to a CSV, TSV, xlsx, Parquet, Feather or Stata file.
 
     FORMULA models the family's first parameter. FILE may be - for standard input.
 
@@ -110,13 +110,15 @@ def fit(
     jaxgamlss fit visits.csv 'visits ~ s(age) + gender' --family nb,zinb --param 'omega ~ age'
     """
     from jaxgamlss import _api
-    from jaxgamlss._cli import batches, figures, files, needs
+    from jaxgamlss._cli import batches, figures, files, needs, writing
 
     families = _families(names, [*formulas, *links, *fixed], trials)
     if save and len(families) > 1 and _has_quantile(families):
         raise click.UsageError("--save chooses by AIC, which a quantile lacks. Give one family.")
     if by and (plots or (save and len(families) > 1)):
         raise click.UsageError("With --by there are no --plots, and --save takes one family.")
+    if coefficients:
+        writing.check_format(coefficients)
     outputs = [path for path in (save, coefficients) if path]
     for path in (path for path in outputs if path.parent != plots):
         files.check_folder_of(path)
@@ -199,11 +201,11 @@ def _takes(family: "Family", name: str) -> bool:
 def _write_coefficients(fits: Mapping[str, "Fit"], path: Path, adjust: str | None) -> None:
     import pandas as pd
 
-    from jaxgamlss._cli import files
+    from jaxgamlss._cli import writing
 
     table = pd.concat({name: own.tidy(adjust=adjust) for name, own in fits.items()})
     labels = table.index.set_names("family", level=0).to_frame(index=False, allow_duplicates=True)
-    files.write_table(path, labels.astype(str), table)
+    writing.write_table(path, labels.astype(str), table)
     say(f"Wrote the coefficients to {path}")
 
 

@@ -16,6 +16,7 @@ from jaxgamlss._design import (
 from jaxgamlss._formula import (
     CONSTANTS,
     called,
+    is_time,
     names_in,
     parse,
     sides,
@@ -23,7 +24,7 @@ from jaxgamlss._formula import (
 )
 
 _ALL_OTHERS = "all other columns"
-_KINDS = {"text": "text", "category": "number", "number": "number", "boolean": "number"}
+_NUMERIC = ("category", "number", "boolean")
 
 
 def for_fit(
@@ -73,13 +74,18 @@ def _random_groups(smooth: str) -> Iterator[str]:
     yield from (tree.id for tree in trees if isinstance(tree, ast.Name))
 
 
+def _kind(design: Design, name: str) -> str:
+    kind = design.memory.kinds[name]
+    return "number" if kind in _NUMERIC else "time" if is_time(kind) else "text"
+
+
 def for_prediction(design: Design, copied: tuple[str, ...], with_response: bool) -> ColumnRequest:
     """Each column is read as it was in the fit, whatever these few rows look like."""
     trials = design.memory.columns(design.known.values())
-    kinds = {name: _KINDS[design.memory.kinds[name]] for name in (*design.columns, *trials)}
+    kinds = {name: _kind(design, name) for name in (*design.columns, *trials)}
     levels, left = column_levels(design), design.left
     for name in design.memory.columns(left.parts) if with_response else ():
-        kinds.setdefault(name, _KINDS[design.memory.kinds[name]])
+        kinds.setdefault(name, _kind(design, name))
         levels.setdefault(name, left.levels if kinds[name] == "text" else ())
     optional = tuple(name for name in trials if name not in design.columns)
     return ColumnRequest(kinds, levels, copied=copied, optional=optional)

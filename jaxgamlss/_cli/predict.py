@@ -44,7 +44,7 @@ def _probabilities(_: Any, __: Any, values: Iterable[str]) -> tuple[float, ...]:
     "--output",
     type=click.Path(dir_okay=False, allow_dash=True, path_type=Path),
     default="-",
-    help="The CSV file to write, instead of standard output.",
+    help="The CSV, TSV, xlsx or Parquet file to write, instead of standard output.",
 )
 @options.cache_option
 @options.reading_options
@@ -58,7 +58,7 @@ def predict(
     no_cache: bool,
     **answers: Any,
 ) -> None:
-    """Write the parameters, mean and quantiles for each row of a file, as CSV.
+    """Write the parameters, mean and quantiles for each row of a file.
 
     A model of categories gives each one's probability in place of the mean. One that was fitted
     with --by predicts each row from its own data set.
@@ -68,13 +68,14 @@ def predict(
     \b
     jaxgamlss predict visits.model new.xlsx --quantiles 0.5,0.95 --id patient -o forecast.csv
     """
-    from jaxgamlss._cli import batches, files, groups, needs
+    from jaxgamlss._cli import batches, files, groups, needs, writing
     from jaxgamlss._design import column_levels
     from jaxgamlss._results import Fit, load
 
     if str(out) != "-":
         files.check_outputs([out], [model, file])
         files.check_folder_of(out)
+        writing.check_format(out)
     fit = load(model)
     request = needs.for_prediction(fit._record.model.design, tuple(dict.fromkeys(ids)), zscores)
     table = files.read(
@@ -95,7 +96,7 @@ def predict(
         warn(f"The mean and quantiles need the trials, and {file} has no column {name!r}.")
     if clash := set(ids) & set(predictions.columns):
         raise click.UsageError(f"--id {clash.pop()} has the name of a predicted column.")
-    files.write_table(out, table.copied, predictions)
+    writing.write_table(out, table.copied, predictions)
 
 
 def _predictions(fit: "Fit", data: "pd.DataFrame", quantiles: Iterable[float]) -> "pd.DataFrame":

@@ -5,7 +5,7 @@ from jaxgamlss._machine import memory
 
 # The Hessian is dense: at this size it takes 200 MB, and one factorization takes seconds.
 MAX_COLUMNS = 5000
-_COPIES = 3  # of the design matrix during a fit
+_COPIES = 4  # of the design matrix during a fit
 
 _FEWER_COLUMNS = (
     "Use a smaller k, merge rare levels, drop an interaction, or convert a column of numbers "

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxgamlss._wording import option
+
 if TYPE_CHECKING:
     from jaxgamlss.families import Family, Parameter
 
@@ -66,7 +68,7 @@ def check_successes(
         least > trials,
         lambda at: (
             f"The response {label!r} has {least[at]:.15g} successes in {{row}}, out of "
-            f"{trials[at]:.15g} trial(s). Give the trials with trials=, or write "
+            f"{trials[at]:.15g} trial(s). Give the trials with {option('trials')}, or write "
             "cbind(successes, failures)."
         ),
     )
@@ -103,7 +105,7 @@ def _advice(label: str, value: float, family: "Family") -> str:
     support = family.support
     if support.discrete and value > 0 and math.isfinite(value) and value % 1:
         if any(parameter.name == "trials" for parameter in family.parameters):
-            return " For a proportion, give the count of successes and trials=."
+            return f" For a proportion, give the count of successes and {option('trials')}."
         ratio = _RATIO.fullmatch(label)
         count, exposure = ratio.groups() if ratio else ("count", "exposure")
         return (

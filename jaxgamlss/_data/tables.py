@@ -1,7 +1,9 @@
 """Users' tables as pandas: their columns, their missing values and the names of their rows."""
 
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -47,25 +49,45 @@ def _convert(data: Any) -> pd.DataFrame:
     )
 
 
+@dataclass(frozen=True)
+class _Unusable:
+    """It fills a dict's column that fits no table, which is a fault only if it is used."""
+
+    reason: str
+
+
 def _from_columns(data: Mapping[Any, Any]) -> pd.DataFrame:
-    columns, shapes = {}, {}
+    columns, shapes, faults = {}, {}, {}
     for name, values in data.items():
         if hasattr(values, "__array__") and not type(values).__module__.startswith("pandas"):
             values = np.asanyarray(values)  # pandas would iterate over a JAX array
-        if getattr(values, "ndim", 1) > 1:
-            shapes[name] = values.shape
-            if not hasattr(values, "__array__"):
-                raise ValueError(f"column {name!r} is a {type(values).__name__}, not an array.")
-            check_axes(name, values.shape)
-            matrix = MatrixColumn.of(values)
-            values = pd.Series(matrix, values.index) if isinstance(values, pd.DataFrame) else matrix
-        elif pd.api.types.is_list_like(values):
-            shapes[name] = (len(values),)
+        try:
+            if getattr(values, "ndim", 1) > 1:
+                values, shapes[name] = _as_matrix(name, values), values.shape
+            elif isinstance(values, set | frozenset):
+                raise ValueError(f"column {name!r} is a set, which has no order.")
+            elif pd.api.types.is_list_like(values):
+                shapes[name] = (len(values),)
+        except ValueError as error:
+            faults[name] = str(error)
         columns[name] = values
-    if len({shape[0] for shape in shapes.values()}) > 1:
-        listed = {name: shape if shape[1:] else shape[0] for name, shape in shapes.items()}
-        raise ValueError(f"its columns differ in length: {listed}.")
+    lengths = Counter(shape[0] for shape in shapes.values()).most_common(2)
+    listed = {name: shape if shape[1:] else shape[0] for name, shape in shapes.items()}
+    uneven = f"its columns differ in length: {listed}."
+    if (faults and not lengths) or (lengths[1:] and lengths[0][1] == lengths[1][1]):
+        raise ValueError(next(iter(faults.values()), uneven))
+    faults |= {name: uneven for name, shape in shapes.items() if shape[0] != lengths[0][0]}
+    for name, reason in faults.items():
+        columns[name] = [_Unusable(reason)] * lengths[0][0]
     return pd.DataFrame(columns, index=None if shapes or not columns else [0])
+
+
+def _as_matrix(name: Any, values: Any) -> Any:
+    if not hasattr(values, "__array__"):
+        raise ValueError(f"column {name!r} is a {type(values).__name__}, not an array.")
+    check_axes(name, values.shape)
+    matrix = MatrixColumn.of(values)
+    return pd.Series(matrix, values.index) if isinstance(values, pd.DataFrame) else matrix
 
 
 def _from_arrow(data: Any) -> Any:
@@ -95,6 +117,8 @@ def column(table: pd.DataFrame, name: str) -> pd.Series:
         raise unknown("column", name, table.columns) from None
     if values.ndim > 1:
         raise InputError(f"The table has {values.shape[1]} columns named {name!r}. Rename one.")
+    if values.dtype == object and len(values) and isinstance(values.iat[0], _Unusable):
+        raise InputError(f"The data cannot be read as a table: {values.iat[0].reason}")
     if isinstance(values.dtype, np.dtype) and not values.dtype.isnative:  # as FITS files give
         return values.astype(values.dtype.newbyteorder("="))
     if holds_rows(values):

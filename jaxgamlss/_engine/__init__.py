@@ -16,6 +16,7 @@ from jaxgamlss._engine.modes import Host
 from jaxgamlss._engine.options import fixed_value, make_spec, with_dispersion
 from jaxgamlss._engine.problem import Data, Effects, Estimates, Source, Spec
 from jaxgamlss._engine.runtime import (
+    check_remote_device,
     completed,
     fit_many,
     one_set,
@@ -46,6 +47,7 @@ __all__ = [
     "Spec",
     "Status",
     "autoregression",
+    "check_remote_device",
     "completed",
     "covariances_of",
     "fit_arrays",

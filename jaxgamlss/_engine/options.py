@@ -8,8 +8,11 @@ from typing import Any
 from jaxgamlss import _checks
 from jaxgamlss._engine.problem import Spec
 from jaxgamlss._errors import InputError
+from jaxgamlss._wording import by_name, option
 from jaxgamlss.families import Family, Parameter
 from jaxgamlss.families._internal import get_link, snapshot, unknown_parameter
+
+_MGCV_METHODS = {"reml": "reml", "freml": "reml", "ml": "ml", "gcv.cp": "gcv"}
 
 
 def make_spec(
@@ -27,7 +30,12 @@ def make_spec(
     for name in (p.name for p in family.parameters if p.threshold and p.name not in held):
         raise InputError(
             f"In {family.name}, {name} is the threshold at which the responses begin, and is not "
-            f"estimated. State it, as in fixed={{{name!r}: 1000}}."
+            f"estimated. State it, as in {by_name('fixed', name, 1000)}."
+        )
+    if isinstance(method, str) and (meant := _MGCV_METHODS.get(method.lower())):
+        raise InputError(
+            f"{option('method')} chooses the optimizer, newton or bfgs. For mgcv's {method!r}, "
+            f"pass {option('criterion', meant)}."
         )
     max_iter = _checks.whole_number("max_iter", max_iter, 1)
     chosen = {p.name: get_link(links.get(p.name, p.link)) for p in family.parameters}
@@ -74,12 +82,15 @@ def by_parameter(family: Family, values: Mapping[str, Any] | None, option: str) 
 
 
 def fixed_value(parameter: Parameter, value: Any) -> float:
-    """A number in the parameter's range. A probability may be exactly 0."""
+    """A number in the parameter's range, or 0 where that gives a limit model."""
     try:
         number = math.nan if isinstance(value, str) else float(value)
     except (TypeError, ValueError):
         number = math.nan
-    if not (parameter.lower < number < parameter.upper or (number, parameter.upper) == (0, 1)):
+    is_limit = (number, parameter.upper) == (0, 1) or (
+        parameter.closed and number == parameter.lower
+    )
+    if not (parameter.lower < number < parameter.upper or is_limit):
         raise InputError(
             f"The fixed value of {parameter.name!r} must be a number between "
             f"{parameter.lower:g} and {parameter.upper:g}, not {value!r}."

@@ -2,6 +2,8 @@
 
 from enum import IntEnum
 
+from jaxgamlss._wording import either
+
 
 class Status(IntEnum):
     """How a fit ended. `message` gives the cause and a remedy."""
@@ -19,7 +21,7 @@ class Status(IntEnum):
 
     @property
     def message(self) -> str:
-        return _MESSAGES[self]
+        return _MESSAGES[self].format(limit=either("max_iter", "--max-iter"))
 
     def __str__(self) -> str:
         return self.name.lower().replace("_", " ")
@@ -28,7 +30,7 @@ class Status(IntEnum):
 _MESSAGES = {
     Status.CONVERGED: "The fit reached a maximum.",
     Status.ITERATION_LIMIT: (
-        "The likelihood was still rising at the iteration limit. Raise max_iter, or simplify the "
+        "The likelihood was still rising at the iteration limit. Raise {limit}, or simplify the "
         "model: the likelihood has no maximum if it can fit some rows exactly."
     ),
     Status.STALLED: (

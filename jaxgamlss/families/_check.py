@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxgamlss._errors import InputError
+from jaxgamlss._jax_settings import own_settings
 from jaxgamlss.families._base import Family
 from jaxgamlss.families._distribution import Distribution
 from jaxgamlss.families._links import get_link
@@ -27,7 +28,7 @@ def check(family: str | Family, /, **params: float) -> list[str]:
     derivatives are finite. A parameter that is left out takes a moderate value.
     """
     family = snapshot(get(family))
-    with jax.enable_x64(True), np.errstate(all="ignore"):
+    with own_settings(), np.errstate(all="ignore"):
         moderate = {
             one.name: 7.0
             if one.known

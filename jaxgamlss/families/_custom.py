@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxgamlss._errors import InputError, unknown
+from jaxgamlss._jax_settings import own_settings
 from jaxgamlss.families._base import Family
 from jaxgamlss.families._links import get_link
 from jaxgamlss.families._numerics import Tails, log1mexp
@@ -197,7 +198,7 @@ def _check_traces(label: str, function: Any, names: list[str]) -> None:
         inspect.signature(function).bind(0.0, **dict.fromkeys(names, 0.0))
     except (TypeError, ValueError) as error:
         raise InputError(f"{label} must be a function {signature}: {error}.") from None
-    with jax.enable_x64(True):
+    with own_settings():
         vector = jax.ShapeDtypeStruct((3,), float)
         try:
             result = jax.eval_shape(function, vector, **dict.fromkeys(names, vector))

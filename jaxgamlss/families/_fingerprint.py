@@ -11,6 +11,7 @@ import numpy as np
 from jax.extend import core
 
 from jaxgamlss._errors import InputError
+from jaxgamlss._jax_settings import own_settings
 from jaxgamlss.families._parts import Moments
 
 _PLAIN = str | int | float | np.dtype | Enum | None
@@ -32,12 +33,7 @@ def fingerprint(family: Any) -> Fingerprint:
     arguments: dict[str, tuple[Any, ...]] = dict.fromkeys(_DISTRIBUTION, (row, p))
     arguments |= {"log_interval": (row, row, p), "log_positive": (p,), "log_stretch": (p,)}
     arguments["starts"] = (Moments._make([number] * len(Moments._fields)),)
-    with (
-        jax.enable_x64(True),
-        jax.disable_jit(False),
-        jax.numpy_rank_promotion("allow"),
-        jax.numpy_dtype_promotion("standard"),
-    ):
+    with own_settings():
         for name, args in arguments.items():
             if (method := family._own_method(name)) is not None:
                 words += [name, *_traced(method, args)]

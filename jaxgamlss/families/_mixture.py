@@ -14,6 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxgamlss._errors import InputError
+from jaxgamlss._forks import watched
+from jaxgamlss._jax_settings import own_settings
 from jaxgamlss.families._base import Family
 from jaxgamlss.families._distribution import Distribution, _broadcast
 from jaxgamlss.families._links import Link
@@ -221,11 +223,12 @@ def _chunks(chosen: np.ndarray) -> list[np.ndarray]:
     return [rows[start : start + _CHUNK] for start in range(0, rows.size, _CHUNK)]
 
 
+@watched
 def _moved(link: Link, values: Floats, effects: Floats) -> Floats:
     """h(g(values) + effects), in pieces of one shape, so that it compiles once for a link."""
     table = np.zeros((2, -(-values.size // _PIECE) * _PIECE))
     table[:, : values.size] = values, effects
-    with jax.enable_x64(True):
+    with own_settings():
         parts = [_move(link, part) for part in np.hsplit(table, table.shape[1] // _PIECE)]
     return np.concatenate(parts)[: values.size]
 

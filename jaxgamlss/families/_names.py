@@ -32,6 +32,11 @@ _COUNTERPARTS = {
 }
 # Other models, which a nearest spelling would mistake for ours.
 _ABSENT = "nbinom12 quasi quasipoisson quasibinomial cox.ph mvn cnorm cpois clog loglogistic"
+_NEAREST = {
+    "quasipoisson": " 'nbinom1' has its variance. Or use get_robustcov_results() on 'poisson'.",
+    "quasibinomial": " 'betabinomial' is overdispersed. Or use get_robustcov_results().",
+    "cnorm": " Use 'normal' with a response like Surv(lower, upper, type='interval2').",
+}
 _TYPING_SLIP = 0.75  # the least likeness of a name to one of ours
 
 
@@ -74,7 +79,7 @@ def _is_in_gamlss(listed: str) -> bool:
 def _explained(name: str) -> str:
     key = _plain(name)
     if key in map(_plain, _ABSENT.split()):
-        return f"The family {name!r} is not available."
+        return f"The family {name!r} is not available.{_NEAREST.get(key, '')}"
     ours = {_plain(own): own for own in sorted([*R_NAMES, *FAMILIES])}  # lower case last, to win
     meant = [own for own, theirs in _COUNTERPARTS.items() if key in map(_plain, theirs.split())]
     meant += [ours[x] for x in difflib.get_close_matches(key, ours, 1, _TYPING_SLIP)]

@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any
 
 from jaxgamlss._errors import InputError, unknown
+from jaxgamlss._wording import by_name
 from jaxgamlss.families import _catalogue, _combinators
 from jaxgamlss.families._base import Family
 from jaxgamlss.families._combinators import (
@@ -157,6 +158,11 @@ def _build(state: Any, own: Mapping[str, Family], depth: int) -> Family:
     raise InputError("The description of the family is malformed or nested too deeply.")
 
 
+def _names_link(name: str, args: list[ast.expr], keywords: list[ast.keyword]) -> bool:
+    """As in R's `binomial(link="probit")` and `poisson(log)`."""
+    return any("link" in (x.arg or "") for x in keywords) or bool(args and name in FAMILIES)
+
+
 def _parse(text: str) -> dict[str, Any]:
     def describe(node: ast.expr) -> dict[str, Any]:
         match node:
@@ -164,6 +170,11 @@ def _parse(text: str) -> dict[str, Any]:
                 return {"name": name}
             case ast.Call(ast.Name("quantile"), [level], []):
                 return {"quantile": ast.literal_eval(level)}
+            case ast.Call(ast.Name(name), args, keywords) if _names_link(name, args, keywords):
+                raise InputError(
+                    f"A link is no part of the family. Give {name!r}, with "
+                    f"{by_name('links', 'mu', 'log')} or the like."
+                )
             case ast.Call(ast.Name(name), [base], keywords):
                 options = {one.arg: ast.literal_eval(one.value) for one in keywords}
                 return {"combinator": name.lower(), "base": describe(base), "options": options}
@@ -171,6 +182,8 @@ def _parse(text: str) -> dict[str, Any]:
 
     try:
         return describe(ast.parse(text.strip(), mode="eval").body)
+    except InputError:
+        raise
     except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
         raise InputError(
             f"Cannot read the family {text!r:.80}. Write it like 'truncated(nb, lower=2)'."

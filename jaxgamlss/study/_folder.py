@@ -11,13 +11,13 @@ import pyarrow.parquet
 
 from jaxgamlss._errors import InputError
 from jaxgamlss._files import atomic_write
+from jaxgamlss._wording import either
 from jaxgamlss.study._plan import StudyPlan
 from jaxgamlss.study._scenarios import Scenario
 
 FIGURES = ("aic", "bic", "differences", "wins", "qq")
 FORMATS = ("png", "pdf")
 _RESULTS = ("fits.csv", "summary.csv", *(f"{name}.{end}" for name in FIGURES for end in FORMATS))
-_REMEDY = "Choose another folder, or start afresh with --overwrite (overwrite=True)."
 
 
 class Folder:
@@ -32,7 +32,7 @@ class Folder:
             elif record.exists():
                 self._check_same(record.read_bytes())
             elif taken := [name for name in _RESULTS if (self.path / name).exists()]:
-                raise InputError(f"{self.path} already holds a file {taken[0]}. {_REMEDY}")
+                raise InputError(f"{self.path} already holds a file {taken[0]}. {_remedy()}")
             (self.path / "scenarios").mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(
@@ -73,7 +73,7 @@ class Folder:
         try:
             earlier = dict(json.loads(stamp))
         except (ValueError, TypeError):
-            raise InputError(f"{self.path} holds files of unknown settings. {_REMEDY}") from None
+            raise InputError(f"{self.path} holds files of unknown settings. {_remedy()}") from None
         changes = [
             f"{name} was {_brief(earlier.get(name))} and is now {_brief(value)}"
             for name, value in self._settings.items()
@@ -81,7 +81,7 @@ class Folder:
         ]
         if changes:
             raise InputError(
-                f"{self.path} holds a study with other settings: {'; '.join(changes)}. {_REMEDY}"
+                f"{self.path} holds a study with other settings: {'; '.join(changes)}. {_remedy()}"
             )
 
 
@@ -89,3 +89,7 @@ def _brief(value: object) -> str:
     if not isinstance(value, list):
         return str(value)
     return ", ".join(map(str, value[:4])) + (f" and {len(value) - 4} more" if value[4:] else "")
+
+
+def _remedy() -> str:
+    return f"Choose another folder, or start afresh with {either('overwrite=True', '--overwrite')}."

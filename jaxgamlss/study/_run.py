@@ -10,8 +10,14 @@ from typing import Any
 
 import pandas as pd
 
-from jaxgamlss._engine import completed, progress_bar, resolve_devices, worker_count
-from jaxgamlss._errors import ConvergenceWarning, InputError, ModelWarning, warn
+from jaxgamlss._engine import (
+    check_remote_device,
+    completed,
+    progress_bar,
+    resolve_devices,
+    worker_count,
+)
+from jaxgamlss._errors import ConvergenceWarning, ModelWarning, warn
 from jaxgamlss.families import Family
 from jaxgamlss.study._folder import Folder
 from jaxgamlss.study._plan import FAMILIES, StudyPlan, fit_task
@@ -77,8 +83,8 @@ def run(
     if client is None:
         resolve_devices(device)
         workers = min(workers, _LOCAL_TASKS)
-    elif not isinstance(device, str | None):
-        raise InputError(f"With a client, device= takes 'cpu' or 'gpu', not {device!r}.")
+    else:
+        check_remote_device(device)
     folder = None if out is None else Folder(out, plan, overwrite)
     parts = {scenario: folder.read(scenario) if folder else None for scenario in plan.scenarios}
     with warnings.catch_warnings():  # the tables count edges and failures

@@ -61,17 +61,17 @@ def test_merged_cells_fill_their_rows(read):
     assert list(read(content)["g"]) == ["a", "b", "b"]
 
 
-def test_formulas_without_results_and_dates_are_refused(read):
+def test_formulas_without_results_are_refused_and_dates_are_read(read):
     content = workbook([["y", "x", "when"], [1, "=A2*2", date(2024, 1, 2)]])
     with pytest.raises(InputError, match=r"formulas without results.*row 2"):
         read(content, "y ~ x")
-    with pytest.raises(InputError, match="'2024-01-02' in row 2"):
-        read(content, "y ~ when")
+    assert list(read(content, "y ~ when")["when"]) == [pd.Timestamp("2024-01-02")]
 
 
 def test_another_archive_is_named_as_such(read):
     with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
-        archive.writestr("data.csv", "y\n1\n")
+        archive.writestr("content.xml", "<a/>")
+        archive.writestr("styles.xml", "<a/>")
     with pytest.raises(InputError, match="no xlsx"):
         read(stream.getvalue())
 

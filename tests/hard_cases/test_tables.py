@@ -97,7 +97,10 @@ def test_all_zeros_are_named():
         (TABLE[:0], "no rows"),
         (with_value("y", "1,5"), "'y' holds text.*'1,5' in row 17"),
         (TABLE.assign(x=TABLE.x.map("{:.3f}".format).str.replace(".", ",")), "'x' holds text"),
-        (TABLE.assign(x=pd.date_range("2020-01-01", periods=120)), "'x' holds dates.*dt.days"),
+        (
+            TABLE.assign(x=pd.date_range("2020", periods=120).strftime("%d/%m/%Y")),
+            "'x' holds dates",
+        ),
     ],
     ids=["empty", "text response", "decimal commas", "dates"],
 )

@@ -1,4 +1,4 @@
-"""Tables from CSV, TSV, Parquet and xlsx files, as people really save them.
+"""Tables from CSV, TSV, xlsx, Parquet, Feather and Stata files, as people really save them.
 
 What a file makes plain is read, with a warning where a choice was made. What it leaves open is an
 error that names the row and the option that settles it.

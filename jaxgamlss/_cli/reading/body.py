@@ -16,6 +16,7 @@ from jaxgamlss._errors import InputError, warn
 
 _NUMBER_FIRST = re.compile(r"\s*[-+−(<>$€£]?\s*[.,]?\d")
 _MAX_FOOTNOTES = 50
+_MAX_EMPTY = 2**20  # a whole sheet of a spreadsheet
 
 
 @dataclass(frozen=True)
@@ -25,10 +26,12 @@ class Body:
     labels: dict[int, str]  # by position, the rows that call themselves a total
 
 
-def has_row_names(header: Header, below: list[Row], delimiter: str | None) -> bool:
-    """R's write.table numbers the rows, and gives that column no name."""
+def has_row_names(header: Header, below: list[Row], delimiter: str | None, quoted: bool) -> bool:
+    """R's write.table numbers the rows, in quotes, and gives that column no name."""
     rows = [row.cells for row in below if filled(row.cells)]
-    if delimiter in (None, ",") or not rows:  # a decimal comma would look the same
+    if delimiter is None or not rows:
+        return False
+    if delimiter == "," and not quoted:  # a decimal comma would look the same
         return False
     width = len(header.row.cells) + 1
     if not all(len(row) == width and row[-1].strip() and row[0].isdecimal() for row in rows):
@@ -80,6 +83,10 @@ def _without_clutter(
             continue
         if not "".join(cells).strip():
             empty.append(number)
+            if len(empty) > _MAX_EMPTY:
+                raise InputError(
+                    f"Over {_MAX_EMPTY:,} rows from {empty[0]} on are empty. Remove them."
+                )
             continue
         if empty:  # at the end of the file they need no mention
             left_out["empty"] += empty

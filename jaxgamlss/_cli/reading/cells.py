@@ -38,7 +38,10 @@ class Cells:
         # pandas' own hash table cannot hold undecoded bytes.
         known: dict[str, int] = {}
         codes = np.array([known.setdefault(cell, len(known)) for cell in cells], int)
-        values = list(known)
+        return cls.coded(name, list(known), codes, rows)
+
+    @classmethod
+    def coded(cls, name: str, values: list[str], codes: np.ndarray, rows: np.ndarray) -> "Cells":
         stored = np.array([type(value) is Stored for value in values], bool)
         if _UNTIDY.search("".join(values)):
             values = [tidy(value) for value in repair(values, name)]

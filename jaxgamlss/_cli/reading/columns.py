@@ -4,7 +4,7 @@ import re
 import shlex
 import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +23,7 @@ from jaxgamlss._cli.reading.request import Options, tidy
 from jaxgamlss._cli.reading.workbook import UNCALCULATED
 from jaxgamlss._data import level_order
 from jaxgamlss._errors import InputError, warn
+from jaxgamlss._formula import ISO_DATE
 
 _CODE = re.compile(r"0[0-9]+|[0-9]{16,}")  # as a number it would lose its zeros or its last digits
 _WHOLE = re.compile(r"-?[0-9]{1,20}")
@@ -30,9 +31,11 @@ _DATE = re.compile(
     r"(?:\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2\d\d(?:\d\d)?|\d\d?[ -]\w{3}[ -]\d{2,4})"
     r"(?:[T ]\d\d?:.*)?|\d\d?:\d\d(?::\d\d)?"
 )
+_ZONED = re.compile(r".*:\d\d(\.\d+)?(Z|[-+]\d\d:?\d\d)")
+_ISO = re.compile(rf"{ISO_DATE.pattern}(Z|[-+]\d\d:?\d\d)?")
 _TRUTH = {"true": True, "false": False}
 _MOST_DOSES = 12  # "10 mg" and "20 mg" may be levels, but hundreds of such values are not
-_SENTINELS = (-99, -999, -9999, -99999)
+SENTINELS = (-99, -999, -9999, -99999)
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,7 @@ class Interpreter:
     delimiter: str | None
     marks: set[str]  # the decimal marks that the used columns prove
     marks_nearby: set[str]  # and those that the first rows of any column suggest
+    is_quoted: Callable[[str], bool] = lambda text: False  # anywhere in the file
 
     def read(self, cells: Cells, kind: str, known: Sequence[Any] = ()) -> Any:
         if (uncalculated := cells.among({UNCALCULATED})).any():
@@ -55,6 +59,10 @@ class Interpreter:
         if kind == "text":
             return self._levels(cells, known, declared=True)
         missing = self._missing_numbers(cells)
+        if kind == "time":
+            return np.where(missing, np.array(None), np.array(cells.values, object))[cells.codes]
+        if kind in ("any", "response") and (dates := _dates(cells, missing)) is not None:
+            return dates
         words = [cells.values[at].lower() for at in np.flatnonzero(~missing)[:20]]
         if words and all(word in _TRUTH for word in words):
             truth = [_TRUTH.get(value.lower()) for value in cells.values]
@@ -95,8 +103,9 @@ class Interpreter:
             return True
         if 2 * (dates := cells.matching(_DATE)).sum() > present.sum():
             raise InputError(
-                f"Column {name!r} holds dates or times, like {cells.cite(dates)}. Give the file a "
-                f"column of days or years, or pass {_option('text', name)} to make each a level."
+                f"Column {name!r} holds dates or times, like {cells.cite(dates)}. Write dates like "
+                f"2021-06-30 or 2021-06-30 14:05, or pass {_option('text', name)} to make each a "
+                "level."
             )
         most_rows = 2 * cells.counts[numeric].sum() >= cells.counts[present].sum()
         return most_rows or 2 * numeric.sum() > present.sum()
@@ -118,14 +127,13 @@ class Interpreter:
         if usual:
             values = values / 100 if usual == "%" else values
             warn(f"In column {name!r}, {cells.cite(present)} is read as {values[present][0]:g}.")
-        sentinel = np.isin(values, _SENTINELS)
+        sentinel = np.isin(values, SENTINELS)
         if sentinel.any() and not (values[~sentinel] < values[sentinel].max() / 4).any():
             warn(
                 f"Column {name!r} has {cells.cite(sentinel)}, which is read as a number. If it "
                 f"means missing, pass --na={cells.first(sentinel)}."
             )
-        is_whole = ((values == np.round(values)) & (abs(values) < 2**53)).all()
-        return (values.astype(np.int64) if is_whole else values)[cells.codes]
+        return narrowed(values)[cells.codes]
 
     def _decimal_mark(self, cells: Cells, present: np.ndarray) -> str:
         readings = cells.readings
@@ -182,6 +190,8 @@ class Interpreter:
 
     def _check_missing(self, cells: Cells, missing: np.ndarray, levels: set[str]) -> None:
         settled = cells.among(("", *self.options.na, *self.options.not_na, *SPREADSHEET_ERRORS))
+        if levels and cells.among({"NA"}).any() and self.is_quoted(min(levels)):
+            settled |= cells.among(() if self.is_quoted("NA") else ("NA",))  # as R writes it
         are_codes = levels and all(re.fullmatch("[A-Z]{2,5}", level) for level in levels)
         if (
             are_codes
@@ -203,6 +213,30 @@ class Interpreter:
                 f"Column {cells.name!r} has {cells.cite(kept)}, which is read as a level. "
                 f"{_option('na', cells.first(kept))} makes it missing."
             )
+
+
+def narrowed(values: np.ndarray) -> np.ndarray:
+    """As integers, if all are whole."""
+    is_whole = ((values == np.round(values)) & (abs(values) < 2**53)).all()
+    return values.astype(np.int64) if is_whole else values
+
+
+def _dates(cells: Cells, missing: np.ndarray) -> Any:
+    """None unless the column starts with an ISO date. Times with an offset are put in UTC."""
+    if missing.all() or not _ISO.fullmatch(cells.first(~missing)):
+        return None
+    has_zone = cells.matching(_ZONED)
+    texts = pd.Series(cells.values, dtype=object).where(cells.matching(_ISO) & ~missing)
+    dates = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=bool(has_zone.any()))
+    if (bad := ~missing & (dates.isna().to_numpy() | (has_zone != has_zone[~missing][0]))).any():
+        good = cells.first(~missing & ~bad) if (~missing & ~bad).any() else "2021-06-30"
+        raise InputError(
+            f"Column {cells.name!r} has {cells.cite(bad)}, which is not a date like {good!r}. "
+            "Correct it, or pass "
+            f"{_option('na', cells.first(bad))} if it means missing, or "
+            f"{_option('text', cells.name)} if the column holds levels."
+        )
+    return dates.array[cells.codes]
 
 
 def _long_codes(cells: Cells, missing: np.ndarray) -> Any:

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 _PLAIN = r"^-?[0-9]+([.,][0-9]+)?([eE][-+]?[0-9]+)?$"
-_GROUPED = r"^-?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+GROUPED = r"^-?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 _PARTS = re.compile(
     r"(?P<sign>[-+]?) ?(?P<currency>[$€£¥₹]?) ?(?P<inner>-?)"
     r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?\.?)(?P<exponent>[eE][-+]?[0-9]+)?"
@@ -59,7 +59,7 @@ def read_numbers(texts: Sequence[str], stored: np.ndarray | None = None) -> Read
     # Nearly all numbers have at most one mark and nothing else, and Arrow reads those at once.
     plain, values = matching(_PLAIN), np.full(len(texts), np.nan)
     values[plain] = pc.replace_substring(array.filter(plain), ",", ".").cast(pa.float64())
-    thousands = np.round(1000 * np.where(matching(_GROUPED), values, np.nan))
+    thousands = np.round(1000 * np.where(matching(GROUPED), values, np.nan))
     has_point = matching(r"\.") & (True if stored is None else ~stored)
     point = np.where(matching(","), thousands, values)
     comma = np.where(has_point, thousands, values)

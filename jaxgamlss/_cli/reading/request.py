@@ -39,8 +39,8 @@ class ColumnRequest:
     """The columns that a command needs. No other column is interpreted, so none can be at fault.
 
     A column's kind is "any", "response" (digits are numbers), "factor" (numbers or text),
-    "group" (the same, but 12B is text), "number" or "text". `levels` holds those that a saved
-    model knows.
+    "group" (the same, but 12B is text), "number", "text" or "time" (left for the model to read).
+    `levels` holds those that a saved model knows.
     """
 
     kinds: Mapping[str, str]

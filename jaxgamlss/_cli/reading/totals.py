@@ -12,6 +12,9 @@ _TOTAL = "(?:grand |sub-?)?tota(?:l|ls|le|al|ux)|gesamt(?:ergebnis|summe)?|summe
 _LABEL = re.compile(
     rf"(?:(?:{_TOTAL})\b[^.]{{0,25}}|.{{1,25}} (?:{_TOTAL})|all|sum|suma|mean|average|mittelwert):?"
 )
+ANY_LABEL = (  # for Arrow: it finds all that `_LABEL` does, anywhere in a text
+    r"(?i)(\b(sub)?tota(l|ls|le|al|ux)|\b(summe|all|sum|suma|mean|average|mittelwert))\b|gesamt|итого|合"
+)
 _HINT = re.compile("tota|all|sum|gesamt|mean|average|mittelwert|итого|合")
 _FEWEST_ADDITIONS = 7  # for a sum without a label: 1, 2, 3 is data
 
@@ -33,7 +36,7 @@ def find_totals(
     is_data = np.ones(len(numbers), bool)
     is_data[labelled] = False
     if not labelled:
-        if not options.keeps(numbers[-1]) and _is_bare_total(columns):
+        if not options.keeps(numbers[-1]) and is_bare_total(columns):
             raise _doubt(numbers[-1], "holds the sums of the rows above it")
         return []
     if all(_sums_up(columns, is_data, at) for at in labelled):
@@ -62,7 +65,7 @@ def _sums_up(columns: Sequence[np.ndarray], is_data: np.ndarray, at: int) -> boo
     return False
 
 
-def _is_bare_total(columns: Sequence[np.ndarray]) -> bool:
+def is_bare_total(columns: Sequence[np.ndarray]) -> bool:
     found = [_summary(column[:-1], column[-1]) for column in columns]
     sums = (column for kind, column in zip(found, columns, strict=True) if kind == "sum")
     additions = sum(np.count_nonzero(np.nan_to_num(column[:-1])) - 1 for column in sums)

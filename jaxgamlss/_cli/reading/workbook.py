@@ -11,11 +11,16 @@ from itertools import islice
 from typing import Any
 
 from jaxgamlss._cli.reading.header import HEAD_ROWS, find_header
+from jaxgamlss._cli.reading.packing import check_growth
 from jaxgamlss._cli.reading.request import ColumnRequest, Options, Row, Sheet, Stored
 from jaxgamlss._errors import InputError, unknown, warn
 
 UNCALCULATED = "#UNCALCULATED!"
-_MAX_UNPACKED = 2**31
+_LAST_ROW = 2**20
+_MOST_CELLS, _SPARSEST = 2**22, 20  # beyond the first, one cell in so many must hold something
+_FILLED = re.compile(
+    rb"<(?:\w+:)?c(?=[\s>])(?:[^<>]*?\sr=.([A-Z]+)(\d{1,12}))?[^<>]*(?<!/)>\s*<(?!/)"
+)
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell\s+ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _FORMULA_WITHOUT_VALUE = re.compile(rb"</f>\s*(?:<v\s*/>|<v></v>|</c>)")
 
@@ -23,19 +28,20 @@ _FORMULA_WITHOUT_VALUE = re.compile(rb"</f>\s*(?:<v\s*/>|<v></v>|</c>)")
 def read_workbook(raw: bytes, request: ColumnRequest, options: Options) -> Sheet:
     with _opening():
         archive = zipfile.ZipFile(io.BytesIO(raw))
-        if not any(name.endswith("workbook.xml") for name in archive.namelist()):
-            raise InputError("This archive is no xlsx workbook. Unpack it, or save it as xlsx.")
-        if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED:
-            raise InputError("The workbook unpacks to more than 2 GB. Save the sheet as CSV.")
+        size = sum(member.file_size for member in archive.infolist())
+        check_growth(len(raw), size, "bytes", "Save the sheet as CSV.")
         sheets = _sheets(raw, data_only=True)
         name = _choose(sheets, request, options)
-        rows = list(_rows(sheets[name]))
-        # openpyxl's streaming mode reports neither of these.
+        # openpyxl's streaming mode reports no true extent, missing result or merged cell.
         markup = archive.read(sheets[name]._worksheet_path)
+        extent = _extent(markup)
+        rows = list(_rows(sheets[name], **extent))
         if _FORMULA_WITHOUT_VALUE.search(markup):
-            _mark_uncalculated(rows, sheets[name], _sheets(raw, data_only=False)[name])
+            _mark_uncalculated(rows, sheets[name], _sheets(raw, data_only=False)[name], extent)
+        filled, most = 0, max(_MOST_CELLS, sum(len(row.cells) for row in rows))
         for cells in _MERGED.findall(markup):
-            _fill_down(rows, cells.decode())
+            if (filled := filled + _fill_down(rows, cells.decode())) > most:
+                raise InputError("The sheet's merged cells overlap. Save it as CSV.")
     if options.sheet is None and len(sheets) > 1:
         warn(f"Read the sheet {name!r}. --sheet chooses another.")
     return Sheet(iter(rows))
@@ -82,8 +88,27 @@ def _choose(sheets: dict[str, Any], request: ColumnRequest, options: Options) ->
     return best[0] if best else next(iter(sheets))
 
 
-def _rows(sheet: Any) -> Iterator[Row]:
-    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+def _extent(markup: bytes) -> dict[str, int]:
+    """The last row and column that hold something. Formatting alone may reach much further."""
+    from openpyxl.utils import column_index_from_string
+
+    found = _FILLED.findall(markup)
+    columns = {column for column, _ in found}
+    if not found or b"" in columns:  # such cells simply follow each other
+        width, height = 0, _LAST_ROW
+    else:
+        width = max(column_index_from_string(column.decode()) for column in columns)
+        height = max(int(row) for _, row in found)
+    if height > _LAST_ROW or width * height > max(_MOST_CELLS, _SPARSEST * len(found)):
+        raise InputError(
+            f"The sheet spreads {len(found):,} values over {height:,} rows and {width:,} columns. "
+            f"Above {_MOST_CELLS:,} cells, one in {_SPARSEST} must be filled. Delete stray ones."
+        )
+    return {"max_row": height, "max_col": width}
+
+
+def _rows(sheet: Any, **extent: int) -> Iterator[Row]:
+    for number, values in enumerate(sheet.iter_rows(values_only=True, **extent), 1):
         yield Row(number, [_text(value) for value in values])
 
 
@@ -100,16 +125,17 @@ def _text(value: object) -> str:
     return str(value)
 
 
-def _mark_uncalculated(rows: list[Row], values: Any, formulas: Any) -> None:
+def _mark_uncalculated(rows: list[Row], values: Any, formulas: Any, extent: dict[str, int]) -> None:
     """A script can write a formula without its result, which would pass for a missing value."""
-    for row, results, sources in zip(rows, values.iter_rows(), formulas.iter_rows(), strict=True):
+    both = values.iter_rows(**extent), formulas.iter_rows(**extent)
+    for row, results, sources in zip(rows, *both, strict=True):
         for at, (result, source) in enumerate(zip(results, sources, strict=True)):
             if source.data_type == "f" and result.value is None and result.data_type != "str":
                 row.cells[at] = UNCALCULATED
 
 
-def _fill_down(rows: list[Row], merged: str) -> None:
-    """A cell merged over several rows belongs to each of them."""
+def _fill_down(rows: list[Row], merged: str) -> int:
+    """A cell merged over several rows belongs to each of them. It returns how many those are."""
     from openpyxl.utils import range_boundaries
 
     column, top, _, bottom = range_boundaries(merged)
@@ -118,3 +144,4 @@ def _fill_down(rows: list[Row], merged: str) -> None:
         for cells in spanned[1:]:
             cells.extend([""] * (column - len(cells)))
             cells[column - 1] = spanned[0][column - 1]
+    return len(spanned)

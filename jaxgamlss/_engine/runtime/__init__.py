@@ -6,9 +6,15 @@ from jaxgamlss._engine.runtime.progress import progress_bar, watching
 from jaxgamlss._engine.runtime.slabs import one_set
 from jaxgamlss._engine.runtime.tasks import unfitted
 from jaxgamlss._engine.runtime.vmapped import solve_mappable
-from jaxgamlss._engine.runtime.workers import completed, resolve_devices, worker_count
+from jaxgamlss._engine.runtime.workers import (
+    check_remote_device,
+    completed,
+    resolve_devices,
+    worker_count,
+)
 
 __all__ = [
+    "check_remote_device",
     "completed",
     "fit_many",
     "one_set",

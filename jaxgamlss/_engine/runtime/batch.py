@@ -18,7 +18,12 @@ from jaxgamlss._engine.runtime import chunks, levels, slabs
 from jaxgamlss._engine.runtime.large import LargeRows
 from jaxgamlss._engine.runtime.progress import Watch, progress_bar
 from jaxgamlss._engine.runtime.tasks import Job, fill, unfitted
-from jaxgamlss._engine.runtime.workers import completed, resolve_devices, worker_count
+from jaxgamlss._engine.runtime.workers import (
+    check_remote_device,
+    completed,
+    resolve_devices,
+    worker_count,
+)
 from jaxgamlss._errors import InputError
 from jaxgamlss._machine import memory
 from jaxgamlss.smooths._internal import Penalties
@@ -56,6 +61,8 @@ def fit_many(
             f"{needed / 1e9:,.0f} GB, and this machine has {memory() / 1e9:,.0f} GB. "
             "Fit fewer data sets at a time, or use fewer columns."
         )
+    if client is not None:
+        check_remote_device(device)
     workers, devices = worker_count(client), [] if client else resolve_devices(device)
     layout = chunks.layout_for(devices[0].platform if devices else "cpu")
     is_many = count > _MOST_ON_HOST

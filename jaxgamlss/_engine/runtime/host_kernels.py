@@ -6,13 +6,14 @@ from collections.abc import Hashable, Mapping, Sequence
 from concurrent.futures import Executor, Future
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from jaxgamlss._engine.likelihood import Expansion, Kernels, Observed, Pair, pairs_of
 from jaxgamlss._engine.problem import AnyArray, Data, RowModel, Spec
 from jaxgamlss._engine.runtime.kernel_programs import TABLE_ROWS, KernelName, executable
 from jaxgamlss._engine.runtime.workers import aligned_zeros
+from jaxgamlss._forks import is_fork, watched
+from jaxgamlss._jax_settings import own_settings
 from jaxgamlss.families import Moments
 
 _MOST_KERNELS = 512
@@ -31,6 +32,7 @@ class HostKernels(Kernels):
         self._executables: dict[str, Any] = {}
         self._tables = threading.local()  # reused, as fresh memory takes longer than a small kernel
 
+    @watched
     def prepare(self, third_derivatives: bool) -> None:
         """Compile what a fit will need, side by side."""
         futures = [self._request("derivatives"), self._request("starts")]
@@ -90,10 +92,11 @@ class HostKernels(Kernels):
         list(each(fill, range(0, length, TABLE_ROWS)))
         return results
 
+    @watched
     def _call(self, name: KernelName, *args: np.ndarray) -> np.ndarray:
         if name not in self._executables:
             self._executables[name] = self._request(name).result()
-        with jax.enable_x64(True):
+        with own_settings():
             return np.asarray(self._executables[name](*args))
 
     def _request(self, name: KernelName) -> Future[Any]:
@@ -103,7 +106,7 @@ class HostKernels(Kernels):
             future = _kernels.get(key)
             if future is None or (future.done() and future.exception()):
                 future = _kernels[key] = Future()
-                threading.Thread(target=_deliver, args=(future, *key)).start()
+                threading.Thread(target=_deliver, args=(future, *key), daemon=is_fork()).start()
             _kernels.move_to_end(key)
             if len(_kernels) > _MOST_KERNELS:
                 _kernels.popitem(last=False)

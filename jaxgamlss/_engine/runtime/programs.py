@@ -14,6 +14,7 @@ from jaxgamlss._engine.runtime import tuning
 from jaxgamlss._engine.runtime.traced import Stack, solve_in_lockstep, solve_in_turn
 from jaxgamlss._engine.runtime.workers import own_jax_settings
 from jaxgamlss._engine.solver import Maximum
+from jaxgamlss._forks import watched
 from jaxgamlss.families._internal import require_unchanged
 
 StackSolver = Callable[[Stack], Maximum]
@@ -24,6 +25,7 @@ _programs: dict[Any, StackSolver] = {}  # the most recently used comes last
 _compiling = threading.Lock()
 
 
+@watched
 def solve_stacks(spec: Spec, devices: tuple[Any, ...], stacks: Stack) -> Maximum:
     """Solve a stack on each device. Threads that need one new program wait for one compilation."""
     leaves, structure = jax.tree.flatten(stacks)

@@ -13,12 +13,14 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from jaxgamlss._errors import InputError
+from jaxgamlss._jax_settings import own_settings
 from jaxgamlss._machine import cores
 
 Input = TypeVar("Input")
 Output = TypeVar("Output")
 
 _SECONDS_IN_A_WAIT = 0.25
+_EXPECTED_WORKERS = 16
 
 
 def resolve_devices(device: Any) -> list[Any]:
@@ -31,12 +33,18 @@ def resolve_devices(device: Any) -> list[Any]:
         except RuntimeError as error:
             raise InputError(
                 f"JAX has no {device!r} device here. It has: {jax.local_devices()}. "
-                "For an NVIDIA GPU, install the `cuda` extra."
+                "For an NVIDIA GPU, install the `cuda13` or the `cuda` extra."
             ) from error
     devices = list(device) if isinstance(device, list | tuple) else [device]
     if not devices or not all(isinstance(each, jax.Device) for each in devices):
         raise InputError(f"device= takes 'cpu', 'gpu', a JAX device or a list of them: {device!r}.")
     return devices
+
+
+def check_remote_device(device: Any) -> None:
+    """A device of this process means nothing to the workers of a cluster."""
+    if not isinstance(device, str | None):
+        raise InputError(f"With a client, device= takes 'cpu' or 'gpu', not {device!r}.")
 
 
 def host_device() -> Any:
@@ -49,22 +57,16 @@ def host_device() -> Any:
 
 @contextmanager
 def own_jax_settings(device: Any) -> Iterator[None]:
-    """For this thread and this block, whatever the user asks of their own code."""
-    with (
-        jax.enable_x64(True),
-        jax.default_device(device),
-        jax.numpy_rank_promotion("allow"),
-        jax.numpy_dtype_promotion("standard"),
-        jax.disable_jit(False),
-    ):
+    with own_settings(), jax.default_device(device):
         yield
 
 
 def worker_count(client: Any) -> int:
+    """A cluster that has no workers yet is taken to get some."""
     if client is not None:
         if not hasattr(client, "get_executor"):
             raise InputError(f"client= takes a dask.distributed.Client, not {client!r}.")
-        return max(sum(client.nthreads().values()), 1)
+        return sum(client.nthreads().values()) or _EXPECTED_WORKERS
     return cores()
 
 
@@ -114,8 +116,10 @@ def completed(
     executor = ThreadPoolExecutor(workers) if client is None else client.get_executor(pure=False)
     pending: dict[Future[Output], int] = {}
 
-    def drain(down_to: int) -> Iterator[tuple[int, Output]]:
-        while len(pending) > down_to:
+    def drain(per_worker: int) -> Iterator[tuple[int, Output]]:
+        while pending and len(pending) >= per_worker * (
+            worker_count(client) if client else workers
+        ):
             # Windows delivers Ctrl-C only between waits.
             done = wait(pending, _SECONDS_IN_A_WAIT, FIRST_COMPLETED).done
             for future in sorted(done, key=pending.__getitem__):  # so an error loses no earlier one
@@ -124,7 +128,7 @@ def completed(
     try:
         for position, item in enumerate(inputs):
             pending[executor.submit(task, item)] = position
-            yield from drain(2 * workers - 1)
+            yield from drain(2)
         yield from drain(0)
     finally:
         for future in pending:

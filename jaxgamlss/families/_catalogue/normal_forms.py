@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxgamlss._wording import by_name
 from jaxgamlss.families._catalogue.normal import (
     LOCATION_SCALE,
     SKEW_TAIL,
@@ -38,7 +39,7 @@ class PowerVariance(Recast):
         return [
             "The mean mu changes sign, and at 0 the variance sigma² |mu|^nu is 0 or infinite. "
             "The likelihood then has many maxima, and this may not be the highest. Use 'normal' "
-            "with a formula for sigma, or links={'mu': 'log'}."
+            f"with a formula for sigma, or {by_name('links', 'mu', 'log')}."
         ]
 
 

@@ -11,6 +11,8 @@ import numpy as np
 from jax import lax
 from numpy.typing import ArrayLike
 
+from jaxgamlss._forks import watched
+from jaxgamlss._jax_settings import own_settings
 from jaxgamlss.families._numerics.protocol import FamilyLike, Floats, NumpyParams
 from jaxgamlss.families._snapshots import identity, require_unchanged
 
@@ -38,6 +40,7 @@ def take(p: NumpyParams, rows: Any) -> NumpyParams:
     return {name: values[rows] for name, values in p.items()}
 
 
+@watched
 def evaluate(family: FamilyLike, method: str, y: ArrayLike, p: NumpyParams) -> Floats:
     """An elementwise JAX method of the family. If it has several results they are stacked."""
     arrays = np.broadcast_arrays(y, *(p[parameter.name] for parameter in family.parameters))
@@ -46,7 +49,7 @@ def evaluate(family: FamilyLike, method: str, y: ArrayLike, p: NumpyParams) -> F
     for row, values in zip(table, arrays, strict=True):
         row[:size].reshape(shape)[...] = values
     keyed = _Keyed(identity(family), family)
-    with jax.enable_x64(True):
+    with own_settings():
         parts = [
             _run(keyed, method, table[:, start : start + step], min(step, size - start))
             for start in range(0, table.shape[1], step)

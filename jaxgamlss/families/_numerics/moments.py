@@ -1,10 +1,12 @@
 """Means and variances that have no closed form."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
 import numpy as np
 
+from jaxgamlss._machine import cores
 from jaxgamlss.families._numerics.evaluate import log_complement, log_pdf, take
 from jaxgamlss.families._numerics.protocol import FamilyLike, Floats, NumpyParams
 
@@ -49,14 +51,19 @@ def _about_median(
 ) -> tuple[Floats, Floats]:
     """Moments from the first two powers of Y - median, for distinct rows, a chunk at a time."""
     distinct, position = np.unique(np.stack(list(p.values())), axis=1, return_inverse=True)
-    results = []
-    for start in range(0, distinct.shape[1], _CHUNK):
+
+    @np.errstate(all="ignore")
+    def of_chunk(start: int) -> list[Floats]:
         chunk = dict(zip(p, distinct[:, start : start + _CHUNK], strict=True))
         half = np.full(min(_CHUNK, distinct.shape[1] - start), np.log(0.5))
         median = family.quantile(half, half, chunk)
         first, second = powers(family, median, chunk)
         mean = np.where(np.isnan(first), np.inf, median + first)
-        results.append([mean, np.where(np.isfinite(second), second - first**2, np.inf)])
+        return [mean, np.where(np.isfinite(second), second - first**2, np.inf)]
+
+    results = [of_chunk(0)]  # which compiles
+    with ThreadPoolExecutor(cores()) as pool:
+        results += pool.map(of_chunk, range(_CHUNK, distinct.shape[1], _CHUNK))
     mean, variance = np.concatenate(results, axis=1)[:, position.ravel()]
     return mean, np.maximum(variance, 0.0)
 

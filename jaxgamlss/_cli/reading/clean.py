@@ -1,0 +1,114 @@
+"""Delimited files with nothing in doubt, read by Arrow at its own speed.
+
+Whatever the careful reader might warn of, refuse or leave out makes this one give up, so the two
+agree wherever both answer.
+"""
+
+import string
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+
+from jaxgamlss._cli.reading.cells import Cells
+from jaxgamlss._cli.reading.columns import SENTINELS, narrowed
+from jaxgamlss._cli.reading.header import Header
+from jaxgamlss._cli.reading.numbers import GROUPED
+from jaxgamlss._cli.reading.totals import ANY_LABEL, is_bare_total
+
+_NUMBER = r"^(-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?|NA|)$"  # 007 may be a code
+_FIRST = 100  # cells that show whether a column is worth trying as numbers
+
+
+class Clean(NamedTuple):
+    rows: np.ndarray
+    numbers: dict[str, np.ndarray]
+    others: list[Cells]  # still to be interpreted
+    texts: dict[str, pa.Array]  # all the wanted columns, as written
+
+
+def read_clean(
+    raw: bytes, header: Header, delimiter: str, positions: dict[str, int], kinds: dict[str, str]
+) -> Clean | None:
+    """`kinds` has the columns to interpret, and `positions` those to copy too."""
+    if header.row.number != 1 or delimiter == " " or b"\0" in raw or b"```" in raw:
+        return None
+    if "\n" in "".join(header.row.cells):
+        return None
+    if (texts := _columns(raw, len(header.row.cells), delimiter, positions)) is None:
+        return None
+    numeric = (name for name, kind in kinds.items() if kind not in ("text", "time"))
+    numbers = {
+        x: own for x in numeric if (own := _numbers(texts[x], kinds[x], delimiter)) is not None
+    }
+    # No comment, note, row of units or second header has a number in a column of numbers.
+    if not numbers or np.all([np.isnan(own) for own in numbers.values()], 0).any():
+        return None
+    if _holds([header.row.cells[positions[name]] for name in numbers], _NUMBER):
+        return None
+    words = raw.partition(b"\n")[2].translate(None, string.digits.encode())
+    if _holds(pa.array([words], pa.large_binary()).view(pa.large_string()), ANY_LABEL):
+        return None
+    if is_bare_total([*numbers.values()]):
+        return None
+    rows = 2 + np.arange(len(next(iter(numbers.values()))))
+    others = [_cells(name, texts[name], rows) for name in kinds if name not in numbers]
+    if any(own.readings.is_number.any() for own in others):
+        return None
+    if any(_holds(texts[name].unique(), '^ |"') for name in positions if name not in numbers):
+        return None
+    return Clean(rows, {name: narrowed(own) for name, own in numbers.items()}, others, texts)
+
+
+def _columns(
+    raw: bytes, width: int, delimiter: str, positions: dict[str, int]
+) -> dict[str, pa.Array] | None:
+    """None unless each line is one row, as wide as the header, and the wanted cells are UTF-8."""
+    end = len(raw)
+    while raw[end - 1 : end] in (b"\n", b"\r") and end > len(raw) - _FIRST:
+        end -= 1
+    wanted = [*dict.fromkeys(map(str, positions.values()))]
+    try:
+        table = csv.read_csv(
+            pa.BufferReader(pa.py_buffer(raw)[:end]),
+            csv.ReadOptions(column_names=[*map(str, range(width))], skip_rows=1),
+            csv.ParseOptions(delimiter=delimiter, newlines_in_values=True),
+            csv.ConvertOptions(
+                include_columns=wanted, column_types=dict.fromkeys(wanted, pa.large_string())
+            ),
+        )
+    except (pa.ArrowException, ValueError):
+        return None
+    if not 0 < table.num_rows == raw.count(b"\n", 0, end):
+        return None
+    if b"\r" in raw and raw.count(b"\r", 0, end) != raw.count(b"\r\n", 0, end):
+        return None
+    return {name: table[str(at)].combine_chunks() for name, at in positions.items()}
+
+
+def _numbers(texts: pa.Array, kind: str, delimiter: str) -> np.ndarray | None:
+    for part in (texts[:_FIRST], texts):
+        if not pc.all(pc.match_substring_regex(part, _NUMBER)).as_py():
+            return None
+    if kind in ("factor", "group") and _holds(texts, "[.eE]"):  # 1.1 and 1.10 may be two levels
+        return None
+    if delimiter != "," and pc.all(pc.match_substring_regex(_with_point(texts), GROUPED)).as_py():
+        return None  # 1.234 may hold thousands
+    is_missing = pc.is_in(texts, pa.array(["", "NA"], texts.type))
+    values = pc.if_else(is_missing, None, texts).cast(pa.float64()).to_numpy(zero_copy_only=False)
+    return None if np.isin(values, SENTINELS).any() else values
+
+
+def _with_point(texts: pa.Array) -> pa.Array:
+    return texts.filter(pc.match_substring(texts, "."))
+
+
+def _cells(name: str, texts: pa.Array, rows: np.ndarray) -> Cells:
+    encoded = texts.dictionary_encode()
+    return Cells.coded(name, encoded.dictionary.to_pylist(), encoded.indices.to_numpy(), rows)
+
+
+def _holds(texts: pa.Array | list[str], pattern: str) -> bool:
+    return bool(pc.any(pc.match_substring_regex(texts, pattern)).as_py())
