@@ -6,7 +6,7 @@ INSTALL = $(BIN)/python -m pip install --quiet --no-compile
 # pip compiles nothing, so let the first import keep its bytecode
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-slow planted lint notebooks benchmark
+.PHONY: run test test-slow planted lint docs notebooks benchmark
 
 run: $(VENV)/installed
 	$(BIN)/jaxgamlss study $(ARGS)
@@ -25,6 +25,10 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+# In site/. The theme's notice about a later MkDocs concerns no page.
+docs: $(VENV)/installed-dev
+	PATH="$(abspath $(BIN)):$$PATH" NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build
 
 notebooks: $(VENV)/installed-dev
 	$(BIN)/python notebooks/run.py

@@ -88,6 +88,19 @@ def fit(
             batch, and JAX's own default for a large batch.
         progress: Whether to show how far the fit has come. By default that shows after 5 s.
         **formulas: Formulas of other parameters, like `sigma="~ x"`. The rest are constant.
+
+    Returns:
+        The fit. Check `converged`, print `summary()`, and go on with `predict`, `distribution` or
+        `confidence`.
+
+    Examples:
+        >>> import jaxgamlss as jg
+        >>> data = {"dose": [0, 0, 0, 1, 1, 1], "y": [1, 2, 3, 4, 8, 12]}
+        >>> fit = jg.fit("y ~ dose", data, "normal", sigma="~ dose")
+        >>> fit.predict({"dose": [0, 1]}).round(2)
+            mu  sigma
+        0  2.0   0.82
+        1  8.0   3.27
     """
     given = Arguments(families.get(family), formula, formulas, links, fixed)
     family, formula, formulas, links, fixed = given.settled(data, weights, context)
@@ -141,6 +154,7 @@ def fit_batch(
     """Fit one model to many data sets. One that cannot be fitted gets a status, not an error.
 
     Args:
+        formula, data, family: As in `fit`.
         by: The column, or columns, that tell the data sets of a long table apart. Bases and
             factor levels come from the pooled rows.
         responses: Instead of `by`, an array (data sets × rows) over the one design in `data`.
@@ -152,8 +166,16 @@ def fit_batch(
         device: As in `fit`, or a list of devices to share the batch.
         client: A `dask.distributed.Client` whose workers share the batch.
         progress: Whether to show a progress bar. By default one appears after 5 s.
+        trials, links, fixed, method, criterion, select, knots, context: As in `fit`.
+        max_iter, start, thorough, **formulas: As in `fit`.
 
-    All other arguments are those of `fit`.
+    Returns:
+        The fits, whose tables have a row for each data set. `batch[key]` is a `Fit`.
+
+    Examples:
+        >>> data = {"site": list("aabb"), "y": [1, 3, 4, 8]}
+        >>> jg.fit_batch("y ~ 1", data, "poisson", by="site").fittedvalues.round(3).tolist()
+        [2.0, 2.0, 6.0, 6.0]
     """
     if (by is None) == (responses is None):
         raise InputError(
@@ -230,7 +252,7 @@ def simulate(
     Returns:
         Replicates × rows, as `fit_batch(responses=)` takes them.
 
-    Example:
+    Examples:
         >>> jg.simulate("y ~ x", {"x": [0, 1, 2]}, "poisson", {"mu": [1.0, 0.5]}, 100).shape
         (100, 3)
     """

@@ -23,8 +23,9 @@ def enable_compilation_cache(path: FilePath | None = None) -> Path:
     This turns on JAX's persistent compilation cache for the process. Row kernels, which are all
     that other fits compile, are kept without it, and move to the same folder.
 
-    The default folder is `jaxgamlss` in the user's cache directory. The cache holds executable
-    code, so a folder that other users can write to is refused.
+    Args:
+        path: The folder, by default `jaxgamlss` in the user's cache directory. The cache holds
+            executable code, so a folder that other users can write to is refused.
     """
     global _chosen_folder
     folder = _chosen_folder = _private_folder(path)

@@ -53,6 +53,9 @@ QuantityLike: TypeAlias = str | float
 HypothesisLike: TypeAlias = TermsLike | MatrixLike | VectorLike | tuple[MatrixLike, VectorLike]
 """Terms, equations like `"x = 2 * z"`, a matrix R for Rβ = 0, or a pair (R, q) for Rβ = q."""
 
+SmoothOption: TypeAlias = str | float | VectorLike | Mapping[str, Any] | None
+"""The value of an option of a smooth, like `bs="cr"`, `k=(5, 8)` or `xt={"max.knots": 500}`."""
+
 Seed: TypeAlias = int | np.integer | np.random.SeedSequence | np.random.Generator
 """What makes random draws repeatable."""
 

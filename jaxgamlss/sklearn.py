@@ -11,6 +11,7 @@ from jaxgamlss import _api, _checks, families
 from jaxgamlss._data import as_table, check_size, column, in_row_order, is_numbered
 from jaxgamlss._errors import InputError, warn
 from jaxgamlss._formula import quote, sides
+from jaxgamlss._typing import Device, MatrixLike, TableLike, VectorLike
 from jaxgamlss.families import Distribution, Family
 from jaxgamlss.families._internal import Categories, Quantile, moment
 
@@ -37,8 +38,8 @@ class GAMLSSRegressor(RegressorMixin, BaseEstimator):
         formulas: Those of other parameters, like `{"sigma": "~ age"}`.
         trials: The number of binomial trials, or the column of `X` that holds it.
         statistic: What `predict` gives, `"mean"` or `"median"`.
-
-    The other arguments are those of `jaxgamlss.fit`.
+        family, links, fixed, method, criterion, select, knots, context, max_iter, device: As in
+            `jaxgamlss.fit`.
 
     Attributes:
         result_: The `Fit`, for summaries, intervals and plots.
@@ -60,7 +61,7 @@ class GAMLSSRegressor(RegressorMixin, BaseEstimator):
         knots: Mapping[str, Any] | None = None,
         context: Mapping[str, Any] | None = None,
         max_iter: int = 200,
-        device: Any = None,
+        device: Device | None = None,
         statistic: str = "mean",
     ) -> None:
         self.formula = formula
@@ -78,8 +79,13 @@ class GAMLSSRegressor(RegressorMixin, BaseEstimator):
         self.device = device
         self.statistic = statistic
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """`sample_weight` holds frequencies: a weight of 2 counts as two rows."""
+    def fit(
+        self,
+        X: TableLike | MatrixLike,
+        y: VectorLike,
+        sample_weight: float | VectorLike | None = None,
+    ) -> Self:
+        """Fit to the rows `X` and responses `y`. A `sample_weight` of 2 counts as two rows."""
         if y is None:
             raise InputError("GAMLSSRegressor requires y to be passed, but the target y is None.")
         y, sample_weight = _aligned(X, y, sample_weight)
@@ -110,8 +116,8 @@ class GAMLSSRegressor(RegressorMixin, BaseEstimator):
         self.n_iter_ = int(result._record.estimates.iterations)
         return self
 
-    def predict(self, X: Any) -> np.ndarray:
-        """The median, or the mean, which is infinite where the fitted tail is too heavy for one.
+    def predict(self, X: TableLike | MatrixLike) -> np.ndarray:
+        """For each row of `X`, the median, or the mean, which a heavy tail may make infinite.
 
         A family like `"quantile(0.9)"` predicts its quantile.
         """
@@ -125,16 +131,21 @@ class GAMLSSRegressor(RegressorMixin, BaseEstimator):
             predicted, 1, "To predict the median, use GAMLSSRegressor(statistic='median')."
         )
 
-    def predict_distribution(self, X: Any) -> Distribution:
-        """The response's distribution in each row: quantiles, tails, moments and random draws."""
+    def predict_distribution(self, X: TableLike | MatrixLike) -> Distribution:
+        """The response's distribution in each row of `X`: quantiles, tails, moments and draws."""
         table = self._new_rows(X)
         return self.result_.distribution(table)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """The R² of the predicted means."""
+    def score(
+        self,
+        X: TableLike | MatrixLike,
+        y: VectorLike,
+        sample_weight: float | VectorLike | None = None,
+    ) -> float:
+        """The R² of the means that `X` predicts for `y`, with rows counted by `sample_weight`."""
         return float(super().score(X, *_aligned(X, y, sample_weight)))
 
-    def _new_rows(self, X: Any) -> pd.DataFrame:
+    def _new_rows(self, X: TableLike | MatrixLike) -> pd.DataFrame:
         validation.check_is_fitted(self, "result_")
         table = self._table(X, reset=False)
         _refuse_missing(table, self.result_.columns)
@@ -163,8 +174,8 @@ class GAMLSSRegressor(RegressorMixin, BaseEstimator):
         return tags
 
 
-def predict_distribution(estimator: Any, X: Any) -> Distribution:
-    """The method of that name, also through a fitted `Pipeline` or search."""
+def predict_distribution(estimator: BaseEstimator, X: TableLike | MatrixLike) -> Distribution:
+    """The method of that name for the rows `X`, also if `estimator` is a `Pipeline` or a search."""
     if isinstance(estimator, Pipeline):
         transformed = estimator[:-1].transform(X) if len(estimator) > 1 else X
         return predict_distribution(estimator[-1], transformed)
@@ -178,8 +189,18 @@ def predict_distribution(estimator: Any, X: Any) -> Distribution:
     return estimator.predict_distribution(X)
 
 
-def neg_log_score(estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
-    """The mean log-likelihood of the rows, for `scoring=`. Greater is better."""
+def neg_log_score(
+    estimator: BaseEstimator,
+    X: TableLike | MatrixLike,
+    y: VectorLike,
+    sample_weight: float | VectorLike | None = None,
+) -> float:
+    """The mean log-likelihood of the rows, for `scoring=`. Greater is better.
+
+    Args:
+        estimator: As in `predict_distribution`.
+        X, y, sample_weight: As in `GAMLSSRegressor.fit`.
+    """
     predicted = predict_distribution(estimator, X)
     (rows,) = predicted.shape
     y, sample_weight = _aligned(X, y, sample_weight)

@@ -65,7 +65,7 @@ PLANTS = [
         "families/_numerics/series.py",
         "(mean - lax.stop_gradient(mean) - gap) / mean",
         "-gap / mean",
-        "families/test_series.py",
+        "families/test_properties.py::test_a_fit_climbs_with_the_hessian_that_jax_gives",
     ),
     Plant(
         "quantiles: the level is not moved for the rounding",

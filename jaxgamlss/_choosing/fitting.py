@@ -48,6 +48,7 @@ def choose_family(
     A family that cannot be fitted gets a status, not an error. All use the same rows.
 
     Args:
+        formula, data: As in `fit`.
         families: The families to try instead. All must give probabilities to the same responses,
             and a density to the rest.
         second: The formula of each family's second parameter, whatever its name, like `"~ x"`.
@@ -56,11 +57,18 @@ def choose_family(
         by: `"aic"` or `"bic"`.
         criterion: As in `fit`. With a term like `(1 | g)` it is `"ml"`, and otherwise `"reml"`
             by default.
+        weights, trials, method, select, knots, context, max_iter, thorough, device: As in `fit`.
         progress: Whether to show a progress bar.
         **formulas: Formulas by name, like `omega="~ z"`, for the families that have that
             parameter after their first. They take precedence over `second`.
 
-    All other arguments are those of `fit`.
+    Returns:
+        The ranking in `table`, the winner in `best`, and all the `fits`.
+
+    Examples:
+        >>> data = {"y": [0, 0, 0, 1, 2, 9, 15, 30]}
+        >>> jg.choose_family("y ~ 1", data, ["poisson", "nb"], progress=False).best.family.name
+        'nb'
     """
     by, table = _checks.choice("criterion", by, ("aic", "bic")), as_table(data)
     discrete = None if discrete is None else _checks.flag("discrete", discrete)

@@ -24,16 +24,27 @@ from jaxgamlss.families._internal import Multinomial, Ordinal
 
 
 class Solution(NamedTuple):
-    """The result of `fit_arrays`, a pytree. Its numbers are NaN if the data cannot be fitted."""
+    """The result of `fit_arrays`, a pytree. Its numbers are NaN if the data cannot be fitted.
 
-    coef: dict[str, Array]  # by estimated parameter; 0 for an aliased column
+    Attributes:
+        coef: The coefficients by estimated parameter, with 0 for an aliased column.
+        llf: The log-likelihood.
+        converged: Whether a maximum was reached.
+        status: A value of `Status`.
+        edf: The effective degrees of freedom.
+        cov: The covariance of all coefficients, in the order of the family's parameters.
+        smoothing: The smoothing parameters, for each parameter whose smoothness was selected.
+        boundary: Whether each estimated parameter ended on an edge.
+    """
+
+    coef: dict[str, Array]
     llf: Array
     converged: Array
-    status: Array  # a value of `Status`
+    status: Array
     edf: Array
-    cov: Array  # of all coefficients, in the order of the family's parameters
-    smoothing: dict[str, Array]  # for each parameter whose smoothness was selected
-    boundary: dict[str, Array]  # whether each estimated parameter ended on an edge
+    cov: Array
+    smoothing: dict[str, Array]
+    boundary: dict[str, Array]
 
 
 def require_x64(function: str) -> None:
@@ -62,6 +73,8 @@ def fit_arrays(
     """Fit one data set given as arrays. It needs JAX's 64-bit mode.
 
     Args:
+        family, links, method, criterion, max_iter: As in `fit`.
+        weights, trials, fixed: As in `fit`, but as numbers or vectors, which may be traced.
         y: The response, a vector.
         designs: A matrix (rows × columns) by parameter. An absent parameter is constant.
         offsets: A vector by parameter, on the link scale.
@@ -69,7 +82,8 @@ def fit_arrays(
             log-likelihood, or a list of matrices, each with a smoothing parameter to select.
             A vector stands for a diagonal matrix.
 
-    The other arguments are those of `fit`. Derivatives come from the optimality conditions.
+    Returns:
+        The solution, whose derivatives come from the optimality conditions.
     """
     require_x64("fit_arrays")
     spec = make_spec(families.get(family), links, fixed, method, criterion, max_iter)

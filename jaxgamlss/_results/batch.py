@@ -199,7 +199,7 @@ class BatchFit(Predicting):
             `se`, `rmse`, `coverage` and `power`, with Monte Carlo errors like `bias_mcse`. They
             are over the `used` data sets, without those where it is `on_edge` or has `failed`.
 
-        Example:
+        Examples:
             >>> rows, truth = {"x": range(50)}, {"mu": [1.0, 0.02]}
             >>> draws = jg.simulate("y ~ x", rows, "poisson", truth, 40, seed=1)
             >>> batch = jg.fit_batch("y ~ x", rows, "poisson", responses=draws)

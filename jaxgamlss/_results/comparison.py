@@ -58,7 +58,7 @@ def compare(
         A row for each model. Batches have those rows for each data set, in the order given, and a
         fit that did not converge gets no `delta` or `weight`.
 
-    Example:
+    Examples:
         >>> data = {"y": [0, 0, 0, 1, 2, 9, 15, 30]}
         >>> jg.compare([jg.fit("y ~ 1", data, name) for name in ("poisson", "nb")]).index[0]
         'nb'

@@ -24,6 +24,9 @@ def load(
         path: The file.
         family: The model's family, if you defined it yourself.
         context: The functions of your own that its formulas call, as they were passed to `fit`.
+
+    Returns:
+        The fit or the batch, without the rows that it was fitted to.
     """
     saved = read_model(path, family, _checks.context(context))
     record = Record(

@@ -54,7 +54,7 @@ class Predicting(Result):
         Returns:
             A column for each parameter or category, or a Series of means.
 
-        Example:
+        Examples:
             >>> fit = jg.fit("y ~ x", {"x": [0, 0, 1, 1], "y": [1, 3, 4, 8]}, "poisson")
             >>> fit.predict({"x": [0, 1]}, which="mean").round(3).tolist()
             [2.0, 6.0]
@@ -116,7 +116,7 @@ class Predicting(Result):
         Returns:
             `estimate`, `se`, `lower` and `upper`. `columns.name` says what they are of.
 
-        Example:
+        Examples:
             >>> fit = jg.fit("y ~ x", {"x": [0, 0, 1, 1], "y": [1, 3, 4, 8]}, "poisson")
             >>> fit.confidence({"x": [1]}, of="> 8").round(2)
             P(Y > 8)  estimate    se  lower  upper
@@ -172,7 +172,7 @@ class Predicting(Result):
             `estimate`, `se`, `lower`, `upper` and `pvalue` by variable. A factor has a row like
             `g[T.b]` for each level but its reference.
 
-        Example:
+        Examples:
             >>> fit = jg.fit("y ~ g", {"g": list("aabb"), "y": [1, 3, 4, 8]}, "poisson")
             >>> fit.marginal_effects().loc["g[T.b]", ["estimate", "se"]].round(3).tolist()
             [4.0, 2.0]

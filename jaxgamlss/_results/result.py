@@ -69,7 +69,7 @@ class Result:
             `estimate`, `se`, `statistic`, `pvalue`, `lower` and `upper` by (parameter, term). A
             batch has its keys in front, and a column `converged`.
 
-        Example:
+        Examples:
             >>> fit = jg.fit("y ~ g", {"g": list("aabb"), "y": [1, 3, 4, 8]}, "poisson")
             >>> fit.tidy(exponentiate=True)["estimate"].round(3).tolist()
             [2.0, 3.0]

@@ -44,7 +44,7 @@ __all__ = [
 
 # So is each declared family, by its name.
 globals().update(_FAMILIES)
-__all__ += _FAMILIES
+__all__[:0] = _FAMILIES
 __all__.sort()
 
 if _TYPE_CHECKING:

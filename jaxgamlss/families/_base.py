@@ -34,20 +34,24 @@ class Family:
     or `logcdf`. These are elementwise JAX functions of float64 arrays. `logpdf` may assume that
     `y` lies in `support`; where the support moves with the parameters it returns -inf outside.
 
+    In every method `y` holds responses, and `p` the parameters by name, on their natural scale.
     `quantile`, `sample` and `moments` work on NumPy vectors of one length. They are derived
     from the CDF unless the subclass knows better.
     """
 
     @property
     def name(self) -> str:
+        """What summaries and saved models call it."""
         raise NotImplementedError
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
+        """In order. The main formula belongs to the first."""
         raise NotImplementedError
 
     @property
     def support(self) -> Support:
+        """The values that a response may take at any parameters."""
         raise NotImplementedError
 
     @property
@@ -57,6 +61,7 @@ class Family:
 
     @property
     def has_cdf(self) -> bool:
+        """Whether it can give quantiles and residuals, and take censored responses."""
         return self._overrides("tails") or self._overrides("logcdf")
 
     @property
@@ -154,6 +159,7 @@ class Family:
         return []
 
     def missing_cdf(self) -> InputError:
+        """The error for a use that needs a CDF."""
         return InputError(
             f"The family {self.name!r} has no CDF, which this operation needs. "
             "Give its definition a `cdf` or a `logcdf`."

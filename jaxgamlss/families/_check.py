@@ -22,7 +22,7 @@ _MAX_COUNTS = 1 << 20
 
 
 def check(family: str | Family, /, **params: float) -> list[str]:
-    """What is wrong with a family at these parameters; an empty list if nothing is.
+    """What is wrong with a family at these `params`; an empty list if nothing is.
 
     It checks that the mass is 1, that the CDF matches the density, and that the first three
     derivatives are finite. A parameter that is left out takes a moderate value.

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxgamlss._errors import InputError, warn
+from jaxgamlss._typing import Seed
 from jaxgamlss.families._base import Family
 from jaxgamlss.families._catalogue import require_density
 from jaxgamlss.families._names import unknown_parameter
@@ -22,8 +23,16 @@ _CHUNK = 1 << 16
 def distribution(family: str | Family, /, **params: ArrayLike) -> "Distribution":
     """The distribution of a family at the given parameters, which broadcast.
 
-    >>> float(distribution("nb", mu=2.0, alpha=0.5).pmf(0).round(6))
-    0.25
+    Args:
+        family: A name or a `Family`.
+        **params: A number or an array for each of its parameters.
+
+    Returns:
+        An object with the methods of SciPy's frozen distributions.
+
+    Examples:
+        >>> float(jg.distribution("nb", mu=2.0, alpha=0.5).pmf(0).round(6))
+        0.25
     """
     return Distribution(snapshot(get(family)), params)
 
@@ -60,18 +69,20 @@ class Distribution:
 
     @property
     def family(self) -> Family:
+        """The family whose member this is."""
         return as_given(self._family)
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The shape to which the parameters broadcast."""
         return next(iter(self.params.values())).shape
 
     def logpdf(self, y: ArrayLike) -> Floats:
-        """The log density or, at a point that has mass, the log probability."""
+        """The log density at `y` or, at a point that has mass, the log probability."""
         return self._map(self._log_density, y)
 
     def pdf(self, y: ArrayLike) -> Floats:
-        """The density or, at a point that has mass, the probability."""
+        """The density at `y` or, at a point that has mass, the probability."""
         return np.exp(self.logpdf(y))
 
     logpmf = logpdf
@@ -120,6 +131,7 @@ class Distribution:
         return self._map(invert, _probability(q))
 
     def median(self) -> Floats:
+        """The quantile at one half."""
         return self.ppf(0.5)
 
     def support(self) -> tuple[Floats, Floats]:
@@ -127,7 +139,7 @@ class Distribution:
         return self.ppf(0.0), self.ppf(1.0)
 
     def interval(self, confidence: ArrayLike) -> tuple[Floats, Floats]:
-        """The interval that holds that much probability, with equal tails."""
+        """The interval that holds the probability `confidence`, with equal tails."""
         tail = (1 - _probability(confidence)) / 2
         return self.ppf(tail), self.isf(tail)
 
@@ -140,12 +152,18 @@ class Distribution:
         return moment(self, 2, "Use quantiles: distribution.median() and .interval(0.5).")
 
     def std(self) -> Floats:
+        """The standard deviation."""
         return np.sqrt(self.var())
 
-    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
+    def rvs(
+        self,
+        size: int | tuple[int, ...] | None = None,
+        random_state: Seed | np.random.RandomState | None = None,
+    ) -> Any:
         """Random draws of shape `size`, to which the parameters must broadcast.
 
-        Counts are integers, unless one is missing or too large for 64 bits.
+        `random_state` is a seed or a generator. Counts are integers, unless one is missing or too
+        large for 64 bits.
         """
         try:
             blank = np.broadcast_to(0.0, self.shape if size is None else size)

@@ -17,7 +17,7 @@ Start = dict[str, ArrayLike]
 
 @dataclass(frozen=True)
 class Parameter:
-    """A parameter, its default link and the range in which the density is defined.
+    """A parameter's `name`, its default `link`, and its range from `lower` to `upper`.
 
     A `known` parameter (binomial trials) comes from the data and is never estimated. The
     finite ends of a `closed` range are valid values too.
@@ -41,7 +41,11 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Support:
-    """The values that a response may take. A discrete support includes its finite ends."""
+    """The values that a response may take, from `lower` to `upper`.
+
+    A `discrete` support holds the whole numbers, with its finite ends. Another holds an end only
+    with `includes_lower` or `includes_upper`.
+    """
 
     lower: float = -math.inf
     upper: float = math.inf
@@ -50,7 +54,7 @@ class Support:
     includes_upper: bool = False
 
     def contains(self, y: Any) -> Any:
-        """Elementwise, for NumPy and JAX arrays alike."""
+        """Whether each `y` lies in it, for NumPy and JAX arrays alike."""
         above = y >= self.lower if self.discrete or self.includes_lower else y > self.lower
         below = y <= self.upper if self.discrete or self.includes_upper else y < self.upper
         inside = above & below & (abs(y) < math.inf)
@@ -78,10 +82,16 @@ TINY = 1e-100
 
 
 class Moments(NamedTuple):
-    """Weighted summaries of one data set's response, from which a family picks its starts."""
+    """Weighted summaries of one data set's response, from which a family picks its starts.
+
+    Attributes:
+        mean, var: Its mean and variance.
+        zeros: The share of responses equal to 0.
+        log_mean, log_var: Those of log y, over the positive responses.
+    """
 
     mean: Array
     var: Array
-    zeros: Array  # the share of responses equal to 0
-    log_mean: Array  # of log y, over the positive responses
+    zeros: Array
+    log_mean: Array
     log_var: Array

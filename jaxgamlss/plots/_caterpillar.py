@@ -1,12 +1,13 @@
 """The caterpillar plot of a fit's random effects."""
 
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
 from jaxgamlss import _checks
 from jaxgamlss._errors import InputError
 from jaxgamlss._results import Fit
+from jaxgamlss._typing import TermsLike
 from jaxgamlss.plots import _canvas as canvas
 from jaxgamlss.plots._columns import Column
 from jaxgamlss.plots._levels import arrange, draw_levels
@@ -16,19 +17,27 @@ from jaxgamlss.plots._terms import choose
 
 def caterpillar(
     fit: Fit,
-    terms: Any = None,
+    terms: TermsLike | None = None,
     *,
     level: float = 0.95,
     unconditional: bool = False,
-    series: Any = None,
-    ax: Any = None,
+    series: Hashable | Sequence[Hashable] | None = None,
+    ax: canvas.Panels | None = None,
 ) -> np.ndarray:
-    """Each level's random effect with its interval, sorted. It returns a vector of axes.
+    """Each level's random effect with its interval, sorted.
 
     Each column of each group has a panel, and those of a group share the order of the first.
-    `terms` takes labels like `"(x | g)"`, parameters, groups, columns, or keys like
-    `("mu", "g", "x")`. An AR(1) is drawn along time, for the levels in `series` or else for its
-    three longest. `unconditional` is as in `Fit.confidence`.
+
+    Args:
+        fit: The fit.
+        terms: Labels like `"(x | g)"`, parameters, groups, columns, or keys like
+            `("mu", "g", "x")`. The default is all.
+        level, unconditional: As in `Fit.confidence`.
+        series: The levels for which an AR(1) is drawn along time, by default its three longest.
+        ax: Axes for each panel. The default is a new figure.
+
+    Returns:
+        A vector of the axes.
     """
     level = _checks.probability("level", level)
     record = single(fit)._record.for_bands(unconditional)

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from jaxgamlss._errors import InputError
 from jaxgamlss._results import Fit
+from jaxgamlss._typing import VectorLike
 from jaxgamlss.families._internal import Categories
 from jaxgamlss.plots import _canvas as canvas
 from jaxgamlss.plots._observations import Observations, named, quantile
@@ -18,11 +19,18 @@ _MOST_BARS = 50
 _TAIL_POINTS = 30
 
 
-def rootogram(fit: Fit, *, bins: Any = None, ax: Axes | None = None) -> Axes:
+def rootogram(fit: Fit, *, bins: int | VectorLike | None = None, ax: Axes | None = None) -> Axes:
     """Observed frequencies, hung from the expected ones on a square-root scale.
 
-    A bar that ends below zero holds more observations than the model expects. `bins` is their
-    number or their edges; a bin includes its left edge.
+    A bar that ends below zero holds more observations than the model expects.
+
+    Args:
+        fit: A fit that has its rows.
+        bins: Their number or their edges. A bin includes its left edge.
+        ax: The axes to draw on. The default is a new figure.
+
+    Returns:
+        The axes.
     """
     observed = Observations.of(fit)
     if observed.censored.any():
@@ -107,8 +115,14 @@ def _bulk(observed: Observations) -> tuple[float, float]:
 def tail(fits: Fit | Iterable[Fit] | Mapping[Any, Fit], *, ax: Axes | None = None) -> Axes:
     """The share of responses at or above each value, observed and fitted, on log axes.
 
-    It takes one fit, or a list or a dict of fits to the same responses. Right-censored responses
-    enter by the Kaplan-Meier estimate.
+    Right-censored responses enter by the Kaplan-Meier estimate.
+
+    Args:
+        fits: One fit, or a list or a dict of fits to the same responses.
+        ax: The axes to draw on. The default is a new figure.
+
+    Returns:
+        The axes.
     """
     models = {name: Observations.of(fit) for name, fit in named(fits, Fit).items()}
     first = next(iter(models.values()))

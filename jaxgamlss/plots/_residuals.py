@@ -24,8 +24,18 @@ _MOST_LEVELS = 40
 _MOST_MARKED = 200  # levels with their own quantiles: more would hide the points
 
 
-def qq(fit: Fit, *, level: float = 0.95, seed: Any = 0, ax: Axes | None = None) -> Axes:
-    """Sorted residuals against normal quantiles, in a pointwise envelope of that `level`."""
+def qq(fit: Fit, *, level: float = 0.95, seed: Seed | None = 0, ax: Axes | None = None) -> Axes:
+    """Sorted residuals against normal quantiles, in a pointwise envelope.
+
+    Args:
+        fit: A fit that has its rows.
+        level: That of the envelope.
+        seed: For the randomization of a count's residuals.
+        ax: The axes to draw on. The default is a new figure.
+
+    Returns:
+        The axes.
+    """
     level = _checks.probability("level", level)
     return draw_quantiles(Observations.of(fit).residuals(seed), level, ax, detrend=False)
 
@@ -81,11 +91,20 @@ def _ranges(across: pd.Series, bins: int) -> tuple[np.ndarray, list[str]]:
     return codes, titles
 
 
-def residuals(fit: Fit, x: Any = None, *, seed: Any = 0, ax: Axes | None = None) -> Axes:
+def residuals(
+    fit: Fit, x: str | VectorLike | None = None, *, seed: Seed | None = 0, ax: Axes | None = None
+) -> Axes:
     """Residuals against fitted values, with their running 10%, 50% and 90% quantiles.
 
-    `x` is a parameter, `"mean"`, a column of the model, or a value for each row of the table.
-    The default is the first parameter that varies or, if none does, the row number.
+    Args:
+        fit: A fit that has its rows.
+        x: A parameter, `"mean"`, a column of the model, or a value for each row of the table. The
+            default is the first parameter that varies or, if none does, the row number.
+        seed: For the randomization of a count's residuals.
+        ax: The axes to draw on. The default is a new figure.
+
+    Returns:
+        The axes.
     """
     observed = Observations.of(fit)
     across = abscissa(observed, x)

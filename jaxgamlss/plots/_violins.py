@@ -24,10 +24,18 @@ def violins(
     relative: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """A violin of `"aic"`, `"bic"`, `"llf"` or `"edf"` for each batch, with median and quartiles.
+    """A violin of a criterion for each batch, with median and quartiles.
 
-    With `relative`, each data set's value in the first batch is subtracted. Fits that did not
-    converge are left out, and counted under the violin.
+    Fits that did not converge are left out, and counted under the violin.
+
+    Args:
+        batches: One batch, or a list or a dict of them.
+        criterion: `"aic"`, `"bic"`, `"llf"` or `"edf"`.
+        relative: Whether to subtract each data set's value in the first batch.
+        ax: The axes to draw on. The default is a new figure.
+
+    Returns:
+        The axes.
     """
     criterion = _checks.choice("criterion", criterion, _CRITERIA)
     results = named(batches, BatchFit)

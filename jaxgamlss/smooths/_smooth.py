@@ -25,7 +25,7 @@ class Smooth:
     _shape: np.ndarray | None = None  # as `Penalties.shapes`
 
     def matrix(self, *x: ArrayLike) -> np.ndarray:
-        """The design matrix, (rows, functions), at any values of the variables."""
+        """The design matrix, (rows, functions), at any values `x` of the variables."""
         if len(x) != self._functions.arity:
             raise InputError(f"This smooth takes {self._functions.arity} variables, not {len(x)}.")
         return evaluate(self, read_columns(x))

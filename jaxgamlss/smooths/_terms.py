@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxgamlss._errors import InputError, warn
+from jaxgamlss._typing import SmoothOption
 from jaxgamlss.smooths._basis import Covariate
 from jaxgamlss.smooths._conditioning import conditioned
 from jaxgamlss.smooths._options import check_options, spread
@@ -14,8 +15,8 @@ from jaxgamlss.smooths._reading import OPTIONS, read_recipe
 from jaxgamlss.smooths._smooth import Smooth, read_columns, with_null_penalty
 
 
-def s(*x: ArrayLike, **options: Any) -> Smooth:
-    """A smooth of one or more vectors, as `s()` in a formula.
+def s(*x: ArrayLike, **options: SmoothOption) -> Smooth:
+    """A `Smooth` of one or more vectors `x`, as `s()` in a formula.
 
     The options are those of a formula (`k`, `bs`, `m`, `xt`, `period`) and:
 
@@ -29,13 +30,13 @@ def s(*x: ArrayLike, **options: Any) -> Smooth:
     return _build("s", x, **options)
 
 
-def te(*x: ArrayLike, **options: Any) -> Smooth:
-    """A tensor product with a penalty for each margin. It takes `d` and the options of `s`."""
+def te(*x: ArrayLike, **options: SmoothOption) -> Smooth:
+    """A tensor product of `x`, with a penalty for each margin. It takes `d` and `s`'s options."""
     return _build("te", x, **options)
 
 
-def ti(*x: ArrayLike, **options: Any) -> Smooth:
-    """A tensor product without the main effects. It takes `mc` and the options of `te`."""
+def ti(*x: ArrayLike, **options: SmoothOption) -> Smooth:
+    """A tensor product of `x` without the main effects. It takes `mc` and the options of `te`."""
     return _build("ti", x, **options)
 
 
@@ -44,9 +45,9 @@ def _build(
     x: tuple[ArrayLike, ...],
     *,
     knots: Any = None,
-    weights: ArrayLike | None = None,
-    centred: bool = True,
-    select: bool = False,
+    weights: Any = None,
+    centred: Any = True,
+    select: Any = False,
     **options: Any,
 ) -> Smooth:
     names = [f"x{number}" for number in range(1, len(x) + 1)] if len(x) != 1 else ["x"]

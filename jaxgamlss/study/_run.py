@@ -18,6 +18,7 @@ from jaxgamlss._engine import (
     worker_count,
 )
 from jaxgamlss._errors import ConvergenceWarning, ModelWarning, warn
+from jaxgamlss._typing import Client, Device
 from jaxgamlss.families import Family
 from jaxgamlss.study._folder import Folder
 from jaxgamlss.study._plan import FAMILIES, StudyPlan, fit_task
@@ -57,8 +58,8 @@ def run(
     variant: str = "default",
     figures: bool = True,
     overwrite: bool = False,
-    device: Any = None,
-    client: Any = None,
+    device: Device | None = None,
+    client: Client | None = None,
     progress: bool | None = None,
 ) -> Study:
     """Simulate each scenario's data sets, and fit each family to each of them.
@@ -77,6 +78,9 @@ def run(
         device: As in `fit_batch`. With a client, a platform like `"gpu"`.
         client: A `dask.distributed.Client`. Its workers simulate their own data.
         progress: Whether to show a progress bar. By default one appears for a long run.
+
+    Returns:
+        Every fit's criteria, and their summary by scenario.
     """
     plan = StudyPlan.checked(replicates, n, scenarios, families, seed, variant)
     workers = worker_count(client)

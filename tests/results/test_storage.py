@@ -442,12 +442,12 @@ def test_a_stored_file_is_saved_again_as_it_was(stored, path):
 
 
 def test_the_engines_own_tuple_does_not_shape_the_file(path):
-    record = jg.load(PRESENT / "hac.jgm")._record
+    record = jg.load(PRESENT / "dates.jgm")._record
     fields = {"added": np.ones(3), **record.estimates._asdict()}
     fields["iterations"] = np.int64(fields["iterations"])
     changed = namedtuple("Changed", sorted(fields))(**fields)
     jg.Fit(record.model, changed, None).save(path)
-    assert contents(path) == contents(PRESENT / "hac.jgm")
+    assert contents(path) == contents(PRESENT / "dates.jgm")
 
 
 def test_statuses_keep_the_numbers_that_files_hold():
