@@ -166,9 +166,10 @@ class Evaluator:
     def evaluate(self, text: str) -> np.ndarray | Factor | ColumnSet:
         """An expression's value for each row. Numbers are finite, and of any dtype."""
         value = self._checked(text)
-        if type(value) is tuple:  # a list, and not a `ColumnSet`
+        if isinstance(value, tuple) and not isinstance(value, ColumnSet):
             return self.numbers(text)  # which refuses it
-        return as_columns(value) if is_matrix(value) else value
+        with self.reading(text):
+            return as_columns(value) if is_matrix(value) else value
 
     def entries(self, text: str) -> np.ndarray | Factor:
         """The same for a smooth, which takes matrices. A list is the one row of a matrix."""

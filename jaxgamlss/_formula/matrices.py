@@ -52,7 +52,8 @@ def on_entries(
 
 def as_columns(matrix: np.ndarray | Factor) -> ColumnSet:
     """As a linear term, it has a coefficient for each column."""
-    return ColumnSet(shape_of(matrix)[0], lambda rows: numbers(matrix)[:, rows].T)
+    held = numbers(matrix) if isinstance(matrix, Factor) else matrix
+    return ColumnSet(len(held), lambda rows: numbers(held[:, rows]).T)
 
 
 def _cbind(*values: Any, **named: Any) -> np.ndarray | Factor:

@@ -83,9 +83,11 @@ def test_many_more_formulas(formula, family, lenient):
         "(x + z + n + g + h + k + b)^50",
         "*".join(f"I(x + {i})" for i in range(30)),
         "poly(x, 1e9)",
+        "cbind(g, g)",
+        "I(Sum)",
         "I(x %in% 1:1000000000)",
     ],
     ids=lambda text: text[:12],
 )
-def test_huge_formulas(right):
+def test_huge_and_odd_formulas(right):
     check(f"y ~ {right}", "normal", False)

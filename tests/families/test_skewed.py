@@ -142,7 +142,9 @@ def test_the_short_tail_keeps_its_digits(name, shapes, distances):
     for x in distances:
         height, cuts = ours.logcdf(-x), log(x) + np.append(0, np.geomspace(1e-7, 200, 40))
         cuts = cuts[: 1 + np.sum(ours.logpdf(-np.exp(cuts.astype(float))) > height - 400)]
-        assert float(mp.quad(density, cuts, method="gauss-legendre")) == pytest.approx(1, rel=1e-8)
+        # A logarithm in the millions has no eighth decimal.
+        slack = max(1e-8, 32 * np.spacing(-height))
+        assert float(mp.quad(density, cuts, method="gauss-legendre")) == pytest.approx(1, rel=slack)
 
 
 @pytest.mark.parametrize(

@@ -49,6 +49,7 @@ def test_groups_of_two_leave_the_dispersion_and_the_test_of_a_slope_unbiased():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*criterion was floored")
 def test_a_noise_smooth_is_seldom_rejected_beside_a_smooth_scale():
     rng, table = design(100)
     table["w"] = rng.uniform(size=100)

@@ -47,6 +47,7 @@ def test_reference_fit(case):
         for case in MGCV["selected"]
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*far outside its fitted range")  # on purpose
 def test_reml_gives_mgcvs_fit(case):
     options = {"knots": case["knots"], "select": case["select"]}
     fit = jg.fit(f"count ~ {case['terms']}", table(case["rows"]), "poisson", **options)

@@ -26,6 +26,7 @@ from jaxgamlss.families._numerics import (
 from jaxgamlss.families._parts import REAL, Moments, Parameter, Params, Start
 
 _LOG_2 = math.log(2)
+_LARGEST_RATIO = 1e12
 _LARGEST_SHAPE = 1e18  # as good as infinite, and SciPy still takes it
 # Towards 0 the peak becomes a corner. Towards infinity mu and sigma run off along a curve.
 _SHAPE_RANGE = (0.02, 1e4)
@@ -125,9 +126,12 @@ def _logit_quantile(a: Floats, b: Floats, below: Floats, above: Floats) -> Float
         below < above, np.exp(below) <= betainc(a, b, 0.5), np.exp(above) > betaincc(a, b, 0.5)
     )
     a, b, below, above = np.where(left, [a, b, below, above], [b, a, above, below])
+    # SciPy's inverses fail for a far larger b, where x is proportional to 1 / b.
+    held = np.minimum(b, _LARGEST_RATIO * np.maximum(a, 1.0))
     x, lower = np.empty_like(below), below < above
-    x[lower] = betaincinv(a[lower], b[lower], np.exp(below[lower]))
-    x[~lower] = betainccinv(a[~lower], b[~lower], np.exp(above[~lower]))
+    x[lower] = betaincinv(a[lower], held[lower], np.exp(below[lower]))
+    x[~lower] = betainccinv(a[~lower], held[~lower], np.exp(above[~lower]))
+    x *= held / b
     # The first term of DLMF 8.17.7 serves where x could underflow.
     leading = (below + np.log(a) + betaln(a, b)) / a
     logit = np.where(leading + np.log1p(b) < -40, leading, np.log(x) - np.log1p(-x))

@@ -47,7 +47,11 @@ class Logarithmic(Family):
     def tails(self, y: Array, p: Params) -> Tails:
         first, mu = lax.stop_gradient(jnp.broadcast_arrays(y + 1, p["mu"]))
         counts, weights = summation_rule(
-            lambda k: self.logpdf(k, {"mu": mu}), first, (first, math.inf), (1.0, math.inf)
+            lambda k: self.logpdf(k, {"mu": mu}),
+            first,
+            (first, math.inf),
+            (1.0, math.inf),
+            order=48,
         )
         return from_one_tail(jnp.asarray(False), log_sum(weights, self.logpdf(counts, p)))
 

@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from jaxgamlss.families._numerics.quadrature import _gauss_rule, by_partials
 
-_NODES = 80
+_NODES = 96
 _CUTOFF = -40.0  # the log of the share of its height at which the integrand is dropped
 _BEFORE_KNEE = 45.0  # in log x, where the integral starts at the earliest
 _LOG_LARGEST = 340.0  # short of overflow in a square

@@ -20,8 +20,6 @@ from jaxgamlss.families._numerics.special import HALF_LOG_2PI, polynomial, stirl
 
 _EXACT = 12  # the terms at each end that the integral leaves out
 _REACH = 8  # the differences use this many terms on each side of the integral's end
-_NODES = 32  # on each side of the peak
-_SIZE = 2 * (_EXACT + _REACH + _NODES)
 _CUTOFF = -38.0  # the log of the share of a sum that may be left out
 _LOG_FARTHEST = 700.0
 _BISECTIONS = 13
@@ -33,16 +31,19 @@ def summation_rule(
     peak: Array,
     run: tuple[ArrayLike, ArrayLike],
     support: tuple[ArrayLike, ArrayLike],
+    order: int = 32,
 ) -> tuple[Array, Array]:
     """Points and weights, on a new first axis, that sum the terms of the counts of `run`.
 
     Both ends of `run` count. `log_term` must be smooth between the counts of `support`, at whose
     ends it may be singular. `peak` is a count of the run whose term is among its largest, and terms
-    that have become negligible beside that one must stay so further out.
+    that have become negligible beside that one must stay so further out. `order` counts the
+    nodes on each side of it.
     """
+    size = 2 * (_EXACT + _REACH + order)
     peak, first, last, lower, upper = jnp.broadcast_arrays(peak, *run, *support)
     low, high = _window(log_term, peak, first, last)
-    is_short = high - low < _SIZE
+    is_short = high - low < size
 
     def column(values: np.ndarray) -> np.ndarray:
         return values.reshape((-1,) + (1,) * peak.ndim)
@@ -56,8 +57,8 @@ def summation_rule(
     )
     # Two Gauss rules meet near the peak, so that their nodes crowd there.
     joint = jnp.clip(to_peak / span, 0.25, 0.75)
-    nodes, weights = (column(np.tile(x, 2)) for x in _gauss_rule(_NODES))
-    is_second = column(np.arange(2 * _NODES) >= _NODES)
+    nodes, weights = (column(np.tile(x, 2)) for x in _gauss_rule(order))
+    is_second = column(np.arange(2 * order) >= order)
     width = span * jnp.where(is_second, 1 - joint, joint)
     growth = jnp.expm1(is_second * span * joint + width * nodes)
     shrink = 1 / (1 + (growth + 1) * (before / (length + after)))
@@ -67,7 +68,7 @@ def summation_rule(
     inwards = column(np.arange(len(ends)))
     points = jnp.concatenate([low + inwards, start + before * growth * shrink, high - inwards])
     shares = jnp.concatenate([ends, width * weights * slope, ends])
-    each = low + column(np.arange(_SIZE))
+    each = low + column(np.arange(size))
     points = jnp.where(is_short, jnp.minimum(each, last), points)
     return lax.stop_gradient((points, jnp.where(is_short, each <= last, shares)))
 
