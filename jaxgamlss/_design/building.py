@@ -182,7 +182,8 @@ def _plan(
     if (left,) not in plan.products:
         return plan
     warn(f"The response {left!r} is also a term of its own formula. That term is dropped.")
-    return plan._replace(products=tuple(term for term in plan.products if term != (left,)))
+    products = tuple(term for term in plan.products if term != (left,))
+    return plan._replace(products=products, nests=tuple(x for x in plan.nests if (left,) not in x))
 
 
 def _check_names(

@@ -85,6 +85,7 @@ def test_many_more_formulas(formula, family, lenient):
         "poly(x, 1e9)",
         "cbind(g, g)",
         "I(Sum)",
+        "y %in% y",
         "I(x %in% 1:1000000000)",
     ],
     ids=lambda text: text[:12],

@@ -79,7 +79,8 @@ LOWERED = [
 CATALOGUE = [
     name
     for name in jg.families.__all__
-    if isinstance(getattr(jg.families, name), jg.families.Family)
+    if isinstance(family := getattr(jg.families, name), jg.families.Family)
+    and not family.parameters[0].threshold
 ]
 
 

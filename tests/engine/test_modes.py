@@ -7,8 +7,8 @@ import pytest
 
 import jaxgamlss as jg
 from jaxgamlss._engine.runtime import batch, chunks, programs, tuning
-from tests.families.cases import CASES, CHOSEN, names
-from tests.families.test_fitting import simulate
+from tests.families.cases import CHOSEN, names
+from tests.families.test_fitting import NAMED, simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxgamlss.ModelWarning")
 
@@ -43,7 +43,7 @@ def skip_llvm_passes(monkeypatch):
 
 
 @pytest.mark.parametrize("level", ["quick", pytest.param("full", marks=pytest.mark.slow)])
-@names([name for name in CHOSEN if name not in OTHER_LINK_ONLY | PARTS_OF_OTHERS], CASES)
+@names([name for name in CHOSEN if name not in OTHER_LINK_ONLY | PARTS_OF_OTHERS], NAMED)
 def test_every_family(name, level, monkeypatch):
     if level == "quick":
         skip_llvm_passes(monkeypatch)
@@ -51,7 +51,7 @@ def test_every_family(name, level, monkeypatch):
     assert_same(*both_ways(monkeypatch, "y ~ x", table, name, **options), 1e-7, 1e-4)
 
 
-@names(["degpd"], CASES)
+@names(["degpd"], NAMED)
 def test_smooths(name, monkeypatch):
     table, _, options = simulate(name, lambda x: 0.4 * np.sin(3 * x))
     assert_same(*both_ways(monkeypatch, "y ~ s(x)", table, name, **options), 1e-3, 1e-3)

@@ -14,6 +14,8 @@ from jaxgamlss.families._internal import Categories
 from jaxgamlss.families._links import get_link
 from tests.families.cases import ALL, CASES, CHOSEN, distributions, names
 
+pytestmark = pytest.mark.filterwarnings("ignore:The fit is near the normal at nu = 0")
+
 SLOPE = 0.6
 WITHOUT_REFERENCE_FIT = ["hurdle_poisson", "dgpd", "binomial", "betabinomial", "egpd", "tweedie"]
 QUICK = [*WITHOUT_REFERENCE_FIT, "one_inflated(zero_inflated(beta))"]
@@ -56,7 +58,8 @@ def test_known_coefficients_are_recovered(name):
     assert 0 < gain < stats.chi2.isf(1e-4, fit.edf)
     ordinary = distributions(name)[0]
     for one in ordinary.family.parameters:
-        if not one.known and not fit.boundary:
+        is_unit = isinstance(fit.family, Categories) and one.name == "sigma"  # it has no intercept
+        if not one.known and not fit.boundary and not is_unit:
             key, value = (one.name, "Intercept"), ordinary.params[one.name]
             expected = float(get_link(one.link).forward(value))
             assert fit.params[key] == pytest.approx(expected, abs=4 * fit.bse[key])

@@ -5,7 +5,7 @@ import pickle
 import jax
 import numpy as np
 import pytest
-from scipy.integrate import tanhsinh
+from scipy.integrate import simpson, tanhsinh
 from scipy.stats import binom
 
 from jaxgamlss import families
@@ -16,7 +16,7 @@ from tests.families.cases import ALL, CHOSEN, COMPOSED, distributions, names, ty
 from tests.families.exact import assert_derivatives, autodiff
 
 every_family = names(CHOSEN | COMPOSED)
-DRAWS = 40_000
+DRAWS, MOST_COUNTS = 40_000, 10**6
 SLOW_TO_COMPILE = {"bcpe", "bct", "BCPE", "BCT", "tweedie", "pig", "betabinomial"}
 
 
@@ -24,8 +24,15 @@ def pieces(distribution, function=lambda y: 1.0):
     """Points that cut up the support, and the expectation of a function over each piece."""
     family = distribution.family
     if family.support.discrete:
-        y = np.arange(distribution.ppf(1e-15), distribution.isf(1e-15) + 1)
-        return y, distribution.pmf(y) * function(y)
+        first, last = distribution.ppf(1e-15), distribution.isf(1e-15)
+        y = np.arange(first, min(last, first + MOST_COUNTS) + 1)
+        if y[-1] == last:
+            return y, distribution.pmf(y) * function(y)
+        # The rest of a power tail is one piece, by the Euler-Maclaurin formula.
+        far = np.unique(np.geomspace(y[-1], last, 4001).round())
+        terms = distribution.pmf(far) * function(far)
+        rest = simpson(terms * far, x=np.log(far)) - terms[0] / 2
+        return np.append(y, last), np.append(distribution.pmf(y) * function(y), rest)
     tails = 10.0 ** -np.array([12, 9, 6, 4, 3, 2, 1, 0.5])
     centre = [distribution.params.get("mu", np.nan)]  # there may be a cusp or a splice
     centre = [x for x in centre if distribution.ppf(1e-12) < x < distribution.isf(1e-12)]

@@ -11,8 +11,8 @@ from scipy.signal import lfilter
 import jaxgamlss as jg
 from jaxgamlss._engine.runtime import batch, chunks
 from jaxgamlss._engine.solver.outer import OuterProblem
-from tests.families.cases import CASES, names
-from tests.families.test_fitting import simulate
+from tests.families.cases import names
+from tests.families.test_fitting import ESTIMABLE, simulate
 
 
 def counts(seed, groups=20, size=12):
@@ -105,7 +105,7 @@ def test_a_vanishing_mode_is_floored_and_keeps_its_errors():
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::jaxgamlss.ModelWarning")
-@names(list(CASES))
+@names([], ESTIMABLE)
 def test_every_family_takes_a_random_intercept(name):
     g = np.arange(1200) % 60
     effects = np.random.default_rng(0).normal(0, 0.5, 60)
