@@ -151,7 +151,9 @@ def _learn_predictors(
     # ML integrates nothing that has a flat prior, and a mixed model's tables count all that has.
     takes_flat = restricted and not select and not any(plan.bars for plan in plans.values())
     smooths = [text for plan in plans.values() for text in plan.smooths]
-    check_size("The model, by its values of k,", 0, sum(fewest_columns(x, rows) for x in smooths))
+    check_size(
+        "By its values of k alone, the model", 0, sum(fewest_columns(x, rows) for x in smooths)
+    )
     curves = candidates(smooths, rows, takes_flat) if most_levels < np.inf else set()
     found = {
         k: Predictor.learn(plan, rows, knots, select, most_levels, curves)

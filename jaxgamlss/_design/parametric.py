@@ -192,6 +192,8 @@ def _learn_variable(text: str, rows: Evaluator) -> Variable:
     if isinstance(value, ColumnSet):
         if not value.size:
             raise InputError(f"{text} has no columns.")
+        with rows.reading(text):
+            value.at(slice(1))  # which refuses a matrix of text
         return Variable(text, "basis", value.size, value.spans_intercept)
     if not isinstance(value, Factor):
         return Variable(text)

@@ -168,8 +168,7 @@ class Evaluator:
         value = self._checked(text)
         if isinstance(value, tuple) and not isinstance(value, ColumnSet):
             return self.numbers(text)  # which refuses it
-        with self.reading(text):
-            return as_columns(value) if is_matrix(value) else value
+        return as_columns(value) if is_matrix(value) else value
 
     def entries(self, text: str) -> np.ndarray | Factor:
         """The same for a smooth, which takes matrices. A list is the one row of a matrix."""

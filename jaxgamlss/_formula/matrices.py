@@ -52,8 +52,7 @@ def on_entries(
 
 def as_columns(matrix: np.ndarray | Factor) -> ColumnSet:
     """As a linear term, it has a coefficient for each column."""
-    held = numbers(matrix) if isinstance(matrix, Factor) else matrix
-    return ColumnSet(len(held), lambda rows: numbers(held[:, rows]).T)
+    return ColumnSet(shape_of(matrix)[0], lambda rows: numbers(matrix)[:, rows].T)
 
 
 def _cbind(*values: Any, **named: Any) -> np.ndarray | Factor:

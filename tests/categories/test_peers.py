@@ -86,11 +86,13 @@ def test_a_scale_formula_equals_clm(soup, link):
 @pytest.mark.parametrize("link", LINKS)
 def test_a_random_intercept_equals_clmm(soup, link):
     options = {"criterion": "ml", "links": {"mu": link}}
-    fit, peer = (
-        jg.fit("SURENESS ~ PROD + (1 | RESP)", soup, "ordinal", **options),
-        R[f"clmm {link}"],
-    )
-    coef, se = in_r_order(fit)
+    is_mirrored = link == "cloglog"  # under that name clmm, unlike clm, fits the log-log
+    left = "I(7 - y)" if is_mirrored else "y"
+    table, peer = soup.assign(y=soup.SURENESS.astype(int)), R[f"clmm {link}"]
+    fit = jg.fit(f"{left} ~ PROD + (1 | RESP)", table, "ordinal", **options)
+    coef, se = map(np.asarray, in_r_order(fit))
+    if is_mirrored:
+        coef, se = -coef[[4, 3, 2, 1, 0, 5]], se[[4, 3, 2, 1, 0, 5]]
     assert fit.marginal_llf == pytest.approx(peer["llf"], abs=2e-3)
     assert_allclose(coef, peer["coef"], atol=1e-3)
     assert_allclose(se, peer["se"], rtol=1e-2)

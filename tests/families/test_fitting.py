@@ -81,7 +81,7 @@ def test_a_smooth_is_recovered(name):
     table, truth, options = simulate(name, lambda x: height * np.sin(3 * x))
     fit, first = jg.fit("y ~ s(x)", table, name, **options), truth.family.parameters[0]
     assert fit.converged
-    band = fit.confidence(table, of=first.name, level=0.999)
+    band = fit.confidence(table, of=first.name, level=0.9999)  # ten looks in each of 134 families
     assert ((band.lower < truth.params[first.name]) & (truth.params[first.name] < band.upper)).all()
     assert stats.kstest(fit.residuals(seed=0), "norm").pvalue > 1e-3
 

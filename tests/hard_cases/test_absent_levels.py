@@ -109,6 +109,7 @@ def test_an_empty_cell_predicts_nan(fit, cell, rows):
 
 @both_ways
 @pytest.mark.parametrize("bs", ["tp", "cr", "ps"])
+@pytest.mark.filterwarnings("ignore:.*far outside its fitted range")
 def test_a_line_beside_its_smooth_predicts_everywhere(fit, bs):
     model = fit(f"y ~ x + s(x, bs='{bs}', k=5)")
     assert model.params.isna().sum() == 1

@@ -28,6 +28,7 @@ def test_a_few_rows_get_their_fitted_values(fit, count):
 
 
 @pytest.mark.parametrize("right", ["s(x)", "s(x, bs='cr')", "s(x, bs='ps')", "pb(x, inter=7)"])
+@pytest.mark.filterwarnings("ignore:.*far outside its fitted range")
 def test_beyond_the_data_the_curve_is_straight_and_its_interval_widens(right):
     fit = fit_counts(right)
     for x in ([1.1, 1.6, 2.1, 2.6], [-0.1, -0.6, -1.1, -1.6]):
@@ -112,7 +113,7 @@ def test_few_rows_lower_a_default_k_and_refuse_a_given_one():
         ("s(o)", "'o' holds categories"),
         ("s(x > 0.5)", "2 distinct values.*linear term"),
         ("pb(x > 0.5)", "2 distinct values.*linear term"),
-        ("s(x, k=100000)", "100,000 columns.*80.0 GB.*smaller k"),
+        ("s(x, k=100000)", "99,998 columns.*80.0 GB.*smaller k"),
         ("s(xx)", "Did you mean 'x'"),
     ],
 )

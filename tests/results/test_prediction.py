@@ -150,7 +150,7 @@ def test_censored_rows_score_by_their_intervals():
 def test_a_binomial_needs_its_trials_only_for_the_response():
     table = lines().assign(m=7, y=lambda t: t.y.round().clip(-2, 5) + 2)
     fit = jg.fit("y ~ x", table, "binomial", trials="m")
-    assert_frame_equal(fit.confidence(of="mean"), 7 * fit.confidence(table[["x"]]), rtol=1e-5)
+    np.testing.assert_allclose(fit.confidence(of="mean"), 7 * fit.confidence(table[["x"]]), 1e-5)
     top = fit.confidence(of=0.9)
     assert top.notna().all().all()
     assert ((top.estimate == 7) & (top.lower == 6)).any()

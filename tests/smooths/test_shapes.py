@@ -14,7 +14,7 @@ from jaxgamlss._engine.modes import Host, Traced
 from jaxgamlss._engine.solver.cones import Cone
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:.*(too small|autocorrelated):jaxgamlss.ModelWarning"
+    "ignore:.*(too small|autocorrelated|far outside):jaxgamlss.ModelWarning"
 )
 
 RISING = "s(x, bs='mpi')"

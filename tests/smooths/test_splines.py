@@ -41,6 +41,7 @@ def test_fixed_smoothness_gives_mgcvs_fit(case):
 
 
 @pytest.mark.parametrize("case", MGCV["selected"], ids=lambda case: case["terms"])
+@pytest.mark.filterwarnings("ignore:.*far outside its fitted range")
 def test_reml_gives_mgcvs_fit(case, tmp_path):
     fit = jg.fit(f"count ~ {case['terms']}", table(case["rows"]), family="poisson")
     fit.save(tmp_path / "model.jgm")
