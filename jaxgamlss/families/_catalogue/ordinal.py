@@ -62,7 +62,7 @@ def _normal_density_over(log_chance: Array, z: Array) -> Array:
     return jnp.exp(-(z**2) / 2 - HALF_LOG_2PI - log_chance)
 
 
-# With these rules the normal's many steps are not differentiated in every pair of gaps.
+# With this rule the normal's many steps are not differentiated in every pair of gaps.
 @_normal_interval.defjvp
 def _normal_interval_slope(values: tuple[Array, Array], moves: tuple[Array, Array]) -> Tails:
     """In a, it is (φ(b) - φ(a)) / P, written from the greater density. In the width, φ(b) / P."""
@@ -71,18 +71,6 @@ def _normal_interval_slope(values: tuple[Array, Array], moves: tuple[Array, Arra
     side, near = jnp.where(middle < 0, -1.0, 1.0), jnp.where(middle < 0, a + width, a)
     in_a = side * _normal_density_over(chance, near) * jnp.expm1(-side * width * middle)
     return chance, in_a * moves[0] + _normal_density_over(chance, a + width) * moves[1]
-
-
-@jax.custom_jvp
-def _log_normal_cdf(z: Array) -> Array:
-    return normal_tails(z)[0]
-
-
-_log_normal_cdf.defjvps(lambda move, _, z: move * _normal_density_over(_log_normal_cdf(z), z))
-
-
-def _normal_tails(z: Array) -> Tails:
-    return _log_normal_cdf(z), _log_normal_cdf(-z)
 
 
 class _Latent(NamedTuple):
@@ -94,7 +82,7 @@ class _Latent(NamedTuple):
 
 LATENTS = {
     "logit": _Latent(_logistic_tails, _logistic_interval, 0.0, math.pi / math.sqrt(3)),
-    "probit": _Latent(_normal_tails, _normal_interval, 0.0, 1.0),
+    "probit": _Latent(normal_tails, _normal_interval, 0.0, 1.0),
     "cloglog": _Latent(hazard_tails, _extreme_interval, -np.euler_gamma, math.pi / math.sqrt(6)),
 }
 

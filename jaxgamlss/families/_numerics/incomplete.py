@@ -19,6 +19,7 @@ from jaxgamlss.families._numerics.special import (
 # The tails change places at the mean, or near it if a shape is smaller than this.
 _SMALL_SHAPE = 1e-3
 _LOG_HUGE = 500.0
+_NO_DENSITY = 40.0  # where the normal's underflows
 _MILLS_FROM = 14.0
 _MILLS_SERIES = [(-1.0) ** k * math.prod(range(1, 2 * k, 2)) for k in range(12)]
 
@@ -120,6 +121,7 @@ def student_tails(z: Array, nu: Array) -> Tails:
     return from_one_tail(lower, constant - nu * log_cosh + jnp.log((tanh + rest) * lax.rsqrt(nu)))
 
 
+@jax.custom_jvp
 @jax.jit
 def normal_tails(z: Array) -> Tails:
     """The tails of the standard normal."""
@@ -131,6 +133,22 @@ def normal_tails(z: Array) -> Tails:
     asymptotic = jnp.log(mills) - jnp.log(far) - 0.5 * far**2 - HALF_LOG_2PI
     direct = jnp.log(0.5 * lax.erfc(near * math.sqrt(0.5)))
     return from_one_tail(lower, jnp.where(is_far, asymptotic, direct))
+
+
+@normal_tails.defjvp
+def _normal_tails_slope(values: tuple[Array], moves: tuple[Array]) -> tuple[Tails, Tails]:
+    """Autodiff through the many steps above gives third derivatives that compile for minutes."""
+    (z,), (move,) = values, moves
+    return normal_tails(z), (_inverse_mills(z) * move, -_inverse_mills(-z) * move)
+
+
+def _inverse_mills(z: Array) -> Array:
+    """The inverse Mills ratio φ(z) / Φ(z)."""
+    is_far = z < -_MILLS_FROM
+    near = jnp.where(is_far | (z > _NO_DENSITY), _NO_DENSITY, z)
+    far = jnp.where(is_far, -z, _MILLS_FROM)
+    direct = jnp.exp(-0.5 * near**2 - HALF_LOG_2PI) / (0.5 * lax.erfc(-near * math.sqrt(0.5)))
+    return jnp.where(is_far, far / polynomial(_MILLS_SERIES, (1 / far) ** 2), direct)
 
 
 def hazard_tails(log_hazard: Array) -> Tails:
