@@ -4,6 +4,7 @@ import textwrap
 import zlib
 from collections.abc import Iterable, Sequence
 from colorsys import hsv_to_rgb
+from datetime import datetime
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -51,6 +52,8 @@ def family_colour(name: str) -> str:
 
 def shown(value: Any) -> str:
     """A column's value, for a title or a legend."""
+    if isinstance(value, datetime):
+        return str(value).replace(" 00:00:00", "")
     return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
@@ -119,9 +122,13 @@ def show_times(axis: Axis, record: Record, name: str) -> None:
     if kind == "duration":
         axis.set_major_formatter("{x:g} d")
     elif is_time(kind):
-        locator = AutoDateLocator(zone_of(kind), minticks=3, maxticks=7)
-        axis.set_major_locator(locator)
-        axis.set_major_formatter(ConciseDateFormatter(locator, zone_of(kind)))
+        show_dates(axis, zone_of(kind))
+
+
+def show_dates(axis: Axis, zone: Any = None) -> None:
+    locator = AutoDateLocator(zone, minticks=3, maxticks=7)
+    axis.set_major_locator(locator)
+    axis.set_major_formatter(ConciseDateFormatter(locator, zone))
 
 
 def on_link(record: Record, parameter: str, name: str) -> str:

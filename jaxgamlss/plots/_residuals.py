@@ -226,7 +226,7 @@ def draw_scatter(found: Residuals, across: pd.Series, ax: Axes | None) -> Axes:
         groups = x if levels is not None else _bins(x, weights)
         _draw_running_quantiles(ax, x, y, weights, groups, joined=levels is None)
     if is_dated:
-        ax.xaxis_date()
+        canvas.show_dates(ax.xaxis)
     return canvas.label(ax, across.name, "Quantile residual")
 
 
