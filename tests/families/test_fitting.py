@@ -1,5 +1,6 @@
 """Every family fits from its default starts."""
 
+import warnings
 from itertools import combinations
 
 import jax
@@ -70,8 +71,10 @@ def test_known_coefficients_are_recovered(name):
     table["w"], table["set"] = table.index % 3, table.index % 2
     repeated = jg.fit("y ~ x", table.loc[table.index.repeat(table.w)], name, **options)
     assert jg.fit("y ~ x", table, name, weights="w", **options).llf == pytest.approx(repeated.llf)
-    batch = jg.fit_batch("y ~ x", table, name, by="set", **options)
-    assert batch.llf[1] == pytest.approx(jg.fit("y ~ x", table[1::2], name, **options).llf)
+    with warnings.catch_warnings():  # half the rows may leave a weak parameter on its edge
+        warnings.filterwarnings("ignore", ".* is held at the edge")
+        batch = jg.fit_batch("y ~ x", table, name, by="set", **options)
+        assert batch.llf[1] == pytest.approx(jg.fit("y ~ x", table[1::2], name, **options).llf)
 
 
 @names([], NAMED)

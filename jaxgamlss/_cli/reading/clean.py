@@ -48,7 +48,7 @@ def read_clean(
         return None
     if _holds([header.row.cells[positions[name]] for name in numbers], _NUMBER):
         return None
-    words = raw.partition(b"\n")[2].translate(None, string.digits.encode())
+    words = raw.translate(None, string.digits.encode()).partition(b"\n")[2]
     if _holds(pa.array([words], pa.large_binary()).view(pa.large_string()), ANY_LABEL):
         return None
     if is_bare_total([*numbers.values()]):

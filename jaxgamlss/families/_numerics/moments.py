@@ -53,17 +53,18 @@ def _about_median(
     distinct, position = np.unique(np.stack(list(p.values())), axis=1, return_inverse=True)
 
     @np.errstate(all="ignore")
-    def of_chunk(start: int) -> list[Floats]:
-        chunk = dict(zip(p, distinct[:, start : start + _CHUNK], strict=True))
-        half = np.full(min(_CHUNK, distinct.shape[1] - start), np.log(0.5))
+    def of_chunk(values: Floats) -> list[Floats]:
+        chunk = dict(zip(p, values, strict=True))
+        half = np.full(values.shape[1], np.log(0.5))
         median = family.quantile(half, half, chunk)
         first, second = powers(family, median, chunk)
         mean = np.where(np.isnan(first), np.inf, median + first)
         return [mean, np.where(np.isfinite(second), second - first**2, np.inf)]
 
-    results = [of_chunk(0)]  # which compiles
+    opening, *chunks = np.split(distinct, range(_BLOCK, distinct.shape[1], _CHUNK), axis=1)
+    results = [of_chunk(opening)]  # a few rows alone, so that only one thread compiles
     with ThreadPoolExecutor(cores()) as pool:
-        results += pool.map(of_chunk, range(_CHUNK, distinct.shape[1], _CHUNK))
+        results += pool.map(of_chunk, chunks)
     mean, variance = np.concatenate(results, axis=1)[:, position.ravel()]
     return mean, np.maximum(variance, 0.0)
 
@@ -113,7 +114,7 @@ def _beyond(quantile: Quantile, side: int, tails: Floats, pivot: Floats, p: Nump
     for inner, outer in ((small, large), (large, small)):
         # Probabilities are scaled into the part, which stays clear of underflow.
         outer = np.maximum(part + outer, -1.4 * _DEPTH)
-        inner = np.where(outer < -1, log_complement(outer), np.logaddexp(rest, part + inner))
+        inner = np.logaddexp(rest, part + inner, np.log1p(-np.exp(outer)), where=outer >= -1)
         below, above = (inner, outer)[::side]
         y = quantile(below.ravel(), above.ravel(), repeated).reshape(depth.size, -1)
         for k in (1, 2):
