@@ -68,7 +68,8 @@ def test_residuals_against_levels_and_dates(normal):
     ax = plots.residuals(normal, np.resize(["b", "a"], 400))
     assert [text.get_text() for text in ax.get_xticklabels()] == ["a", "b"]
     ax = plots.residuals(normal, pd.date_range("2020-01-01", periods=400, tz="UTC", name="day"))
-    assert (ax.get_xlabel(), ax.get_xticklabels()[1].get_text()[:4]) == ("day", "2020")
+    assert ax.get_xlabel() == "day"
+    assert [text.get_text() for text in ax.get_xticklabels()][:3] == ["2020", "Apr", "Jul"]
 
 
 @pytest.mark.parametrize(
