@@ -65,14 +65,14 @@ PLANTS = [
         "families/_numerics/series.py",
         "(mean - lax.stop_gradient(mean) - gap) / mean",
         "-gap / mean",
-        "families/test_properties.py::test_a_fit_climbs_with_the_hessian_that_jax_gives",
+        "families/test_special.py::test_half_deviance_follows_its_mean_to_the_third_derivative",
     ),
     Plant(
         "quantiles: the level is not moved for the rounding",
         "_quantiles/loss.py",
         "Loss(width, moved,",
         "Loss(width, level,",
-        "test_quantiles.py",
+        "test_quantiles.py::test_rounding_the_kink_leaves_a_constant_on_the_sample_quantile",
     ),
     Plant(
         "bootstrap: 90% interval for 95%",

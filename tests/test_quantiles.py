@@ -47,6 +47,13 @@ def test_a_linear_fit_is_near_quantregs(data, level):
     assert 1 <= (residuals * (level - (residuals < 0))).sum() / peer.loss.iloc[0] < 1.02
 
 
+@pytest.mark.parametrize("level", [0.1, 0.5, 0.9])
+def test_rounding_the_kink_leaves_a_constant_on_the_sample_quantile(level):
+    y = NOISE.rvs(200, random_state=0)
+    fit = jg.fit("y ~ 1", {"y": y}, f"quantile({level})")
+    assert fit.params.iloc[0] == pytest.approx(np.quantile(y, level, method="hazen"), rel=1e-4)
+
+
 def test_a_curve_holds_its_share_of_new_responses_everywhere(upper):
     x = np.linspace(0.05, 0.95, 10)
     band = upper.confidence({"x": x}, level=0.999)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from jaxgamlss.families._numerics import special
+from jaxgamlss.families._numerics.series import half_deviance
 from tests.families.exact import assert_derivatives
 
 NEAR_ZERO = [s * x for x in (1e-30, 1e-9, 1e-4, 0.0099, 0.0101, 0.05, 0.5, 0.999) for s in (1, -1)]
@@ -62,4 +63,16 @@ def test_log_rising_tends_to_zero_without_noise():
         (1e-12, 1e-11, 1e-10, 1e-9),
         [1e-11] * 4,
         digits=140,
+    )
+
+
+def test_half_deviance_follows_its_mean_to_the_third_derivative():
+    points = [[7.0, 0.2], [7.0, 6.9], [0.0, 3.0], [1e6, 1.001e6], [2.0, 500.0]]
+    assert_derivatives(
+        lambda count, mean: half_deviance(count, mean, count - mean),
+        lambda count, mean: (count * mp.log(count / mean) if count else 0) - count + mean,
+        points,
+        [[0.0, mean] for _, mean in points],
+        (1e-12,) * 4,
+        1e-12,
     )
