@@ -155,3 +155,11 @@ def test_ordbeta_is_an_ordered_logit_at_its_ends():
     ordered = [zero, (below_one - zero) * stats.beta.pdf(0.4, 2, 6), 1 - below_one]
     np.testing.assert_allclose(ours.pdf([0, 0.4, 1]), [ordered, [zero, 0, 1 - zero]])
     np.testing.assert_allclose(ours.cdf(0), zero)
+
+
+def test_a_box_cox_fit_says_when_mu_is_not_the_median():
+    truth = jg.distribution("bccg", mu=10, sigma=2, nu=2)
+    assert truth.ppf(0.5) > 1.5 * 10
+    table = {"y": truth.rvs(2000, random_state=0)}
+    with pytest.warns(UserWarning, match="mu is not the median"):
+        jg.fit("y ~ 1", table, "bccg", fixed={"sigma": 2})

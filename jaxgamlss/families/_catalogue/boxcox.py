@@ -26,6 +26,7 @@ from jaxgamlss.families._numerics import (
 from jaxgamlss.families._parts import POSITIVE, Moments, Parameter, Params, Start
 
 _FLAT = 1e-30  # below this |sigma nu|, nothing is cut off
+_DEEP_CUT = 2  # beyond it, about a third or more
 
 
 @dataclass(frozen=True, repr=False)
@@ -113,6 +114,15 @@ class BoxCox(Family):
         mean, variance = super().moments(p)
         index = np.where(p["nu"] < 0, -p["nu"], np.inf)
         return np.where(index > 1, mean, np.inf), np.where(index > 2, variance, np.inf)
+
+    def cautions(self, params: NumpyParams) -> list[str]:
+        if np.mean(abs(params["sigma"] * params["nu"]) > _DEEP_CUT) < 0.5:
+            return []
+        return [
+            f"In most rows |sigma * nu| exceeds {_DEEP_CUT}, so the cut at y = 0 takes much of the "
+            "distribution. There mu is not the median and sigma is not the relative spread. "
+            "Read the centiles, or give nu and any tau a simpler formula."
+        ]
 
     def _heavy_tail(self, order: int) -> str:
         of_t = f" or 0 <= nu * tau <= {order}" * isinstance(self.core, StudentT)
