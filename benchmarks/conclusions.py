@@ -48,6 +48,8 @@ def bands(sets: int, rng: np.random.Generator) -> None:
         "sine": lambda x: np.sin(2 * np.pi * x),
         "bump": lambda x: 1.5 * np.exp(-(((x - 0.4) / 0.15) ** 2)),
         "gentle": lambda x: 0.8 * x**2,
+        "line": lambda x: 0.8 * x,
+        "faint": lambda x: 0.2 * np.sin(2 * np.pi * x),
     }
     grid = np.linspace(0.01, 0.99, 100)
     for family, rows in (("normal", 200), ("normal", 1000), ("poisson", 300)):

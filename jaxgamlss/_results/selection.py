@@ -93,7 +93,7 @@ def _extra_df(model: Model, estimates: Estimates) -> np.ndarray:
     known = at_known_dispersion(model, estimates)[:, own[:, None], own]
     change = estimates.cov[:, own[:, None], own] - known + _added(model, estimates, known, own)
     is_penalized = smoothing @ penalties.diagonals > 0
-    inverse = _inverse(known * is_penalized * is_penalized.mT)
+    inverse = scaled_inverse(known * is_penalized * is_penalized.mT)
     extra = (change * inverse).sum((1, 2)) - _diagonal(penalties.times(smoothing, change)).sum(1)
     shrunk = penalties.times(smoothing, known)  # I - F
     most = _diagonal(shrunk).sum(1) - (shrunk * shrunk.mT).sum((1, 2))
@@ -134,11 +134,11 @@ def at_known_dispersion(model: Model, estimates: Estimates) -> np.ndarray:
     # What is on an edge is held already, and its tiny covariances are a trace of other directions.
     cross = (cov * ~estimates.unbounded[..., None, :])[..., is_dispersion]
     own = (cross * ~estimates.unbounded[..., None])[..., is_dispersion, :]
-    rest = cov - cross @ _inverse(own) @ cross.mT
+    rest = cov - cross @ scaled_inverse(own) @ cross.mT
     return np.where(is_dispersion, cov, rest) * (is_dispersion == is_dispersion[:, None])
 
 
-def _inverse(cov: np.ndarray) -> np.ndarray:
+def scaled_inverse(cov: np.ndarray) -> np.ndarray:
     """Of covariances of any scale. What has no variance, being aliased or on an edge, gets 0."""
     variances = _diagonal(cov)
     units = np.where(variances > 0, variances, np.inf)[..., None] ** -0.5

@@ -110,7 +110,8 @@ def curves(table):
     return jg.fit("y ~ g + s(x, by=g, k=6)", table, "nb")
 
 
-def test_derivatives_differences_and_bands_agree_with_posterior_draws(curves):
+def test_derivatives_differences_and_bands_agree_with_posterior_draws(table):
+    curves = jg.fit("y ~ g + s(x, by=g, k=6, sp=3)", table, "nb")
     posterior = curves.bootstrap(20_000, "posterior", seed=0)
     draws, ahead, other = (
         posterior.draws(new, link=True)
@@ -123,6 +124,17 @@ def test_derivatives_differences_and_bands_agree_with_posterior_draws(curves):
         assert_allclose(band.se, values.std(), rtol=0.02)
         inside = ((band.lower < values) & (values < band.upper)).all(axis=1)
         assert inside.mean() == pytest.approx(0.95, abs=0.007)
+
+
+@pytest.mark.parametrize("formula", ["y ~ s(x)", "y ~ te(x, z, k=4)"])
+def test_a_band_covers_a_gentle_curve_that_is_often_smoothed_to_a_line(formula):
+    rng, grid = np.random.default_rng(3), pd.DataFrame({"x": np.linspace(0.02, 0.98, 40), "z": 0.5})
+    data, truth, covered = pd.DataFrame(rng.random((200, 2)), columns=["x", "z"]), grid.x**2, []
+    for _ in range(100):
+        fit = jg.fit(formula, data.assign(y=rng.normal(data.x**2, 0.6)))
+        band = fit.confidence(grid, simultaneous=True)
+        covered.append(((band.lower < truth) & (truth < band.upper)).all())
+    assert 90 <= sum(covered) < 100
 
 
 def test_a_band_of_a_line_is_scheffes_and_of_one_row_the_pointwise(table):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from jaxgamlss._blocks import dense_runs
+from jaxgamlss._results.inference.oversmoothing import forgotten_errors
 from jaxgamlss._results.inference.quantities import Etas
 from jaxgamlss._results.prediction import Prediction
 from jaxgamlss._results.record import Record
@@ -69,21 +70,30 @@ class Gradients:
     def critical_values(self, level: float) -> np.ndarray:
         """For each, the `level` quantile of the greatest standardised error in its data set.
 
-        It is simulated from fixed draws (Ruppert, Wand and Carroll 2003, section 6.5).
+        It is simulated from fixed draws (Ruppert, Wand and Carroll 2003, section 6.5), which also
+        have the errors that too stiff a penalty hides.
         """
         errors, found = self.errors(), np.zeros(len(self.owners))
         noise = np.empty((0, _DRAWS))
         for at, rows in self._by_data_set():
-            if not len(points := _thinned(rows[(errors[rows] > 0) & (errors[rows] < np.inf)])):
+            if not len(rows := rows[(errors[rows] > 0) & (errors[rows] < np.inf)]):
                 continue
+            hidden = forgotten_errors(self.record.model, self.record.each[at].estimates)
+            hidden = self._total[rows] @ hidden
+            # Where a line pivots, its error is next to none, and would set the width of all rows.
+            units = np.maximum(errors[rows], np.sqrt(errors[rows] ** 2 + (hidden**2).sum(1)) / 2)
+            some = _thinned(np.arange(len(rows)))
+            points = rows[some]
             cov = self._total[points] @ self._cov[at] @ self._total[points].T
+            cov += hidden[some] @ hidden[some].T
             if self.in_effects is not None:
                 loads, solved = self._of_effects(at, points)
                 cov += loads @ solved.T
-            root = _root(cov / np.outer(errors[points], errors[points]))
+            root = _root(cov / np.outer(units[some], units[some]))
             if root.shape[1] > len(noise):
                 noise = np.random.default_rng(0).standard_normal((root.shape[1], _DRAWS))
-            found[rows] = np.quantile(abs(root @ noise[: root.shape[1]]).max(0), level)
+            greatest = abs(root @ noise[: root.shape[1]]).max(0)
+            found[rows] = np.quantile(greatest, level) * units / errors[rows]
         return found
 
     @property
