@@ -47,6 +47,20 @@ PLANTS = [
         "conclusions/test_effects.py::test_derivatives_differences_and_bands_agree_with_posterior_draws",
     ),
     Plant(
+        "bands: a curve smoothed to a line gets a line's band",
+        "_results/inference/oversmoothing.py",
+        "return np.hstack(roots)",
+        "return roots[0]",
+        "conclusions/test_effects.py::test_a_band_covers_a_gentle_curve_that_is_often_smoothed_to_a_line",
+    ),
+    Plant(
+        "solver: a fit that the anchor holds back has converged",
+        "_engine/solver/solve.py",
+        "is_short = fit.converged &",
+        "is_short = np.False_ &",
+        "families/test_positive.py::test_lno_follows_its_ridge_to_the_maximum_or_says_that_it_did_not",
+    ),
+    Plant(
         "return levels: the search stops early",
         "_results/inference/row_profiles.py",
         "_SETTLED = 2e-5",

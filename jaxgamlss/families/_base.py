@@ -23,7 +23,7 @@ from jaxgamlss.families._numerics import (
     numerical_moments,
     search_quantile,
 )
-from jaxgamlss.families._parts import Moments, Parameter, Params, Start, Support
+from jaxgamlss.families._parts import Moments, Parameter, Params, Ridge, Start, Support
 from jaxgamlss.families._snapshots import same_attributes
 
 
@@ -73,6 +73,10 @@ class Family:
         """Starting points, the most promising first. The fit keeps the best maximum found."""
         return guess_starts(self, y)
 
+    def _starts_given(self, y: Moments, fixed: Params) -> list[Start]:
+        """For a family in which a fixed parameter sets the units of the others."""
+        return self.starts(y)
+
     @property
     def stretching(self) -> tuple[str, ...]:
         """The parameters that can trade off against the first, a scale, along a ridge."""
@@ -81,6 +85,10 @@ class Family:
     def log_stretch(self, p: Params) -> Array:
         """Roughly the log of the factor by which those widen the distribution. It speeds fits."""
         raise NotImplementedError
+
+    @property
+    def _ridge(self) -> Ridge:
+        return Ridge("log", self.stretching, lambda p, _: self.log_stretch(p))
 
     def logpdf(self, y: Array, p: Params) -> Array:
         """The log density or, at a point that has mass, the log probability."""

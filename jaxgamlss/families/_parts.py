@@ -1,7 +1,7 @@
 """The values by which a family describes itself: parameters, support and starting points."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -95,3 +95,11 @@ class Moments(NamedTuple):
     zeros: Array
     log_mean: Array
     log_var: Array
+
+
+class Ridge(NamedTuple):
+    """The likelihood hardly changes while the first predictor plus `shift` stays the same."""
+
+    link: str  # of that predictor
+    parameters: tuple[str, ...]  # those that `shift` reads
+    shift: Callable[[Params, Moments], Array]

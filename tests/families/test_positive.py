@@ -2,8 +2,9 @@
 
 import mpmath as mp
 import numpy as np
+import pandas as pd
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import jaxgamlss as jg
 from tests.families.exact import assert_derivatives
@@ -163,3 +164,35 @@ def test_a_box_cox_fit_says_when_mu_is_not_the_median():
     table = {"y": truth.rvs(2000, random_state=0)}
     with pytest.warns(UserWarning, match="mu is not the median"):
         jg.fit("y ~ 1", table, "bccg", fixed={"sigma": 2})
+
+
+def box_cox_table(level, nu):
+    x, noise = np.random.default_rng(0).normal(size=(2, 500))
+    return pd.DataFrame({"x": x, "y": level * (1 + nu * (0.02 * x + 0.02 * noise)) ** (1 / nu)})
+
+
+def box_cox_profile(table, nu):
+    """Box and Cox's profile log-likelihood, by least squares. These tables are far from the cut."""
+    logs = np.log(table.y)
+    scaled = np.expm1(nu * (logs - logs.mean())) / nu
+    residuals = scaled - np.polyval(np.polyfit(table.x, scaled, 1), table.x)
+    return (stats.norm.logpdf(residuals, 0, residuals.std(ddof=0)) - logs.mean()).sum()
+
+
+@pytest.mark.parametrize(("level", "nu"), [(6, -3), (6, 4), (5e4, 2)])
+def test_lno_starts_in_the_units_of_a_fixed_power(level, nu):
+    table = box_cox_table(level, nu)
+    fit = jg.fit("y ~ x", table, "LNO", fixed={"nu": nu})
+    assert fit.converged
+    assert fit.llf == pytest.approx(box_cox_profile(table, nu), abs=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("level", "nu", "converges"), [(5, -3, True), (5, 4, True), (5e4, 4, False)]
+)
+def test_lno_follows_its_ridge_to_the_maximum_or_says_that_it_did_not(level, nu, converges):
+    table = box_cox_table(level, nu)
+    fit = jg.fit("y ~ x", table, "LNO")
+    best = -optimize.minimize_scalar(lambda x: -box_cox_profile(table, x), (nu - 0.5, nu)).fun
+    assert fit.converged == (fit.llf > best - 1e-3) == converges

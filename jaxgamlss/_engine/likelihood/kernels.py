@@ -54,13 +54,16 @@ class Kernels:
             observed.weights, [exact, *rows.excesses(model, rows.parameters(model, etas))]
         )
 
-    def starts(self, moments: Moments) -> AnyArray:
-        """The family's starts on the link scale: (starts, parameters), 0 where not estimated."""
-        return _starts(self.model, moments)
+    def starts(self, moments: Moments, offsets: AnyArray) -> AnyArray:
+        """The family's starts on the link scale: (starts, parameters), 0 where not estimated.
 
-    def log_stretch(self, etas: AnyArray) -> tuple[AnyArray, AnyArray, AnyArray]:
-        """`Family.log_stretch` with its gradient and Hessian, in its parameters' predictors."""
-        return _log_stretch(self.model, etas)
+        `offsets` has each parameter's mean offset, which for a fixed one is its value.
+        """
+        return _starts(self.model, moments, offsets)
+
+    def ridge(self, etas: AnyArray, moments: Moments) -> tuple[AnyArray, AnyArray, AnyArray]:
+        """The ridge's shift with its gradient and Hessian, in its parameters' predictors."""
+        return _ridge(self.model, etas, moments)
 
     def _by_rows(self, kernel: Callable[..., Any], *args: Any) -> Any:
         return kernel(*args)
@@ -111,8 +114,10 @@ def _weighted(weights: AnyArray, values: Any) -> Any:
     return jax.tree.map(lambda x: jax.lax.select(present, weights * x, zeros), values)
 
 
-def _starts(model: RowModel, moments: Moments) -> AnyArray:
-    points = model.family.starts(moments)
+def _starts(model: RowModel, moments: Moments, offsets: AnyArray) -> AnyArray:
+    parameters = enumerate(model.family.parameters)
+    fixed = {p.name: offsets[k] for k, p in parameters if k not in model.estimated}
+    points = model.family._starts_given(moments, fixed)
     levels = [jnp.zeros(len(points))] * len(model.links)
     for k in model.estimated:
         name = model.family.parameters[k].name
@@ -122,14 +127,14 @@ def _starts(model: RowModel, moments: Moments) -> AnyArray:
     return jnp.where(jnp.isfinite(stacked), stacked, 0.0)
 
 
-def _log_stretch(model: RowModel, etas: AnyArray) -> tuple[AnyArray, AnyArray, AnyArray]:
-    family = model.family
-    pairs = zip(family.parameters, model.links, strict=True)
-    links = {p.name: link for p, link in pairs if p.name in family.stretching}
+def _ridge(model: RowModel, etas: AnyArray, y: Moments) -> tuple[AnyArray, AnyArray, AnyArray]:
+    ridge = model.family._ridge
+    pairs = zip(model.family.parameters, model.links, strict=True)
+    links = {p.name: link for p, link in pairs if p.name in ridge.parameters}
 
     def function(own: Sequence[AnyArray]) -> AnyArray:
         named = zip(links.items(), own, strict=True)
-        return family.log_stretch({name: link.inverse(eta) for (name, link), eta in named})
+        return ridge.shift({name: link.inverse(eta) for (name, link), eta in named}, y)
 
     value, first, second = rows.derivatives(function, list(etas), ())
     order = range(len(links))

@@ -1,8 +1,9 @@
 """Coordinates in which a family's ridge is straight, so that Newton can stride along it.
 
 Where other parameters stretch the distribution as its scale does, the likelihood has a curved
-ridge. The first predictor's level is then replaced by the log of the stretched scale. That moves
-no maximum, touches no penalized coefficient and has determinant 1.
+ridge. The first predictor's level is then replaced by the log of the stretched scale, and likewise
+where they shift a location. That moves no maximum, touches no penalized coefficient and has
+determinant 1.
 """
 
 from copy import copy
@@ -11,6 +12,7 @@ import numpy as np
 
 from jaxgamlss._engine.likelihood.base import Latent, Likelihood, Quadratic, Slopes
 from jaxgamlss._engine.problem import AnyArray
+from jaxgamlss.families import Moments
 
 # Far along the ridge, a term in one of those parameters bends the scale at almost no cost, so the
 # climb would never end. The last is held near this level, where the limit is all but reached, and
@@ -18,13 +20,15 @@ from jaxgamlss._engine.problem import AnyArray
 _FARTHEST, _STEEPEST = 40.0, 15.0
 
 
-def straightened(likelihood: Likelihood, ones: AnyArray, mean_offsets: AnyArray) -> Likelihood:
-    """The likelihood in the coordinates that suit its model."""
+def straightened(
+    likelihood: Likelihood, ones: AnyArray, levels: AnyArray, moments: Moments
+) -> Likelihood:
+    """The likelihood in the coordinates that suit its model. `levels` are the mean offsets."""
     model = likelihood.kernels.model
-    family = model.family
-    stretching = [k for k, p in enumerate(family.parameters) if p.name in family.stretching]
-    if stretching and {0, *stretching} <= {*likelihood.slices} and model.links[0].name == "log":
-        return Sheared(likelihood, stretching, ones, mean_offsets)
+    link, names, _ = model.family._ridge
+    stretching = [k for k, p in enumerate(model.family.parameters) if p.name in names]
+    if stretching and {0, *stretching} <= {*likelihood.slices} and model.links[0].name == link:
+        return Sheared(likelihood, stretching, ones, levels, moments)
     return likelihood
 
 
@@ -32,11 +36,16 @@ class Sheared(Likelihood):
     """The coefficients at the point x are β = x - e s(Ax + a).
 
     Here e adds 1 to the first predictor, Ax + a holds the means of the stretching predictors, and
-    s is the log stretch. As Ae = 0, the Jacobian is J = I - e dᵀ, with the slope d = Aᵀs′.
+    s is the ridge's shift. As Ae = 0, the Jacobian is J = I - e dᵀ, with the slope d = Aᵀs′.
     """
 
     def __init__(
-        self, plain: Likelihood, stretching: list[int], ones: AnyArray, mean_offsets: AnyArray
+        self,
+        plain: Likelihood,
+        stretching: list[int],
+        ones: AnyArray,
+        levels: AnyArray,
+        moments: Moments,
     ) -> None:
         super().__init__(plain.mode, plain.kernels, plain.all_slices)
         owns = np.zeros((1 + len(stretching), self.size))
@@ -45,7 +54,7 @@ class Sheared(Likelihood):
         self.plain, self.is_flat = plain, owns[1:].sum() == len(stretching)
         self.last = owns[-1]
         self.unit, self.means = ones * owns[0], ones[None] * owns[1:]
-        self.shifts = self.mode.xp.stack([mean_offsets[self.slices[k].start] for k in stretching])
+        self.shifts, self.moments = self.mode.xp.stack([levels[k] for k in stretching]), moments
 
     def near(self, latent: Latent | None) -> Likelihood:
         sheared = copy(self)
@@ -97,7 +106,7 @@ class Sheared(Likelihood):
     def _stretch(self, point: AnyArray) -> tuple[AnyArray, AnyArray, AnyArray]:
         """s, with its gradient and Hessian in the point."""
         means = self.means
-        value, gradient, hessian = self.kernels.log_stretch(means @ point + self.shifts)
+        value, gradient, hessian = self.kernels.ridge(means @ point + self.shifts, self.moments)
         half = (hessian[:, :, None] * means[None]).sum(1)
         return value, gradient @ means, (means[:, :, None] * half[:, None]).sum(0)
 

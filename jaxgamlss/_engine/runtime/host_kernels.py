@@ -58,11 +58,11 @@ class HostKernels(Kernels):
     def audit(self, observed: Observed, etas: Sequence[AnyArray]) -> Sequence[AnyArray]:
         return self._over_rows("audit", observed, etas, 0.0)
 
-    def starts(self, moments: Moments) -> AnyArray:
-        return self._call("starts", np.array(moments))
+    def starts(self, moments: Moments, offsets: AnyArray) -> AnyArray:
+        return self._call("starts", np.array(moments), offsets)
 
-    def log_stretch(self, etas: AnyArray) -> tuple[AnyArray, AnyArray, AnyArray]:
-        flat, count = self._call("stretch", etas), len(etas)
+    def ridge(self, etas: AnyArray, moments: Moments) -> tuple[AnyArray, AnyArray, AnyArray]:
+        flat, count = self._call("ridge", etas, np.array(moments)), len(etas)
         return flat[0], flat[1 : count + 1], flat[count + 1 :].reshape(count, count)
 
     def _over_rows(

@@ -24,7 +24,7 @@ from jaxgamlss._engine.runtime.workers import host_device, own_jax_settings
 from jaxgamlss.families import Family, Moments
 from jaxgamlss.families._internal import FAMILIES, Categories, Composed, require_unchanged, to_state
 
-KernelName = Literal["derivatives", "third", "audit", "starts", "stretch"]
+KernelName = Literal["derivatives", "third", "audit", "starts", "ridge"]
 
 TABLE_ROWS = 4096
 _RUN = 256  # rows computed at a time, which keeps the nodes of a quadrature in the cache
@@ -63,11 +63,11 @@ def _lower(kernels: Kernels, name: KernelName, censored: bool) -> Any:
     own, pairs = model.estimated, pairs_of(model.estimated)
     predictors = slice(2 + censored, 2 + censored + len(model.links))
 
-    def starts(moments: Array) -> Array:
-        return kernels.starts(Moments(*moments))
+    def starts(moments: Array, offsets: Array) -> Array:
+        return kernels.starts(Moments(*moments), offsets)
 
-    def stretch(etas: Array) -> Array:
-        return jnp.concatenate([x.ravel() for x in kernels.log_stretch(etas)])
+    def ridge(etas: Array, moments: Array) -> Array:
+        return jnp.concatenate([x.ravel() for x in kernels.ridge(etas, Moments(*moments))])
 
     def read(columns: list[Array]) -> tuple[Observed, list[Array]]:
         upper = columns[1] if censored else None
@@ -89,9 +89,9 @@ def _lower(kernels: Kernels, name: KernelName, censored: bool) -> Any:
         over_table = partial(_over_runs, audit, 1 + len(model.restrained))
         return _anonymous(over_table, (predictors.stop, TABLE_ROWS), 2)
     if name == "starts":
-        return _anonymous(starts, len(Moments._fields))
-    if name == "stretch":
-        return _anonymous(stretch, len(model.family.stretching))
+        return _anonymous(starts, len(Moments._fields), len(model.links))
+    if name == "ridge":
+        return _anonymous(ridge, len(model.family._ridge.parameters), len(Moments._fields))
     if name == "third":
         over_table = partial(_over_runs, third, len(own))
         return _anonymous(over_table, (predictors.stop + len(pairs), TABLE_ROWS), 2)

@@ -19,14 +19,16 @@ from jaxgamlss._engine.solver.cones import Cone
 from jaxgamlss._engine.solver.penalties import Precision
 from jaxgamlss.families import Moments
 
+_ANCHOR = 1e-10
+
 
 class Setup(NamedTuple):
     """What conditioning tells the solver about one data set."""
 
     nobs: AnyArray
     moments: Moments
+    levels: AnyArray  # each parameter's mean offset
     ones: AnyArray  # the coefficients that best give each predictor the value 1
-    mean_offsets: AnyArray  # for each coefficient, that of its parameter
     sizes: AnyArray  # each column's root mean square
     aliased: AnyArray
     start: AnyArray  # coefficients to try before the family's starts; NaN where not given
@@ -61,8 +63,8 @@ def take_bearings(likelihood: Likelihood, setup: Setup, penalized: bool) -> Bear
     xp, links = likelihood.mode.xp, likelihood.kernels.model.links
     widths = [own.stop - own.start for own in likelihood.all_slices]
     owner = np.repeat(np.arange(len(widths)), widths)
-    levels = likelihood.kernels.starts(setup.moments)
-    starts = (levels[:, owner] - setup.mean_offsets[None]) * setup.ones[None]
+    levels = likelihood.kernels.starts(setup.moments, setup.levels) - setup.levels[None]
+    starts = levels[:, owner] * setup.ones[None]
 
     unitless = np.array([link.unitless for link in links])[owner]
     per_row = np.ones(len(owner))
@@ -71,7 +73,7 @@ def take_bearings(likelihood: Likelihood, setup: Setup, penalized: bool) -> Bear
         per_row = xp.where((measured > 0) & (measured < np.inf), measured, 1.0)
     scale = setup.sizes * xp.where(unitless, 1.0, xp.sqrt(per_row))
 
-    to_point = straightened(likelihood, setup.ones, setup.mean_offsets).to_point
+    to_point = straightened(likelihood, setup.ones, setup.levels, setup.moments).to_point
     points = xp.stack([to_point(start) for start in starts])
     is_given = ~xp.isnan(setup.start)
     warm = xp.where(is_given.any(), to_point(xp.where(is_given, setup.start, starts[0])), np.nan)
@@ -113,7 +115,7 @@ class Coefficients:
         cls, spec: Spec, likelihood: Likelihood, setup: Setup, bearings: Bearings
     ) -> "Coefficients":
         mixed = likelihood if isinstance(likelihood, MixedLikelihood) else None
-        likelihood = straightened(likelihood, setup.ones, setup.mean_offsets)
+        likelihood = straightened(likelihood, setup.ones, setup.levels, setup.moments)
         mode, shapes = likelihood.mode, setup.shapes
         cone = None if shapes is None else Cone.of(mode, shapes, bearings.scale)
         return cls(spec, likelihood, setup, bearings, likelihood.limits(setup.sizes), mixed, cone)
@@ -131,6 +133,21 @@ class Coefficients:
         """Which coefficients are outer parameters."""
         return self.is_dispersion | np.isin(np.arange(self.likelihood.size), self.spec.outside)
 
+    def is_held_back(self, point: AnyArray, at: Quadratic) -> AnyArray:
+        """Whether the anchor, and not the likelihood `at` the point, has ended a location's climb.
+
+        A location's anchor is in the units of the start, which the fit may have left far behind.
+        """
+        links, weight = self.likelihood.kernels.model.links, evidence(self.setup.nobs)
+        if links[0].unitless:
+            return np.False_
+        distance = point - self.bearings.starts[0]
+        pull = _ANCHOR * weight * self.bearings.scale**2 * distance
+        is_taut = abs(at.gradient - pull) < abs(pull) / 2
+        is_costly = pull * distance > 0.1 * weight
+        is_costly |= pull**2 > 1e-3 * weight * abs(at.information.ravel()[:: len(point) + 1])
+        return (is_taut & is_costly & owned_by([0], self.likelihood.all_slices)).any()
+
     def penalize(
         self, at: Quadratic, point: AnyArray, precision: Precision, leash: AnyArray = 0.0
     ) -> Quadratic:
@@ -145,7 +162,7 @@ class Coefficients:
         """The value and gradient of all penalties, and the curvatures beside those of S."""
         xp, nobs, bearings = self.mode.xp, self.setup.nobs, self.bearings
         # The term in `nobs` is above the rounding of the information.
-        strength = 1e-10 * evidence(nobs) * (precision.diagonal() == 0) + 1e-15 * nobs
+        strength = _ANCHOR * evidence(nobs) * (precision.diagonal() == 0) + 1e-15 * nobs
         if self.spec.dispersion:
             strength += leash * evidence(nobs) * self.is_dispersion
         anchor = xp.where(self.setup.aliased, nobs, strength) * bearings.scale**2

@@ -99,18 +99,16 @@ def set_up(
     xp, nobs = rows.y.__array_namespace__(), rows.weights.sum(-1)
     share, one = rows.weights / nobs[..., None], xp.ones((*nobs.shape, 1))
     known = [Axes(one[..., None], one[..., None], one, one) if x is None else x for x in axes]
+    levels = [0 * one if x is None else (x * share).sum(-1, keepdims=True) for x in rows.offsets]
     parts = []
-    for (transform, inverse, mean, size), offset, own in zip(
-        known, rows.offsets, rows.slices, strict=True
-    ):
-        level = 0 * one if offset is None else (offset * share).sum(-1, keepdims=True)
+    for (transform, inverse, mean, size), own in zip(known, rows.slices, strict=True):
         diagonal = xp.diagonal(transform, axis1=-2, axis2=-1)
         aliased, log_scales = diagonal == 0, xp.log(xp.where(diagonal == 0, 1.0, abs(diagonal)))
         warm = np.nan * mean if start is None else inverse @ start[own]
         sizes = xp.where(size > 0, size, 1.0)
-        parts.append((mean, level + 0 * mean, sizes, aliased, warm, log_scales))
+        parts.append((mean, sizes, aliased, warm, log_scales))
     joined = (xp.concatenate(field, axis=-1) for field in zip(*parts, strict=True))
-    setup = Setup(nobs, _moments(rows, share), *joined)
+    setup = Setup(nobs, _moments(rows, share), xp.concatenate(levels, axis=-1), *joined)
     return setup, block_diagonal([own.transform for own in known])
 
 

@@ -14,6 +14,7 @@ from jaxgamlss._engine.solver.penalties import Penalty
 from jaxgamlss._engine.solver.rounds import OuterSearch, Rounds
 from jaxgamlss._engine.solver.search import Progress, Search
 from jaxgamlss._engine.solver.selected import Selection
+from jaxgamlss._engine.status import Status
 
 
 class Maximum(NamedTuple):
@@ -99,6 +100,7 @@ class Solver:
         if inner.cone is not None:
             walls = inner.cone.walls(fit.x, fit.at.gradient)
             pushes = walls.rows * walls.forces[:, None]
+        is_short = fit.converged & inner.is_held_back(fit.x, fit.extra)
         return Maximum(
             coef,
             llf,
@@ -106,7 +108,7 @@ class Solver:
             selection,
             state.bearings.scale,
             pinned,
-            fit.status,
+            inner.mode.select(is_short, np.int32(Status.STALLED), fit.status),
             fit.evaluations,
             pushes,
         )

@@ -20,7 +20,7 @@ from jaxgamlss.families._numerics import (
     normal_quantile,
     normal_tails,
 )
-from jaxgamlss.families._parts import POSITIVE, Moments, Params, Start
+from jaxgamlss.families._parts import POSITIVE, Moments, Params, Ridge, Start
 
 _FLAT = 1e-30  # below this |sigma nu|, nothing is cut off
 
@@ -36,7 +36,14 @@ class OriginalBoxCox(Family):
     support = POSITIVE
 
     def starts(self, y: Moments) -> list[Start]:
-        return [{"mu": y.log_mean, "sigma": jnp.sqrt(y.log_var), "nu": 0.0}]
+        return [_start_at(y, 0.0)]
+
+    def _starts_given(self, y: Moments, fixed: Params) -> list[Start]:
+        return [_start_at(y, fixed.get("nu", 0.0))]
+
+    @property
+    def _ridge(self) -> Ridge:
+        return Ridge("identity", ("nu",), lambda p, y: -jnp.asarray(_start_at(y, p["nu"])["mu"]))
 
     def logpdf(self, y: Array, p: Params) -> Array:
         log_slope = (p["nu"] - 1) * jnp.log(y) - jnp.log(p["sigma"])
@@ -76,6 +83,13 @@ class OriginalBoxCox(Family):
 
     def _heavy_tail(self, order: int) -> str:
         return f"-{order} <= nu < 0, however little mass the upper tail holds"
+
+
+def _start_at(y: Moments, nu: Any) -> Start:
+    """The transform of the geometric mean, and its deviation by the delta method."""
+    power = nu * y.log_mean
+    sigma = jnp.exp(power) * jnp.sqrt(y.log_var)
+    return {"mu": y.log_mean * expm1_ratio(power), "sigma": sigma, "nu": nu}
 
 
 def _log_power(y: Array, p: Params) -> Array:
