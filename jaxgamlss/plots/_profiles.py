@@ -135,9 +135,10 @@ def _draw(
     if len(curves) > len(canvas.COLOURS):
         raise InputError(f"{by!r} has {len(curves):,} levels, and only 8 can be told apart.")
     grid: Any = levels or grid_of(table[x], _POINTS, len(canvas.COLOURS))
-    handles = []
+    handles, has_gaps = [], False
     for at, (value, colour) in enumerate(zip(curves, canvas.COLOURS, strict=False)):
         found = band({x: grid} | ({} if by is None else {by: value}))
+        has_gaps |= (found["lower"].isna() & found["estimate"].notna()).any()
         if levels is None:
             marker = "o" * (len(grid) <= len(canvas.COLOURS))
             places = along_axis(grid)
@@ -152,6 +153,10 @@ def _draw(
         ax.set_xlim(-0.6, len(levels) - 0.4)
     else:
         canvas.show_times(ax.xaxis, record, x)
+    if has_gaps:
+        note = "No interval where a term is on an edge"
+        ax.text(0.02, 0.02, note, transform=ax.transAxes, fontsize="small", color=canvas.GREY)
+        ax.margins(y=0.12)
     if by is not None:
         canvas.legend(ax, handles, map(canvas.shown, curves), title=by)
     return ax

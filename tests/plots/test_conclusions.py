@@ -68,3 +68,11 @@ def test_a_family_keeps_its_colour(table):
     )
     assert forward == backward[::-1]
     assert len(set(forward)) == 2
+
+
+def test_a_missing_interval_is_explained():
+    data = {"g": np.repeat(["a", "b", "c"], 6), "y": [0] * 6 + [1, 4, 2, 0, 3, 2] * 2}
+    with pytest.warns(jg.ModelWarning, match="edge"):
+        separated = jg.fit("y ~ g", data, "poisson")
+    assert ["on an edge" in own.get_text() for own in plots.response(separated).texts] == [True]
+    assert not plots.response(jg.fit("y ~ g", data)).texts
