@@ -8,6 +8,8 @@ from hypothesis import HealthCheck, settings
 from jax.experimental.compilation_cache import compilation_cache
 from threadpoolctl import threadpool_limits
 
+from jaxgamlss._engine.runtime.tuning import compiler_options
+
 matplotlib.use("Agg")
 settings.register_profile(
     "seeded",
@@ -25,8 +27,9 @@ gc.set_threshold(50_000)
 LONGEST_FILES = [
     "engine/test_modes.py",
     "families/test_properties.py",
-    "engine/test_arrays.py",
     "test_docs.py",
+    "families/test_r_names.py",
+    "engine/test_arrays.py",
     "engine/test_devices.py",
     "engine/test_smoothness.py",
     "engine/test_large.py",
@@ -42,8 +45,16 @@ LONGEST_FILES = [
 def pytest_configure(config):
     """The tests share their row kernels with each other, and not with the user."""
     os.environ["XDG_CACHE_HOME"] = str(config.rootpath / ".pytest_cache" / "compiled")
+    if config.option.markexpr == "not slow" and "PYTEST_XDIST_WORKER" not in os.environ:
+        compile_quickly()
     # A worker may meet a program that another is still writing. JAX then compiles it.
     config.addinivalue_line("filterwarnings", "ignore:Error reading persistent compilation cache")
+
+
+def compile_quickly():
+    """Compile everything as the row kernels are. The slow tests keep XLA's defaults."""
+    flags = (f"--{name}={value}".lower() for name, value in compiler_options().items())
+    os.environ["XLA_FLAGS"] = " ".join([os.environ.get("XLA_FLAGS", ""), *flags]).strip()
 
 
 def pytest_collection_modifyitems(config, items):

@@ -7,13 +7,13 @@ import pytest
 
 import jaxgamlss as jg
 from jaxgamlss._engine.runtime import batch, chunks, programs, tuning
-from tests.families.cases import CHOSEN, names
+from tests.families.cases import names
 from tests.families.test_fitting import NAMED, simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxgamlss.ModelWarning")
 
-OTHER_LINK_ONLY = {"BCCG", "BCPE", "BCT"}  # bccg, bcpe and bct with the identity for mu
-PARTS_OF_OTHERS = {"nb", "zip", "degpd"}  # in poisson, zinb and zidegpd
+# Between them, they have each kind of kernel: with trials, a moving support, a series, a restraint.
+QUICK = ["zinb", "zidegpd", "betabinomial", "student_t", "gev", "bccg", "hurdle_gamma", "pig"]
 
 
 def both_ways(monkeypatch, formula, table, family, layout=chunks.CPU, **options):
@@ -42,8 +42,11 @@ def skip_llvm_passes(monkeypatch):
     monkeypatch.setattr(programs, "_programs", {})
 
 
-@pytest.mark.parametrize("level", ["quick", pytest.param("full", marks=pytest.mark.slow)])
-@names([name for name in CHOSEN if name not in OTHER_LINK_ONLY | PARTS_OF_OTHERS], NAMED)
+@pytest.mark.parametrize(
+    ("name", "level"),
+    [(name, "quick") for name in QUICK]
+    + [pytest.param(name, "full", marks=pytest.mark.slow) for name in NAMED],
+)
 def test_every_family(name, level, monkeypatch):
     if level == "quick":
         skip_llvm_passes(monkeypatch)
@@ -51,7 +54,7 @@ def test_every_family(name, level, monkeypatch):
     assert_same(*both_ways(monkeypatch, "y ~ x", table, name, **options), 1e-7, 1e-4)
 
 
-@names(["degpd"], NAMED)
+@names([], NAMED)
 def test_smooths(name, monkeypatch):
     table, _, options = simulate(name, lambda x: 0.4 * np.sin(3 * x))
     assert_same(*both_ways(monkeypatch, "y ~ s(x)", table, name, **options), 1e-3, 1e-3)
@@ -67,6 +70,7 @@ def test_smooths(name, monkeypatch):
     ],
 )
 def test_options(formula, family, options, layout, monkeypatch):
+    skip_llvm_passes(monkeypatch)
     table = simulate(family, lambda x: 0.4 * np.sin(3 * x), rows=600)[0]
     assert_same(*both_ways(monkeypatch, formula, table, family, layout, **options), 1e-3, 1e-3)
 

@@ -79,10 +79,8 @@ def curves(n):
 
 
 @may_be_floored
-@pytest.mark.parametrize(
-    ("family", "others"),
-    [("zidegpd", {}), pytest.param("degpd", {"gamma": "~ s(b)"}, marks=pytest.mark.slow)],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("family", "others"), [("zidegpd", {}), ("degpd", {"gamma": "~ s(b)"})])
 def test_smoothness_settles_on_the_frechet_ridge(family, others):
     table, eta, rng = curves(300)
     counts = rng.negative_binomial(2, 2 / (2 + np.exp(eta + 0.5)), (40, 300))
@@ -95,9 +93,8 @@ def test_smoothness_settles_on_the_frechet_ridge(family, others):
 
 
 @may_be_floored
-@pytest.mark.parametrize(
-    "batches", [pytest.param(2, id="host"), pytest.param(1, id="traced", marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("batches", [2, 1], ids=["host", "traced"])
 def test_smoothness_settles_with_nearly_as_many_coefficients_as_rows(batches):
     table, eta, rng = curves(40)
     for responses in np.split(rng.normal(eta, 1, (60, 40)), batches):

@@ -93,7 +93,14 @@ def stress(monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("family", ["gev", "shash", "bccg", "zinb", "student_t"])
+@pytest.mark.parametrize(
+    "family",
+    [
+        "gev",
+        "student_t",
+        *(pytest.param(x, marks=pytest.mark.slow) for x in ("shash", "bccg", "zinb")),
+    ],
+)
 def test_a_small_stress_run(stress, family):
     fits = pd.concat([stress.lines(family, 9, True, 7), stress.curves(family, 1, False, 7)])
     counts = stress.tally(fits)

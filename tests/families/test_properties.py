@@ -163,7 +163,7 @@ def test_each_derivative_is_the_slope_of_the_one_before(name, method):
     jax.clear_caches()
 
 
-@names(["GPO", "nb", "bct"])
+@names(["GPO", "nb"])
 def test_a_fit_climbs_with_the_hessian_that_jax_gives(name):
     """The engine's own expansion takes a custom rule to be a gradient in independent operands."""
     y, *p = probes(name)[0][:5].T

@@ -88,7 +88,11 @@ def test_zinb_finds_a_step_in_omega(fit):
     [
         ("jsu", {"mu": 0.0, "sigma": 1.0, "nu": 1.0, "tau": 2.0}),
         ("bcpe", {"mu": 10.0, "sigma": 0.1, "nu": 0.5, "tau": 1.7}),
-        ("zidegpd", {"sigma": 3.0, "gamma": 0.4, "alpha": 1.5, "omega": 0.3}),
+        pytest.param(
+            "zidegpd",
+            {"sigma": 3.0, "gamma": 0.4, "alpha": 1.5, "omega": 0.3},
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_slopes_in_every_shape_end_at_a_maximum_or_a_named_edge(family, truth):

@@ -119,10 +119,11 @@ def test_every_family_takes_a_random_intercept(name):
     ("layout", "formula"),
     [
         (chunks.CPU, "y ~ x + (1 | h) + ar1(t | g)"),
-        pytest.param(chunks.CPU, "y ~ s(x, k=5) + (x | g) + (1 | h)", marks=pytest.mark.slow),
-        pytest.param(chunks.ACCELERATOR, "y ~ x + (x | g) + ar1(t | h)", marks=pytest.mark.slow),
+        (chunks.CPU, "y ~ s(x, k=5) + (x | g) + (1 | h)"),
+        (chunks.ACCELERATOR, "y ~ x + (x | g) + ar1(t | h)"),
     ],
 )
+@pytest.mark.slow
 def test_traced_fits_of_different_groups_equal_single_fits(layout, formula, monkeypatch):
     tables = [counts(i, 6 + 2 * i).sample(frac=0.9, random_state=i) for i in range(3)]
     tables = [own.assign(g=own.g + 100 * i, set=i) for i, own in enumerate(tables)]

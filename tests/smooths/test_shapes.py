@@ -161,6 +161,7 @@ def test_a_large_table_gives_the_fit_of_its_weighted_rows():
     assert (np.diff(curve(large)) > 0).all()
 
 
+@pytest.mark.slow
 def test_a_compiled_batch_is_monotone_and_beats_a_free_smooth():
     data, rng = table(100), np.random.default_rng(1)
     responses = hinge(data.x.to_numpy()) + 0.4 * rng.normal(size=(60, 100))
