@@ -23,6 +23,7 @@ from pandas.testing import assert_frame_equal
 import jaxgamlss as jg
 from jaxgamlss._cli.needs import for_fit
 from jaxgamlss._cli.reading import table as reading
+from jaxgamlss._cli.reading import workbook
 from jaxgamlss._cli.reading.request import ColumnRequest, Options
 
 RNG = np.random.default_rng(0)
@@ -90,9 +91,17 @@ def sheet_with(rows, after=""):
     return zipped(**{x: source.read(x).replace(b"</sheetData>", ending) for x in source.namelist()})
 
 
-def test_formatting_does_not_extend_a_sheet_and_stray_values_are_refused(read):
+def test_formatting_does_not_extend_a_sheet_and_stray_values_are_refused(read, monkeypatch):
+    widths, find_header = set(), workbook.find_header
+
+    def watched(head, *others):
+        widths.update(len(row.cells) for row in head)
+        return find_header(head, *others)
+
+    monkeypatch.setattr(workbook, "find_header", watched)
     formatted = "".join(f'<row r="{at}"><c r="XFD{at}" s="0"/></row>' for at in range(40, 9000))
     assert len(read(sheet_with(formatted + '<row r="2000000000"/>'))) == 30
+    assert max(widths) == len(TABLE.columns)
     for cell in ("A2000000000", "XFD1000000"):
         stray = f'<row r="{cell.lstrip("AXFD")}"><c r="{cell}"><v>1</v></c></row>'
         with pytest.raises(jg.InputError, match="spreads 94 values"):

@@ -78,7 +78,7 @@ def _choose(sheets: dict[str, Any], request: ColumnRequest, options: Options) ->
         return name
     matches = {}
     for name, sheet in sheets.items():
-        head = list(islice(_rows(sheet), (options.header or 0) + HEAD_ROWS))
+        head = _head(sheet, (options.header or 0) + HEAD_ROWS)
         if sheet.sheet_state == "visible" and (header := find_header(head, request, options)):
             matches[name] = header.matches
     best = [name for name, count in matches.items() if count == max(matches.values())]
@@ -86,6 +86,13 @@ def _choose(sheets: dict[str, Any], request: ColumnRequest, options: Options) ->
         listed = ", ".join(map(repr, best))
         raise InputError(f"Several sheets could hold the data: {listed}. Choose with --sheet.")
     return best[0] if best else next(iter(sheets))
+
+
+def _head(sheet: Any, count: int) -> list[Row]:
+    """The first rows, as far as they hold something."""
+    rows = islice(sheet.iter_rows(values_only=True), count)
+    width = max((at for row in rows for at, x in enumerate(row, 1) if x is not None), default=1)
+    return list(islice(_rows(sheet, max_col=width), count))
 
 
 def _extent(markup: bytes) -> dict[str, int]:
