@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
+from jaxgamlss._cli.reading.buffers import arrow_file
 from jaxgamlss._cli.reading.cells import Cells
 from jaxgamlss._cli.reading.columns import SENTINELS, narrowed
 from jaxgamlss._cli.reading.header import Header
@@ -72,7 +73,7 @@ def _columns(
     wanted = [*dict.fromkeys(map(str, positions.values()))]
     try:
         table = csv.read_csv(
-            pa.BufferReader(pa.py_buffer(raw)[:end]),
+            arrow_file(memoryview(raw)[:end]),
             csv.ReadOptions(column_names=[*map(str, range(width))], skip_rows=1),
             csv.ParseOptions(delimiter=delimiter, newlines_in_values=True),
             csv.ConvertOptions(

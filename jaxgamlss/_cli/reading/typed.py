@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from jaxgamlss._cli.reading.buffers import arrow_file
 from jaxgamlss._cli.reading.packing import check_growth
 from jaxgamlss._data import as_table
 from jaxgamlss._errors import InputError
@@ -42,7 +43,7 @@ def read_typed(raw: bytes, choose: Choose) -> pd.DataFrame | None:
 def _parquet(raw: bytes, choose: Choose) -> pd.DataFrame:
     import pyarrow.parquet as pq
 
-    file = pq.ParquetFile(pa.BufferReader(raw))
+    file = pq.ParquetFile(source := arrow_file(raw))
     names, about = choose(file.schema_arrow.names), file.metadata
     groups = [about.row_group(at) for at in range(about.num_row_groups)]
     parts = [own.column(at) for own in groups for at in range(own.num_columns)]
@@ -58,14 +59,14 @@ def _parquet(raw: bytes, choose: Choose) -> pd.DataFrame:
     texts = [
         x for x in names if file.schema_arrow.field(x).type in (pa.string(), pa.large_string())
     ]
-    file = pq.ParquetFile(pa.BufferReader(raw), read_dictionary=texts)
+    file = pq.ParquetFile(source, read_dictionary=texts)
     return _from_arrow(file.read(names)).astype(dict.fromkeys(texts, object))
 
 
 def _feather(raw: bytes, choose: Choose) -> pd.DataFrame:
     from pyarrow.dataset import IpcFileFormat
 
-    file = IpcFileFormat().make_fragment(pa.BufferReader(raw))
+    file = IpcFileFormat().make_fragment(arrow_file(raw))
     names = choose(file.physical_schema.names)
     check_growth(len(raw), file.count_rows() * max(len(names), 1), "cells", _REMEDY)
     return _from_arrow(file.to_table(columns=names))
