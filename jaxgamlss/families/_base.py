@@ -73,9 +73,9 @@ class Family:
         """Starting points, the most promising first. The fit keeps the best maximum found."""
         return guess_starts(self, y)
 
-    def _starts_given(self, y: Moments, fixed: Params) -> list[Start]:
-        """For a family in which a fixed parameter sets the units of the others."""
-        return self.starts(y)
+    def _starting_from(self, fixed: Params) -> "Family":
+        """The family whose `starts` suit those values, where they set the units of the others."""
+        return self
 
     @property
     def stretching(self) -> tuple[str, ...]:
@@ -177,6 +177,10 @@ class Family:
     def _locations(self) -> int:
         """How many of the first parameters act as a mean does, and so are no dispersion."""
         return 1
+
+    @property
+    def _has_trials(self) -> bool:
+        return any(parameter.known for parameter in self.parameters)
 
     def _overrides(self, method: str) -> bool:
         return getattr(type(self), method) is not getattr(Family, method)

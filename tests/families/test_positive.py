@@ -187,6 +187,17 @@ def test_lno_starts_in_the_units_of_a_fixed_power(level, nu):
     assert fit.llf == pytest.approx(box_cox_profile(table, nu), abs=1e-4)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:x takes mu to an edge")
+@pytest.mark.parametrize("fixed", [{"nu": 4}, {}])
+def test_a_family_made_from_lno_keeps_its_start_and_its_ridge(fixed):
+    table, family = box_cox_table(5, 4), jg.families.truncated("LNO", lower=0.5)
+    fit = jg.fit("y ~ x", table, family, fixed=fixed)
+    assert fit.converged
+    assert fit.llf == pytest.approx(box_cox_profile(table, fit.predict()["nu"].iloc[0]), abs=1e-3)
+    assert fit.llf > box_cox_profile(table, 4) - 1e-4
+
+
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
     ("level", "nu", "converges"), [(5, -3, True), (5, 4, True), (5e4, 4, False)]

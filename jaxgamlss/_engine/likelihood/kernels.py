@@ -117,7 +117,7 @@ def _weighted(weights: AnyArray, values: Any) -> Any:
 def _starts(model: RowModel, moments: Moments, offsets: AnyArray) -> AnyArray:
     parameters = enumerate(model.family.parameters)
     fixed = {p.name: offsets[k] for k, p in parameters if k not in model.estimated}
-    points = model.family._starts_given(moments, fixed)
+    points = model.family._starting_from(fixed).starts(moments)
     levels = [jnp.zeros(len(points))] * len(model.links)
     for k in model.estimated:
         name = model.family.parameters[k].name

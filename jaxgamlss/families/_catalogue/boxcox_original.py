@@ -1,5 +1,6 @@
 """The model of Box and Cox (1964) in its first form, with its moments on the transformed scale."""
 
+from copy import copy
 from typing import Any
 
 import jax.numpy as jnp
@@ -34,12 +35,15 @@ class OriginalBoxCox(Family):
     name = "LNO"
     parameters = (*LOCATION_SCALE, SKEW_TAIL[0])
     support = POSITIVE
+    _first_power: Any = 0.0
 
     def starts(self, y: Moments) -> list[Start]:
-        return [_start_at(y, 0.0)]
+        return [_start_at(y, self._first_power)]
 
-    def _starts_given(self, y: Moments, fixed: Params) -> list[Start]:
-        return [_start_at(y, fixed.get("nu", 0.0))]
+    def _starting_from(self, fixed: Params) -> Family:
+        family = copy(self)
+        family._first_power = fixed.get("nu", 0.0)
+        return family
 
     @property
     def _ridge(self) -> Ridge:

@@ -1,6 +1,6 @@
 """What all families made from another family share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from jax import Array
@@ -10,7 +10,7 @@ from jaxgamlss.families._base import Family
 from jaxgamlss.families._catalogue import Categories
 from jaxgamlss.families._declarations import SHORT_NAMES
 from jaxgamlss.families._numerics import NumpyParams
-from jaxgamlss.families._parts import Parameter, Params
+from jaxgamlss.families._parts import Parameter, Params, Ridge
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,6 +61,14 @@ class Composed(Family):
 
     def log_stretch(self, p: Params) -> Array:
         return self.base.log_stretch(p)
+
+    @property
+    def _ridge(self) -> Ridge:
+        return self.base._ridge
+
+    def _starting_from(self, fixed: Params) -> Family:
+        base = self.base._starting_from(fixed)
+        return self if base is self.base else replace(self, base=base)
 
     def require_continuous(self) -> None:
         if self.base.support.discrete:

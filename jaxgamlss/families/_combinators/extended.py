@@ -20,7 +20,7 @@ from jaxgamlss.families._numerics import (
     log_complement,
     search_quantile,
 )
-from jaxgamlss.families._parts import Moments, Parameter, Params, Start, Support
+from jaxgamlss.families._parts import Moments, Parameter, Params, Ridge, Start, Support
 
 # Below this log survival probability, an interval's probability is proportional to it.
 _LINEAR_BELOW = -150.0
@@ -75,6 +75,10 @@ class Extended(Composed):
 
     def log_stretch(self, p: Params) -> Array:
         return p["gamma"] * jnp.log1p(p["alpha"])
+
+    @property
+    def _ridge(self) -> Ridge:
+        return super(Composed, self)._ridge  # the carrier bends any ridge of the base
 
     def logpdf(self, y: Array, p: Params) -> Array:
         inside, u, _ = self._base_tails(y, p)
