@@ -4,7 +4,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import date, time
 from itertools import islice
@@ -35,7 +35,7 @@ def read_workbook(raw: bytes, request: ColumnRequest, options: Options) -> Sheet
         # openpyxl's streaming mode reports no true extent, missing result or merged cell.
         markup = archive.read(sheets[name]._worksheet_path)
         extent = _extent(markup)
-        rows = list(_rows(sheets[name], **extent))
+        rows = list(_as_text(sheets[name].iter_rows(values_only=True, **extent)))
         if _FORMULA_WITHOUT_VALUE.search(markup):
             _mark_uncalculated(rows, sheets[name], _sheets(raw, data_only=False)[name], extent)
         filled, most = 0, max(_MOST_CELLS, sum(len(row.cells) for row in rows))
@@ -78,8 +78,10 @@ def _choose(sheets: dict[str, Any], request: ColumnRequest, options: Options) ->
         return name
     matches = {}
     for name, sheet in sheets.items():
+        if sheet.sheet_state != "visible":
+            continue
         head = _head(sheet, (options.header or 0) + HEAD_ROWS)
-        if sheet.sheet_state == "visible" and (header := find_header(head, request, options)):
+        if header := find_header(head, request, options):
             matches[name] = header.matches
     best = [name for name, count in matches.items() if count == max(matches.values())]
     if len(best) > 1:
@@ -90,9 +92,9 @@ def _choose(sheets: dict[str, Any], request: ColumnRequest, options: Options) ->
 
 def _head(sheet: Any, count: int) -> list[Row]:
     """The first rows, as far as they hold something."""
-    rows = islice(sheet.iter_rows(values_only=True), count)
+    rows = list(islice(sheet.iter_rows(values_only=True), count))
     width = max((at for row in rows for at, x in enumerate(row, 1) if x is not None), default=1)
-    return list(islice(_rows(sheet, max_col=width), count))
+    return list(_as_text((*row[:width], *[None] * (width - len(row))) for row in rows))
 
 
 def _extent(markup: bytes) -> dict[str, int]:
@@ -114,8 +116,8 @@ def _extent(markup: bytes) -> dict[str, int]:
     return {"max_row": height, "max_col": width}
 
 
-def _rows(sheet: Any, **extent: int) -> Iterator[Row]:
-    for number, values in enumerate(sheet.iter_rows(values_only=True, **extent), 1):
+def _as_text(rows: Iterable[Iterable[object]]) -> Iterator[Row]:
+    for number, values in enumerate(rows, 1):
         yield Row(number, [_text(value) for value in values])
 
 
