@@ -23,10 +23,6 @@ def estimated(family: Family) -> list[str]:
     return [parameter.name for parameter in family.parameters if not parameter.known]
 
 
-def has_trials(family: Family) -> bool:
-    return any(parameter.known for parameter in family.parameters)
-
-
 def named(given: Any) -> dict[str, Family]:
     """The user's families, each under the name that it was given by."""
     if isinstance(given, str | Family) or not isinstance(given, Iterable):
@@ -73,9 +69,9 @@ def suitable(design: Design, sample: Sample, discrete: bool | None) -> Candidate
         scope = "a continuous response" + (f" with mass at {_listed(most)}" if most else "")
         return those(scope, lambda own: not own.support.discrete and set(own.atoms) == most)
     if is_binary and set(design.known.values()) <= {"1", "1.0"}:  # no shape can be estimated
-        return those("a binary response", lambda own: has_trials(own) and len(estimated(own)) == 1)
+        return those("a binary response", lambda own: own._has_trials and len(estimated(own)) == 1)
     if design.known:
-        return those("counts out of trials", has_trials)
+        return those("counts out of trials", lambda own: own._has_trials)
     families, scope = those("counts", _is_for_counts)
     return Candidates(families, f"{scope} For rounded measurements, pass {rounded}.")
 
@@ -95,7 +91,7 @@ def require_comparable(families: Mapping[str, Family], sample: Sample) -> None:
 
 def _is_for_counts(family: Family) -> bool:
     """A discrete support with a last value numbers categories."""
-    return family.support.discrete and family.support.upper == math.inf and not has_trials(family)
+    return family.support.discrete and family.support.upper == math.inf and not family._has_trials
 
 
 def _masses(family: Family, sample: Sample) -> set[float] | None:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxgamlss import _api, _checks
 from jaxgamlss._choosing import candidates
-from jaxgamlss._choosing.candidates import Candidates, estimated, has_trials
+from jaxgamlss._choosing.candidates import Candidates, estimated
 from jaxgamlss._choosing.choice import FamilyChoice, Outcome
 from jaxgamlss._data import Sample, as_table
 from jaxgamlss._design import Design, build
@@ -100,8 +100,8 @@ def choose_family(
     outcomes = {}
     for name, family in _with_progress(chosen.families, progress):
         own, rows = _formulas_of(family, rights), table
-        reads_less = len(own) < len(rights) or (trials is not None and not has_trials(family))
-        own |= options | {"trials": trials if has_trials(family) else None}
+        reads_less = len(own) < len(rights) or (trials is not None and not family._has_trials)
+        own |= options | {"trials": trials if family._has_trials else None}
         if reads_less and sample.missing:
             rows, own["weights"] = _without_incomplete(table, weights, sample)
         outcomes[name] = _attempt(formula, rows, family, own)
@@ -135,7 +135,7 @@ def _read_others(formulas: Mapping[str, Any], left: str) -> dict[str, str]:
 def _readers(given: Mapping[str, Family] | None, left: str, trials: Any) -> list[Family]:
     """Families through which to read the response. Those with trials need a further column."""
     if trials is not None or Response.parse(left).kind == "cbind":
-        own = [get("binomial")] if given is None else list(filter(has_trials, given.values()))
+        own = [get("binomial")] if given is None else [f for f in given.values() if f._has_trials]
         if not own:
             raise InputError("The response has trials, and none of the families takes them.")
         return own

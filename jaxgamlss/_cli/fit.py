@@ -135,7 +135,7 @@ def fit(
     fits: dict[str, Any] = {}
     fit_one: Any = partial(_api.fit_batch, by=list(by)) if by else _api.fit
     for family in families:
-        known = trials if _has_trials(family) else None
+        known = trials if family._has_trials else None
         own = _own(family, {name: f"~ {terms}" for name, terms in formulas.items()})
         own |= {"links": _own(family, links), "fixed": _own(family, fixed), "trials": known}
         fits[family.name] = fit_one(formula, data, family, weights=weights, **shared, **own)
@@ -169,15 +169,11 @@ def _families(names: Iterable[str], parameters: list[str], trials: object) -> li
         for name in parameters:
             if not any(_takes(family, name) for family in families):
                 raise unknown(f"parameter of {listed}:", name, valid)
-        if trials is not None and not any(map(_has_trials, families)):
+        if trials is not None and not any(family._has_trials for family in families):
             raise InputError(f"--trials is for binomial families, not for {listed}.")
     except InputError as error:
         raise click.UsageError(str(error)) from error
     return families
-
-
-def _has_trials(family: "Family") -> bool:
-    return any(parameter.known for parameter in family.parameters)
 
 
 def _has_quantile(families: Iterable["Family"]) -> bool:

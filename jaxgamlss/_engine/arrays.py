@@ -121,7 +121,7 @@ def _read_rows(
 
     designs = by_parameter(family, designs, "designs")
     offsets = by_parameter(family, offsets, "offsets")
-    if (trials is not None) != any(p.known for p in family.parameters):
+    if (trials is not None) != family._has_trials:
         if trials is not None:
             raise InputError(f"The family {family.name!r} takes no trials=.")
         trials = 1.0

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from jaxgamlss._blocks import dense_runs
+from jaxgamlss._covariance import scaled_inverse
 from jaxgamlss._engine import Data, Estimates
 from jaxgamlss.smooths._internal import Penalties
 
@@ -31,12 +32,5 @@ def sandwiched(
         together += weights[run] @ influences
     noise += excess * np.outer(together, together) / weights.sum()
     cov = noise + penalties.times(fit.smoothing, bread) @ bread
-    cov, inverse = (cov + cov.T) / 2, _inverse(cov)
+    cov, inverse = (cov + cov.T) / 2, scaled_inverse(cov, rounding=1e-14)
     return fit._replace(cov=cov, information=inverse @ noise @ inverse)
-
-
-def _inverse(cov: np.ndarray) -> np.ndarray:
-    """In any units. What has no variance, being aliased or on an edge, gets 0."""
-    units = np.where(cov.diagonal() > 0, cov.diagonal(), np.inf) ** -0.5
-    scale = np.outer(units, units)
-    return np.linalg.inv(cov * scale + 1e-14 * np.eye(len(cov))) * scale

@@ -14,6 +14,7 @@ from itertools import compress
 
 import numpy as np
 
+from jaxgamlss._covariance import scaled_inverse
 from jaxgamlss._engine import Estimates, covariances_of
 from jaxgamlss._model import Model
 from jaxgamlss._results.mixed import FittedEffects, loading_cov
@@ -22,14 +23,12 @@ from jaxgamlss.smooths._internal import Penalties
 # On a plateau the criterion has no curvature. This is a prior standard deviation of 7 for each ρ,
 # which spans everything from no penalty to a term that has vanished.
 _LEAST_INFORMATION = 0.02
-_ROUNDING = 1e-12
 _ENTRIES_AT_A_TIME = 2**20
 
 
 def count_selected(model: Model) -> int:
     """How many smoothing parameters a criterion chooses."""
-    penalties = model.design.penalties
-    return int((np.isnan(penalties.smoothing) & np.isnan(penalties.target_edf)).sum())
+    return int(model.design.penalties.selected.sum())
 
 
 def dispersion_columns(model: Model) -> np.ndarray:
@@ -136,14 +135,6 @@ def at_known_dispersion(model: Model, estimates: Estimates) -> np.ndarray:
     own = (cross * ~estimates.unbounded[..., None])[..., is_dispersion, :]
     rest = cov - cross @ scaled_inverse(own) @ cross.mT
     return np.where(is_dispersion, cov, rest) * (is_dispersion == is_dispersion[:, None])
-
-
-def scaled_inverse(cov: np.ndarray) -> np.ndarray:
-    """Of covariances of any scale. What has no variance, being aliased or on an edge, gets 0."""
-    variances = _diagonal(cov)
-    units = np.where(variances > 0, variances, np.inf)[..., None] ** -0.5
-    scale = units * units.mT
-    return np.linalg.inv(cov * scale + _ROUNDING * np.eye(cov.shape[-1])) * scale
 
 
 def _diagonal(matrices: np.ndarray) -> np.ndarray:

@@ -26,6 +26,11 @@ class Penalties(NamedTuple):
     shapes: Any = None  # (constraints, coefficients): `shapes @ coef` must not be negative
 
     @property
+    def selected(self) -> np.ndarray:
+        """Whether a criterion chooses each smoothing parameter."""
+        return np.isnan(self.smoothing) & np.isnan(self.target_edf)
+
+    @property
     def reach(self) -> np.ndarray:
         """(penalties, coefficients): whether the one acts on the other."""
         if self.couplings is None:

@@ -109,7 +109,7 @@ def _count_models(wanted: Any) -> tuple[Family, ...]:
         raise InputError("The list of families is empty.")
     for name, family in chosen.items():
         takes_counts = family.support.discrete and family.support.lower == 0
-        if not takes_counts or any(parameter.known for parameter in family.parameters):
+        if not takes_counts or family._has_trials:
             raise InputError(f"The study needs models for counts from 0 up, and {name} is none.")
     return tuple(chosen.values())
 

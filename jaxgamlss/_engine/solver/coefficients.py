@@ -133,6 +133,11 @@ class Coefficients:
         """Which coefficients are outer parameters."""
         return self.is_dispersion | np.isin(np.arange(self.likelihood.size), self.spec.outside)
 
+    @property
+    def _anchor(self) -> AnyArray:
+        """The strength of the pull towards the start, on a coefficient of scale 1."""
+        return _ANCHOR * evidence(self.setup.nobs)
+
     def is_held_back(self, point: AnyArray, at: Quadratic) -> AnyArray:
         """Whether the anchor, and not the likelihood `at` the point, has ended a location's climb.
 
@@ -142,7 +147,7 @@ class Coefficients:
         if links[0].unitless:
             return np.False_
         distance = point - self.bearings.starts[0]
-        pull = _ANCHOR * weight * self.bearings.scale**2 * distance
+        pull = self._anchor * self.bearings.scale**2 * distance
         is_taut = abs(at.gradient - pull) < abs(pull) / 2
         is_costly = pull * distance > 0.1 * weight
         is_costly |= pull**2 > 1e-3 * weight * abs(at.information.ravel()[:: len(point) + 1])
@@ -162,7 +167,7 @@ class Coefficients:
         """The value and gradient of all penalties, and the curvatures beside those of S."""
         xp, nobs, bearings = self.mode.xp, self.setup.nobs, self.bearings
         # The term in `nobs` is above the rounding of the information.
-        strength = _ANCHOR * evidence(nobs) * (precision.diagonal() == 0) + 1e-15 * nobs
+        strength = self._anchor * (precision.diagonal() == 0) + 1e-15 * nobs
         if self.spec.dispersion:
             strength += leash * evidence(nobs) * self.is_dispersion
         anchor = xp.where(self.setup.aliased, nobs, strength) * bearings.scale**2

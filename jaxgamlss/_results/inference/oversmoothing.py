@@ -16,9 +16,10 @@ uniform in them, as is the shrinkage prior of Daniels (1999), so the plateau has
 
 import numpy as np
 
+from jaxgamlss._covariance import scaled_inverse
 from jaxgamlss._engine import Estimates
 from jaxgamlss._model import Model
-from jaxgamlss._results.selection import at_known_dispersion, scaled_inverse
+from jaxgamlss._results.selection import at_known_dispersion
 
 _LOG_RATIOS = np.linspace(-25, 10, 141)
 _ROUNDING = 1e-12
@@ -30,7 +31,7 @@ def forgotten_errors(model: Model, estimates: Estimates) -> np.ndarray:
     It is that at the posterior median of each selected penalty, if that is less stiff.
     """
     penalties, roots = model.design.penalties, [np.zeros((len(estimates.coef), 0))]
-    selected = np.flatnonzero(np.isnan(penalties.smoothing) & np.isnan(penalties.target_edf))
+    selected = np.flatnonzero(penalties.selected)
     if not (len(selected) and np.isfinite(estimates.cov.sum() + estimates.smoothing.sum())):
         return roots[0]
     known, whole = at_known_dispersion(model, estimates), penalties.matrix(estimates.smoothing)
