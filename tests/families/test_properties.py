@@ -18,6 +18,7 @@ from tests.families.exact import assert_derivatives, autodiff
 every_family = names(CHOSEN | COMPOSED)
 DRAWS, MOST_COUNTS = 40_000, 10**6
 SLOW_TO_COMPILE = {"bcpe", "bct", "BCPE", "BCT", "tweedie", "pig", "betabinomial"}
+LIGHTER = {"ZIPF": {"mu": 5}, "ZAZIPF": {"mu": 5}, "PARETO2": {"sigma": 0.15}, "YULE": {"mu": 0.25}}
 
 
 def pieces(distribution, function=lambda y: 1.0):
@@ -61,15 +62,19 @@ def test_quantiles_invert_the_cdf(name):
     q = np.array([1e-7, 1e-3, 0.1, 0.33, 0.5, 0.77, 0.999])
     for distribution in distributions(name):
         low, high = distribution.ppf(q), distribution.isf(q)
+        # Much mass can lie between two floats next to 1. There the next but one may answer.
+        gap = np.where(distribution.family.support.discrete | (abs(high - 1) > 1e-9), 0, 2.0**-52)
         assert np.all(distribution.logcdf(low) >= np.log(q) - 1e-6)
         assert np.all(distribution.log_below(low) <= np.log(q) + 1e-6)
-        assert np.all(distribution.logsf(high) <= np.log(q) + 1e-6)
-        assert np.all(distribution.log_at_least(high) >= np.log(q) - 1e-6)
+        assert np.all(distribution.logsf(high + gap) <= np.log(q) + 1e-6)
+        assert np.all(distribution.log_at_least(high - gap) >= np.log(q) - 1e-6)
         y = typical_values(distribution)
         if distribution.family.support.discrete:
-            y = y[distribution.sf(y) > 0]
-            np.testing.assert_array_equal(distribution.ppf(distribution.cdf(y)), y)
+            # Only a step that is above the rounding of its tail can be found again.
+            y = y[(distribution.sf(y) > 0) & (distribution.pmf(y) > 1e-11 * distribution.sf(y))]
             np.testing.assert_array_equal(distribution.isf(distribution.sf(y)), y)
+            y = y[np.minimum(distribution.pmf(y), distribution.sf(y)) > 1e-15]
+            np.testing.assert_array_equal(distribution.ppf(distribution.cdf(y)), y)
 
 
 @every_family
@@ -95,9 +100,15 @@ def test_far_tails_are_ordered_and_never_nan(name):
         np.testing.assert_allclose(np.logaddexp(below, above), 0, atol=1e-12)
 
 
+def with_light_tail(name):
+    """A typical distribution, unless its variance is infinite or lies beyond `pieces`."""
+    family = families.NET.with_constants(2, 6) if name == "NET" else name
+    return families.distribution(family, **distributions(name)[0].params | LIGHTER.get(name, {}))
+
+
 @every_family
 def test_moments_match_the_density_and_the_draws(name):
-    distribution = distributions(name)[0]
+    distribution = with_light_tail(name)
     mean, variance = distribution.mean(), distribution.var()
     assert pieces(distribution, lambda y: y)[1].sum() == pytest.approx(mean, rel=1e-7)
     squares = pieces(distribution, lambda y: (y - mean) ** 2)[1]
