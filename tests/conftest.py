@@ -1,5 +1,6 @@
 import gc
 import os
+from itertools import count
 
 import jax
 import matplotlib
@@ -8,6 +9,7 @@ from hypothesis import HealthCheck, settings
 from jax.experimental.compilation_cache import compilation_cache
 from threadpoolctl import threadpool_limits
 
+from jaxgamlss._engine.runtime import programs
 from jaxgamlss._engine.runtime.tuning import compiler_options
 
 matplotlib.use("Agg")
@@ -40,6 +42,7 @@ LONGEST_FILES = [
     "study/test_run.py",
     "test_reference_fits.py",
 ]
+SLOW_TESTS_RUN = count(1)
 
 
 def pytest_configure(config):
@@ -79,6 +82,15 @@ def workers_share_cores():
     """BLAS's threads spin while they wait, on cores that the other xdist workers need."""
     if "PYTEST_XDIST_WORKER" in os.environ:
         threadpool_limits(1, "blas")
+
+
+@pytest.fixture(autouse=True)
+def forget_programs_in_a_sweep(request):
+    """Hundreds of compiled models would fill the memory, and exhaust the process's maps of it."""
+    yield
+    if request.node.get_closest_marker("slow") and next(SLOW_TESTS_RUN) % 20 == 0:
+        programs._programs.clear()
+        jax.clear_caches()
 
 
 @pytest.fixture

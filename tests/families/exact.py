@@ -35,7 +35,8 @@ def autodiff(function, points, directions, order):
             result = raised(result)
         return result(jnp.zeros(points.shape[1]))
 
-    compiled = jax.jit(derivatives, compiler_options=tuning.compiler_options())
+    options = tuning.compiler_options() | {"xla_backend_optimization_level": 0}  # for few points
+    compiled = jax.jit(derivatives, compiler_options=options)
     with jax.enable_x64(True):
         return np.array(compiled(np.transpose(points), np.transpose(directions)))
 

@@ -28,14 +28,6 @@ SCALABLE = [
 ]
 
 
-@pytest.fixture(autouse=True)
-def forget_programs_after_a_sweep(request):
-    """Hundreds of compiled models would exhaust the process's memory maps."""
-    yield
-    if request.node.get_closest_marker("slow"):
-        jax.clear_caches()
-
-
 def simulate(name, effect, rows=1500):
     """A table whose first predictor is shifted by `effect(x)`, its distribution, and options."""
     x = np.random.default_rng(1).uniform(-1, 1, rows)

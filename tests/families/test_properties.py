@@ -171,7 +171,6 @@ def test_each_derivative_is_the_slope_of_the_one_before(name, method):
     np.testing.assert_allclose(
         at[1:] / scale, (after - before)[:-1] / (2 * step) / scale, atol=1e-3
     )
-    jax.clear_caches()
 
 
 @names(["GPO", "nb"])
@@ -186,7 +185,6 @@ def test_a_fit_climbs_with_the_hessian_that_jax_gives(name):
     for (i, j), found in ours.items():
         if free[i] and free[j]:
             np.testing.assert_allclose(found, exact[i][j], rtol=1e-6, atol=1e-8)
-    jax.clear_caches()
 
 
 @pytest.mark.parametrize("name", ALL)

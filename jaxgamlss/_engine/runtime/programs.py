@@ -19,7 +19,7 @@ from jaxgamlss.families._internal import require_unchanged
 
 StackSolver = Callable[[Stack], Maximum]
 
-_MOST_PROGRAMS = 128
+_MOST_PROGRAMS = 64  # each takes up to 300 of the 65,530 memory maps that Linux allows a process
 
 _programs: dict[Any, StackSolver] = {}  # the most recently used comes last
 _compiling = threading.Lock()
