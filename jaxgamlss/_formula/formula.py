@@ -78,7 +78,8 @@ def expand(right: str, others: tuple[str, ...] = ()) -> Terms:
 
     used, kept = {name for term in products for name in term}, set(map(frozenset, products))
     removed = tuple(text for name, text in expressions.items() if name not in used)
-    nests = tuple((texts(a), texts(ab)) for a, ab in algebra.nests if frozenset(ab) in kept)
+    nested = ((a, ab) for a, ab in algebra.nests if len(a) < len(ab) and frozenset(ab) in kept)
+    nests = tuple((texts(a), texts(ab)) for a, ab in nested)
     return Terms(algebra.intercept, tuple(map(texts, products)), removed, nests)
 
 

@@ -86,6 +86,8 @@ def test_many_more_formulas(formula, family, lenient):
         "cbind(g, g)",
         "I(Sum)",
         "y %in% y",
+        "s(x) %in% s(x)",
+        "offset(x) %in% offset(x)",
         "I(x %in% 1:1000000000)",
     ],
     ids=lambda text: text[:12],
