@@ -14,6 +14,8 @@ from pandas.testing import assert_series_equal
 import jaxgamlss as jg
 from jaxgamlss import study
 from jaxgamlss._engine.runtime import chunks, programs, traced, tuning
+from tests.families.cases import names
+from tests.families.test_fitting import NAMED, simulate
 
 TABLE = study.simulate("z25-o5-low", 60, n=120).assign(
     t=np.random.default_rng(0).uniform(size=60 * 120)
@@ -76,34 +78,35 @@ LOWERED = [
     ("y ~ s(t)", "poisson", {"criterion": "aic", "method": "bfgs"}),
     ("Surv(y, y < 9) ~ x1", "normal", {}),
 ]
-CATALOGUE = [
-    name
-    for name in jg.families.__all__
-    if isinstance(family := getattr(jg.families, name), jg.families.Family)
-    and not family.parameters[0].threshold
-]
 
 
-@pytest.mark.usefixtures("accelerator_layout")
-@pytest.mark.parametrize(
-    ("formula", "family", "options"),
-    LOWERED + [pytest.param(None, name, {}, marks=pytest.mark.slow) for name in CATALOGUE],
-)
-def test_the_cuda_program_has_no_callback_or_eigh(formula, family, options, monkeypatch):
+def assert_lowers_for_cuda(monkeypatch, fit):
     def export(spec, devices, stacks):
         with jax.enable_x64(True):
             solver = jax.jit(partial(programs.solve_only_stack, spec, False))
             raise Exported(jax.export.export(solver, platforms=["cuda"])(stacks).mlir_module())
 
     monkeypatch.setattr(chunks, "solve_stacks", export)
-    if formula is None:
-        discrete = jg.families.get(family).support.discrete
-        formula = "I(y > 0) ~ s(t, k=4)" if discrete else "I(t / 2 + x2 / 9) ~ s(t, k=4)"
     with pytest.raises(Exported) as caught:
-        fit_batch(formula, family, **options)
+        fit()
     calls = set(re.findall(r"custom_call @([\w.]+)", str(caught.value)))
     assert any("potrf" in call for call in calls) or "stablehlo.cholesky" in str(caught.value)
     assert not any(word in call for call in calls for word in ("callback", "lapack", "syev"))
+
+
+@pytest.mark.usefixtures("accelerator_layout")
+@pytest.mark.parametrize(("formula", "family", "options"), LOWERED)
+def test_the_cuda_program_has_no_callback_or_eigh(formula, family, options, monkeypatch):
+    assert_lowers_for_cuda(monkeypatch, partial(fit_batch, formula, family, **options))
+
+
+@pytest.mark.usefixtures("accelerator_layout")
+@names([], NAMED)
+def test_every_family_lowers_for_cuda(name, monkeypatch):
+    table, _, options = simulate(name, lambda x: 0.4 * x, rows=360)
+    table["set"] = table.index % 60
+    fit = partial(jg.fit_batch, "y ~ s(x, k=4)", table, name, by="set", **options)
+    assert_lowers_for_cuda(monkeypatch, fit)
 
 
 def test_fit_arrays_lowers_for_cuda(x64):
