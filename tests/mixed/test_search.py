@@ -110,6 +110,8 @@ def test_every_family_takes_a_random_intercept(name):
     g = np.arange(1200) % 60
     effects = np.random.default_rng(0).normal(0, 0.5, 60)
     table, _, options = simulate(name, lambda x: 0.4 * x + effects[g], rows=len(g))
+    if name == "SEP2":  # at the true tau its curvature is not finite, as Laplace's method needs
+        options["fixed"] = {"tau": 2}
     fit = jg.fit("y ~ x + (1 | g)", table.assign(g=g), name, criterion="ml", **options)
     _, lower, upper = fit._record.components[0].deviations(0.001)[0]  # for so many families
     assert fit.converged and lower < effects.std() < upper
