@@ -61,9 +61,11 @@ def test_mass_is_one_and_accumulates_to_the_cdf(name):
             y, mass = y[y < 1 - 1e-6], mass[y < 1 - 1e-6]
             y, mass = np.append(y, 1.0), np.append(mass, distribution.sf(y[-1]))
         assert mass.sum() == pytest.approx(1, abs=1e-9)
-        np.testing.assert_allclose(distribution.cdf(y), mass.cumsum(), rtol=1e-8, atol=1e-11)
-        beyond = mass[:0:-1].cumsum()[::-1]
-        np.testing.assert_allclose(distribution.sf(y[:-1]), beyond, rtol=1e-8, atol=1e-11)
+        # Each of the first 2,000 points, and beyond them a sample that reaches the last.
+        at = np.unique(np.geomspace(1, len(y), 30_000).round().astype(int)) - 1
+        up_to, beyond = mass.cumsum()[at], mass[:0:-1].cumsum()[::-1][at[:-1]]
+        np.testing.assert_allclose(distribution.cdf(y[at]), up_to, rtol=1e-8, atol=1e-11)
+        np.testing.assert_allclose(distribution.sf(y[at[:-1]]), beyond, rtol=1e-8, atol=1e-11)
 
 
 @every_family

@@ -16,7 +16,7 @@ from jaxgamlss._forks import is_fork, watched
 from jaxgamlss._jax_settings import own_settings
 from jaxgamlss.families import Moments
 
-_MOST_KERNELS = 512
+_MOST_KERNELS = 256  # of some 10 MB each. One that is dropped loads again from the disk
 _FEWEST_SHARED = 4 * TABLE_ROWS
 
 _kernels: OrderedDict[Hashable, Future[Any]] = OrderedDict()  # the most recently used comes last
