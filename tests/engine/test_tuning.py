@@ -10,7 +10,7 @@ import jaxgamlss as jg
 from jaxgamlss._engine import make_spec
 from jaxgamlss._engine.likelihood import Kernels, Observed, pairs_of
 from jaxgamlss._engine.runtime import programs, tuning
-from jaxgamlss._engine.runtime.tuning import logarithms, small_calls
+from jaxgamlss._engine.runtime.tuning import logarithms, row_loops, small_calls
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -37,6 +37,18 @@ def test_small_calls_change_no_result():
     expected = jax.jit(program)(matrix, 1.0)
     found = jax.jit(tuning.in_small_calls(program))(matrix, 1.0)
     np.testing.assert_allclose(found, expected, rtol=1e-13)
+
+
+def test_a_long_body_is_split_into_several_loops(monkeypatch):
+    def steps(x, y, shift):
+        for i in range(12):
+            x, y = jnp.sin(x + y) + shift * i, y * jnp.cos(x) + (x.sum() if i == 7 else 0.5)
+        return x, y
+
+    monkeypatch.setattr(row_loops, "_MOST_STEPS", 10)
+    inputs, split = (*np.random.default_rng(0).normal(size=(2, 9)), 0.1), tuning.in_row_loops(steps)
+    assert str(jax.make_jaxpr(split)(*inputs)).count("reduce_window") >= 6
+    np.testing.assert_allclose(jax.jit(split)(*inputs), jax.jit(steps)(*inputs), rtol=1e-9)
 
 
 def test_row_loops_change_no_result():

@@ -5,7 +5,8 @@ steps becomes some fifty loops, which are slow to compile and repeat each other'
 compiles in a quarter of the time, and runs about twice as fast.
 """
 
-from collections import defaultdict
+import sys
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -21,6 +22,9 @@ from jaxgamlss._engine.runtime.tuning import logarithms
 from jaxgamlss._engine.runtime.tuning.windows import map_rows, map_rows_in_small_call
 
 _FEWEST_STEPS = 6  # that are worth a loop of their own
+# XLA's newer emitter cuts a body of over 2,000 steps into functions, and calls one anew for each
+# use of its result. That can take thousands of times as long.
+_MOST_STEPS = 1800 if jax.__version_info__ >= (0, 11) else sys.maxsize
 _OWN_FUNCTIONS = {"log": logarithms.log, "log1p": logarithms.log1p}
 
 Shape = tuple[int, ...]
@@ -66,8 +70,9 @@ def _run(in_solver: bool, program: jaxprs.Program, *inputs: Any) -> list[Any]:
             return jaxprs.control_flow(equation, operands, partial(_run, in_solver))
         return jaxprs.apply(equation, *operands)
 
-    loops, exported = defaultdict(list), set(outputs)
-    for step in graph.needed_for(outputs):
+    loops, exported, needed = defaultdict(list), set(outputs), graph.needed_for(outputs)
+    _split_long_loops(needed)
+    for step in needed:
         if step.shape != ():  # a step on scalars is repeated wherever its result is wanted
             loops[_loop_of(step)].append(step)
         exported.update(x for x in step.operands if x.step and _loop_of(x.step) != _loop_of(step))
@@ -148,6 +153,14 @@ def _elementwise_shape(equation: jaxprs.Equation) -> Shape | None:
         aval.dtype in (np.float64, np.bool_, np.int32) or not aval.shape for aval in avals
     )
     return avals[-1].shape if is_plain else None
+
+
+def _split_long_loops(steps: list[_Operation]) -> None:
+    """Renumber the stages, with new ones for the steps that a loop has no room for."""
+    counts: Counter[Hashable] = Counter()
+    for step in steps:
+        counts[loop := _loop_of(step)] += 1
+        step.stage = step.stage * len(steps) + (counts[loop] // _MOST_STEPS if step.shape else 0)
 
 
 def _loop_of(step: _Operation) -> Hashable:
