@@ -1,5 +1,7 @@
 """Residuals, tables, tests and marginal effects, against statsmodels."""
 
+from unittest import mock
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -144,4 +146,5 @@ def test_adjusted_p_values(method, values):
     values = np.array([*values, 0.04])
     found, known = _adjusted(values[:, None], method)[:, 0], ~np.isnan(values)
     assert np.isnan(found[~known]).all()
-    assert_allclose(found[known], multipletests(values[known], method=method)[1], atol=1e-14)
+    with mock.patch("gc.collect"):  # which statsmodels calls, at a second a time
+        assert_allclose(found[known], multipletests(values[known], method=method)[1], atol=1e-14)

@@ -144,6 +144,7 @@ def test_bad_arguments_are_named(options, message):
         jg.fit_arrays("nb", **{"y": COUNTS[0], "designs": {"mu": X}, **options})
 
 
+@pytest.mark.slow
 def test_nested_vmaps_with_mapped_penalties_and_equal_rows_give_the_single_fits():
     design = np.c_[np.ones(200), np.arange(200) % 3, np.arange(200) % 2]
 

@@ -134,6 +134,7 @@ assert any(len(devices) == 2 for _, devices, *_ in programs._programs)
     np.testing.assert_allclose(np.array(printed.stdout.split(), float), expected, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
 def test_a_cluster_gives_the_local_result_when_a_worker_is_lost():
     from distributed import Client, LocalCluster

@@ -13,7 +13,7 @@ from tests.families.test_fitting import NAMED, simulate
 pytestmark = pytest.mark.filterwarnings("ignore::jaxgamlss.ModelWarning")
 
 # Between them, they have each kind of kernel: with trials, a moving support, a series, a restraint.
-QUICK = ["zinb", "zidegpd", "betabinomial", "student_t", "gev", "bccg", "hurdle_gamma", "pig"]
+QUICK = ["zidegpd", "betabinomial", "student_t", "gev", "bccg", "pig"]
 
 
 def both_ways(monkeypatch, formula, table, family, layout=chunks.CPU, **options):

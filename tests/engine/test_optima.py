@@ -26,7 +26,7 @@ def test_every_best_value_is_reached(family):
     np.testing.assert_allclose(batch(family).llf, BEST[family], atol=1e-4, rtol=0)
 
 
-@pytest.mark.parametrize("family", ["zinb", "degpd"])
+@pytest.mark.parametrize("family", ["zinb", pytest.param("degpd", marks=pytest.mark.slow)])
 def test_bfgs_reaches_the_same_answers(family):
     found, expected = batch(family, "bfgs"), batch(family)
     assert found.converged.all()

@@ -8,11 +8,11 @@ import numpy as np
 from jaxgamlss._engine.runtime import tuning
 
 
-def autodiff(function, points, directions, order):
+def autodiff(function, points, directions, order, level=1):
     """(order + 1, points): an elementwise function's value and derivatives along directions.
 
     The first derivative is taken in reverse mode and the rest forward, as in a fit. The compiler
-    has a fit's options too.
+    has a fit's options too, unless `level` lowers its optimisation.
     """
 
     def derivatives(points, directions):
@@ -35,7 +35,7 @@ def autodiff(function, points, directions, order):
             result = raised(result)
         return result(jnp.zeros(points.shape[1]))
 
-    options = tuning.compiler_options() | {"xla_backend_optimization_level": 0}  # for few points
+    options = tuning.compiler_options() | {"xla_backend_optimization_level": level}
     compiled = jax.jit(derivatives, compiler_options=options)
     with jax.enable_x64(True):
         return np.array(compiled(np.transpose(points), np.transpose(directions)))

@@ -175,7 +175,8 @@ def test_three_derivatives_against_the_definition(name):
 def test_each_derivative_is_the_slope_of_the_one_before(name, method):
     (points, directions), step = probes(name), 1e-7
     moved = np.concatenate([points + i * step * directions for i in (-1, 0, 1)])
-    found = autodiff(positional(name, method), moved, np.tile(directions, (3, 1)), 3)
+    # Level 0 compiles sooner. It fuses no multiplications, which shows only in the last digits.
+    found = autodiff(positional(name, method), moved, np.tile(directions, (3, 1)), 3, level=0)
     before, at, after = (x[:, np.isfinite(found[0, : len(points)])] for x in np.split(found, 3, 1))
     assert np.isfinite(at).all()
     scale = 1 + abs(at).max(0)

@@ -11,25 +11,42 @@ from scipy import optimize, special, stats
 
 import jaxgamlss as jg
 from jaxgamlss import families
+from tests.families.cases import names
 
 GAMLSS = pd.read_csv(Path(__file__).with_name("gamlss_dist.csv"), comment="#")
+# Their tails are sums or integrals, which are slow to compile.
+SLOW_CDFS = [
+    *("SI", "SICHEL", "ZISICHEL", "ZASICHEL", "PIG2", "ZIPIG", "ZAPIG", "DEL", "DBI", "DPO"),
+    *("BNB", "ZIBNB", "ZABNB", "ZIBB", "ZABB", "SEP", "SEP1", "ST1", "ST2", "GIG"),
+]
+
+
+def at_gamlss_values(name):
+    """The rows of the reference, and our distribution at their parameters."""
+    rows, family = GAMLSS[GAMLSS.family == name], families.get(name)
+    free = [p for p in family.parameters if not p.known]
+    values = {p.name: rows[x] for p, x in zip(free, ["mu", "sigma", "nu", "tau"], strict=False)}
+    known = {p.name: rows.trials for p in family.parameters if p.known}
+    return rows, jg.distribution(name, **values, **known)
 
 
 @pytest.mark.parametrize("name", GAMLSS.family.unique())
 def test_a_gamlss_name_has_its_density_order_and_links(name):
-    rows, family = GAMLSS[GAMLSS.family == name], families.get(name)
-    free = [p for p in family.parameters if not p.known]
-    assert [p.link for p in free] == rows.links.iloc[0].split()
-    values = {p.name: rows[x] for p, x in zip(free, ["mu", "sigma", "nu", "tau"], strict=False)}
-    known = {p.name: rows.trials for p in family.parameters if p.known}
-    ours, has_cdf = jg.distribution(name, **values, **known), rows.cdf.notna()
+    rows, ours = at_gamlss_values(name)
+    assert [p.link for p in ours.family.parameters if not p.known] == rows.links.iloc[0].split()
     np.testing.assert_allclose(ours.logpdf(rows.y), rows.logpdf, rtol=0, atol=1e-5)
+
+
+@names([name for name in GAMLSS.family.unique() if name not in SLOW_CDFS], SLOW_CDFS)
+def test_a_gamlss_name_has_its_cdf(name):
+    rows, ours = at_gamlss_values(name)
+    has_cdf = rows.cdf.notna()
     np.testing.assert_allclose(ours.cdf(rows.y)[has_cdf], rows.cdf[has_cdf], rtol=0, atol=1e-5)
 
 
 def test_all_116_names_of_gamlss_are_families():
-    names = {*GAMLSS.family, "LNO", "NET", "MN3", "MN4", "MN5"}
-    assert len([families.get(name) for name in names]) == 116
+    every = {*GAMLSS.family, "LNO", "NET", "MN3", "MN4", "MN5"}
+    assert len([families.get(name) for name in every]) == 116
 
 
 # Fits by mgcv 1.8-41 and glmmTMB 1.1.5 to MASS's cats and quine: the log-likelihood and the

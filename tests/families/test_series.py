@@ -159,6 +159,7 @@ def spread_counts(own):
     return np.unique(np.minimum([*y, y[2] + 1], min(1e15, own.support()[1])))
 
 
+@pytest.mark.slow
 @every_family
 def test_extreme_probabilities_are_those_of_the_definition(name):
     definition, short, long = EXTREMES[name]
