@@ -5,6 +5,7 @@ agree wherever both answer.
 """
 
 import string
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from jaxgamlss._cli.reading.columns import SENTINELS, narrowed
 from jaxgamlss._cli.reading.header import Header
 from jaxgamlss._cli.reading.numbers import GROUPED
 from jaxgamlss._cli.reading.totals import ANY_LABEL, is_bare_total
+from jaxgamlss._machine import cores
 
 _NUMBER = r"^(-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?|NA|)$"  # 007 may be a code
 _FIRST = 100  # cells that show whether a column is worth trying as numbers
@@ -27,7 +29,7 @@ class Clean(NamedTuple):
     rows: np.ndarray
     numbers: dict[str, np.ndarray]
     others: list[Cells]  # still to be interpreted
-    texts: dict[str, pa.Array]  # all the wanted columns, as written
+    texts: dict[str, pa.ChunkedArray]  # all the wanted columns, as written
 
 
 def read_clean(
@@ -40,16 +42,16 @@ def read_clean(
         return None
     if (texts := _columns(raw, len(header.row.cells), delimiter, positions)) is None:
         return None
-    numeric = (name for name, kind in kinds.items() if kind not in ("text", "time"))
-    numbers = {
-        x: own for x in numeric if (own := _numbers(texts[x], kinds[x], delimiter)) is not None
-    }
+    numeric = [name for name, kind in kinds.items() if kind not in ("text", "time")]
+    with ThreadPoolExecutor(cores()) as pool:
+        found = pool.map(lambda name: _numbers(texts[name], kinds[name], delimiter), numeric)
+        words = raw.translate(None, string.digits.encode()).partition(b"\n")[2]
+    numbers = {name: own for name, own in zip(numeric, found, strict=True) if own is not None}
     # No comment, note, row of units or second header has a number in a column of numbers.
     if not numbers or np.all([np.isnan(own) for own in numbers.values()], 0).any():
         return None
     if _holds([header.row.cells[positions[name]] for name in numbers], _NUMBER):
         return None
-    words = raw.translate(None, string.digits.encode()).partition(b"\n")[2]
     if _holds(pa.array([words], pa.large_binary()).view(pa.large_string()), ANY_LABEL):
         return None
     if is_bare_total([*numbers.values()]):
@@ -65,7 +67,7 @@ def read_clean(
 
 def _columns(
     raw: bytes, width: int, delimiter: str, positions: dict[str, int]
-) -> dict[str, pa.Array] | None:
+) -> dict[str, pa.ChunkedArray] | None:
     """None unless each line is one row, as wide as the header, and the wanted cells are UTF-8."""
     end = len(raw)
     while raw[end - 1 : end] in (b"\n", b"\r") and end > len(raw) - _FIRST:
@@ -86,10 +88,10 @@ def _columns(
         return None
     if b"\r" in raw and raw.count(b"\r", 0, end) != raw.count(b"\r\n", 0, end):
         return None
-    return {name: table[str(at)].combine_chunks() for name, at in positions.items()}
+    return {name: table[str(at)] for name, at in positions.items()}
 
 
-def _numbers(texts: pa.Array, kind: str, delimiter: str) -> np.ndarray | None:
+def _numbers(texts: pa.ChunkedArray, kind: str, delimiter: str) -> np.ndarray | None:
     for part in (texts[:_FIRST], texts):
         if not pc.all(pc.match_substring_regex(part, _NUMBER)).as_py():
             return None
@@ -98,18 +100,20 @@ def _numbers(texts: pa.Array, kind: str, delimiter: str) -> np.ndarray | None:
     if delimiter != "," and pc.all(pc.match_substring_regex(_with_point(texts), GROUPED)).as_py():
         return None  # 1.234 may hold thousands
     is_missing = pc.is_in(texts, pa.array(["", "NA"], texts.type))
-    values = pc.if_else(is_missing, None, texts).cast(pa.float64()).to_numpy(zero_copy_only=False)
+    if pc.any(is_missing).as_py():
+        texts = pc.if_else(is_missing, None, texts)
+    values = texts.cast(pa.float64()).to_numpy()
     return None if np.isin(values, SENTINELS).any() else values
 
 
-def _with_point(texts: pa.Array) -> pa.Array:
+def _with_point(texts: pa.ChunkedArray) -> pa.ChunkedArray:
     return texts.filter(pc.match_substring(texts, "."))
 
 
-def _cells(name: str, texts: pa.Array, rows: np.ndarray) -> Cells:
-    encoded = texts.dictionary_encode()
+def _cells(name: str, texts: pa.ChunkedArray, rows: np.ndarray) -> Cells:
+    encoded = texts.combine_chunks().dictionary_encode()
     return Cells.coded(name, encoded.dictionary.to_pylist(), encoded.indices.to_numpy(), rows)
 
 
-def _holds(texts: pa.Array | list[str], pattern: str) -> bool:
+def _holds(texts: pa.Array | pa.ChunkedArray | list[str], pattern: str) -> bool:
     return bool(pc.any(pc.match_substring_regex(texts, pattern)).as_py())

@@ -78,7 +78,7 @@ def _from_clean(raw: bytes, request: ColumnRequest) -> FileTable | None:
     if (clean := read_clean(raw, header, sheet.delimiter, positions, kinds)) is None:
         return None
     values = clean.numbers | _interpret(clean.others, request, options, sheet.delimiter, set(), raw)
-    copied = {name: clean.texts[name].to_numpy(zero_copy_only=False) for name in request.copied}
+    copied = {name: clean.texts[name].to_numpy() for name in request.copied}
     return _assemble(values, copied, positions, pd.Index(clean.rows))
 
 
