@@ -38,10 +38,8 @@ def pieces(distribution, function=lambda y: 1.0):
     tails = 10.0 ** -np.array([12, 9, 6, 4, 3, 2, 1, 0.5])
     centre = [distribution.params.get("mu", np.nan)]  # there may be a cusp or a splice
     if family.name.startswith("NET"):
-        centre += [
-            *centre[0]
-            + distribution.params["sigma"] * np.outer([-1, 1], [family.nu, family.tau]).ravel()
-        ]
+        joins = [-family.tau, -family.nu, family.nu, family.tau]
+        centre += [distribution.params["mu"] + distribution.params["sigma"] * z for z in joins]
     centre = [x for x in centre if distribution.ppf(1e-12) < x < distribution.isf(1e-12)]
     y = np.unique([*distribution.ppf(tails), *centre, *distribution.isf(tails), *family.atoms])
 
